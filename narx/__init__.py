@@ -1,0 +1,1 @@
+"""Polynomial NARX models from input-output data."""
