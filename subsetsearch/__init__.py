@@ -1,1 +1,33 @@
-"""Subset search."""
+"""Pick a few candidates out of many: any criterion with any search strategy."""
+
+from subsetsearch._entry import search
+from subsetsearch.criteria.err import ERR
+from subsetsearch.information import information_criterion
+from subsetsearch.protocols import Criterion, Strategy
+from subsetsearch.results import Move, Record, Result, SearchWarning
+from subsetsearch.running import Search
+from subsetsearch.shortlist import Shortlist
+from subsetsearch.strategies.exact import BranchAndBound, Exhaustive
+from subsetsearch.strategies.floating import OIF, OSF
+from subsetsearch.strategies.oscillating import O2S
+from subsetsearch.strategies.sequential import SFS
+
+__all__ = [
+    "ERR",
+    "O2S",
+    "OIF",
+    "OSF",
+    "SFS",
+    "BranchAndBound",
+    "Criterion",
+    "Exhaustive",
+    "Move",
+    "Record",
+    "Result",
+    "Search",
+    "SearchWarning",
+    "Shortlist",
+    "Strategy",
+    "information_criterion",
+    "search",
+]

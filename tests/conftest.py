@@ -24,3 +24,15 @@ def data_dir():
     if not folder.is_dir():
         pytest.skip(f"no public data in {folder}: set SUBSETSEARCH_DATA")
     return folder
+
+
+@pytest.fixture
+def cluster():
+    """A client of a real Dask cluster: two worker processes on loopback."""
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, processes=True, **options) as local,
+        distributed.Client(local) as client,
+    ):
+        yield client

@@ -1,0 +1,100 @@
+"""Losses, each computed once: the cache, the budget, the checkpoint and the workers."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
+
+from subsetsearch._checkpoint import Checkpoint
+from subsetsearch._workers import Workers
+from subsetsearch.protocols import Criterion, Subset
+from subsetsearch.results import Status
+
+_BATCH = 256  # subsets in one call of `losses`, between two looks at the clock
+
+
+class Stop(BaseException):
+    """Unwinds a strategy. Not an `Exception`, so that a strategy's own handlers let it pass."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class Budget:
+    """What a search has spent and may spend. The first evaluation is always allowed.
+
+    Moves scored as a whole neighbourhood are `owed` until the next neighbourhood is asked for,
+    so that the winner of one which was paid for can still be judged.
+    """
+
+    def __init__(self, seconds: float | None = None, evaluations: int | None = None) -> None:
+        for name, value in (("max_seconds", seconds), ("max_evaluations", evaluations)):
+            if value is not None and not value > 0:
+                raise ValueError(f"{name} must be positive, or None for no limit, not {value}.")
+        self._deadline = time.monotonic() + (seconds or math.inf)
+        self._limit = evaluations or math.inf
+        self.spent = self.owed = 0
+
+    def settle(self) -> int:
+        """Pay what is owed, and return all that was spent."""
+        self.spent, self.owed = self.spent + self.owed, 0
+        return self.spent
+
+    def allows(self, n: int) -> int:
+        """Return how many of `n` more evaluations fit."""
+        if self.spent and time.monotonic() > self._deadline:
+            return 0
+        return int(max(0, min(n, self._limit - self.spent)))
+
+
+class Evaluator:
+    """Gives the loss of a criterion, with NaN and both infinities turned into +inf."""
+
+    def __init__(
+        self,
+        criterion: Criterion,
+        budget: Budget,
+        n_jobs: int | None = 1,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        self.criterion = criterion
+        self.budget = budget
+        # No criterion is asked about the empty subset.
+        self.cache: dict[Subset, float] = {(): math.inf}
+        self._checkpoint = checkpoint
+        self._stored = checkpoint.losses if checkpoint else {}
+        self._workers = Workers(criterion.loss, n_jobs)
+
+    def __call__(self, subsets: Sequence[Subset]) -> list[float]:
+        """Return the losses, or raise `Stop` once the budget is spent."""
+        missing = []
+        for subset in dict.fromkeys(subsets):
+            if subset not in self.cache:
+                if subset in self._stored:
+                    self.cache[subset] = self._stored[subset]
+                else:
+                    missing.append(subset)
+        for subset, value in self._compute(missing[: self.budget.allows(len(missing))]):
+            loss = float(value) if math.isfinite(value) else math.inf
+            self.cache[subset] = loss
+            self.budget.spent += 1
+            if self._checkpoint:
+                self._checkpoint.add(subset, loss)
+        if any(subset not in self.cache for subset in missing):
+            raise Stop("budget")
+        return [self.cache[subset] for subset in subsets]
+
+    def _compute(self, subsets: list[Subset]) -> Iterator[tuple[Subset, float]]:
+        if len(subsets) <= 1:
+            yield from ((subset, self.criterion.loss(subset)) for subset in subsets)
+        elif batched := getattr(self.criterion, "losses", None):
+            for start in takewhile(self._in_time, range(0, len(subsets), _BATCH)):
+                batch = subsets[start : start + _BATCH]
+                yield from zip(batch, batched(batch), strict=True)
+        else:
+            yield from self._workers.map(takewhile(self._in_time, subsets))
+
+    def _in_time(self, _: object) -> bool:
+        return self.budget.allows(1) > 0

@@ -1,0 +1,133 @@
+"""What a search returns."""
+
+from __future__ import annotations
+
+import html
+from typing import Literal, TypeAlias
+
+import attrs
+
+from subsetsearch.information import information_criterion
+from subsetsearch.protocols import Subset
+
+Status: TypeAlias = Literal["complete", "exhausted", "budget", "callback", "interrupted"]
+
+
+class SearchWarning(UserWarning):
+    """A search ended before it reached every size, or could not score a subset."""
+
+
+@attrs.frozen
+class Record:
+    """A subset and its loss.
+
+    Attributes
+    ----------
+    subset : tuple of int
+        Candidates in rising order.
+    loss : float
+    """
+
+    subset: Subset
+    loss: float
+
+
+@attrs.frozen
+class Move:
+    """One step of a search.
+
+    Attributes
+    ----------
+    kind : str
+        The built-in strategies use "start", "add", "remove", "backtrack", "swap", "restore",
+        "down swing", "up swing" and "visit".
+    subset : tuple of int
+        Where the step led.
+    loss : float
+    size : int
+        The size of the subset, in which a group counts as one.
+    is_record : bool
+        Whether it beat every earlier subset of its size.
+    """
+
+    kind: str
+    subset: Subset
+    loss: float
+    size: int
+    is_record: bool
+
+
+@attrs.frozen(kw_only=True)
+class Result:
+    """The outcome of `search`.
+
+    Attributes
+    ----------
+    subset : tuple of int
+        The subset with the lowest loss among the sizes asked for; the smaller on a tie. If the
+        search reached none of them, the best subset of the nearest size.
+    loss : float
+        Its loss.
+    path : dict of int to Record
+        The best subset found of each size, including those passed on the way.
+    trace : tuple of Move
+        Every move, in order.
+    sizes : tuple of int
+        The sizes asked for.
+    status : {"complete", "exhausted", "budget", "callback", "interrupted"}
+        Why the search ended. "exhausted" means that no useful candidate was left before the
+        largest size, as happens at the rank of a matrix.
+    optimal : bool
+        Whether the subset of each size asked for is proven to be the best.
+    n_candidates : int
+    n_evaluations : int
+        How many subsets were scored, alone or as part of a neighbourhood.
+    """
+
+    subset: Subset
+    loss: float
+    path: dict[int, Record] = attrs.field(repr=False)
+    trace: tuple[Move, ...] = attrs.field(repr=False)
+    sizes: tuple[int, ...] = attrs.field(repr=False)
+    status: Status
+    optimal: bool
+    n_candidates: int = attrs.field(repr=False)
+    n_evaluations: int = attrs.field(eq=False)
+
+    @property
+    def finished(self) -> bool:
+        """False if a budget, the callback or Ctrl-C cut the search short."""
+        return self.status in ("complete", "exhausted")
+
+    def choose(self, information: str, n_samples: int) -> Record:
+        """Return the record, among the sizes asked for, that an information criterion prefers.
+
+        Parameters
+        ----------
+        information : {"aic", "aicc", "bic", "ebic", "fpe", "lilc"}
+            See `information_criterion`. The loss must be a squared error, as that of `ERR` is.
+        n_samples : int
+            The number of rows behind the loss.
+        """
+        return min(
+            (self.path[size] for size in self.sizes if size in self.path),
+            key=lambda record: information_criterion(
+                information, record.loss, len(record.subset), n_samples, self.n_candidates
+            ),
+            default=Record(self.subset, self.loss),
+        )
+
+    def __str__(self) -> str:
+        state: str = "proven optimal" if self.optimal else self.status
+        state = state if self.finished else f"unfinished ({state})"
+        lines = [
+            f"Search {state}, {self.n_evaluations:,} evaluations",
+            "  size  loss          subset",
+        ]
+        for size, record in self.path.items():
+            mark = "*" if record.subset == self.subset else " "
+            lines.append(f"{mark}{size:5}  {record.loss:<12.6g}  {record.subset}")
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"

@@ -1,0 +1,174 @@
+"""Conformance checks to run on your own criterion or strategy.
+
+Each raises an `AssertionError` that says what is wrong, and so works with any test runner.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import attrs
+import numpy as np
+
+from subsetsearch._entry import search
+from subsetsearch.criteria.err import ERR
+from subsetsearch.protocols import Criterion, Strategy, Subset
+from subsetsearch.strategies.floating import OIF
+
+__all__ = ["check_criterion", "check_strategy"]
+
+
+def _require(condition: object, message: str) -> None:
+    if not condition:
+        raise AssertionError(message)
+
+
+def check_criterion(criterion: Criterion, *, max_size: int = 4, rtol: float = 1e-6) -> None:
+    """Check that a criterion keeps the protocol, and that its optional members agree with `loss`.
+
+    Parameters
+    ----------
+    criterion : Criterion
+        Build it on small data: some hundreds of losses are computed.
+    max_size : int, default 4
+        The largest subset tried.
+    rtol : float, default 1e-6
+        How far two ways to the same loss may differ.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> check_criterion(ERR(rng.normal(size=(30, 6)), rng.normal(size=30)))
+    """
+    _require(isinstance(criterion, Criterion), "A criterion needs n_candidates and loss(subset).")
+    n = criterion.n_candidates
+    _require(isinstance(n, int | np.integer) and n > 0, f"n_candidates is {n!r}, not a count.")
+    rng = np.random.default_rng(0)
+    sizes = range(1, min(max_size, n) + 1)
+    subsets = [tuple(sorted(rng.permutation(n)[:k].tolist())) for k in sizes for _ in range(2)]
+
+    first = [criterion.loss(subset) for subset in subsets]
+    for subset, loss in zip(subsets, first, strict=True):
+        is_number = isinstance(loss, int | float | np.integer | np.floating)
+        _require(is_number, f"loss({subset}) is {loss!r}, not a number.")
+    for subset in [(), *subsets]:
+        others = np.sort(rng.permutation([j for j in range(n) if j not in subset])[:6])
+        _check_neighbours(criterion, subset, others.astype(np.intp), rtol)
+    _compare(criterion, "An earlier call of loss", subsets[::-1], first[::-1], rtol)
+    if batched := getattr(criterion, "losses", None):
+        _compare(criterion, "losses", subsets, batched(subsets), rtol)
+    search(criterion, OIF(), size=1)
+
+
+def _check_neighbours(criterion: Criterion, subset: Subset, others: Any, rtol: float) -> None:
+    smaller = [tuple(j for j in subset if j != i) for i in subset]
+    larger = [tuple(sorted((*subset, j))) for j in others.tolist()]
+    swapped = [tuple(sorted((*rest, j))) for rest in smaller for j in others.tolist()]
+    base = _ranked(criterion.loss(subset)) if subset else -math.inf
+    for name, arguments, neighbours, shape in (
+        ("additions", (subset, others), larger, (len(others),)),
+        ("removals", (subset,), smaller, (len(subset),)),
+        ("swaps", (subset, others), swapped, (len(subset), len(others))),
+    ):
+        if neighbours and (method := getattr(criterion, name, None)):
+            table = np.asarray(method(*arguments))
+            _require(table.shape == shape, f"{name} has shape {table.shape}, not {shape}.")
+            _compare(criterion, name, neighbours, table.ravel(), rtol, base)
+    if getattr(criterion, "monotone", False) and subset:
+        for neighbour in larger:
+            _require(
+                not criterion.loss(neighbour) > base + rtol * abs(base),
+                f"monotone is True, but {neighbour} has a higher loss than {subset}.",
+            )
+
+
+def _ranked(loss: float) -> float:
+    return loss if math.isfinite(loss) else math.inf
+
+
+def _compare(
+    criterion: Criterion,
+    source: str,
+    subsets: Sequence[Subset],
+    values: Any,
+    rtol: float,
+    base: float = math.inf,
+) -> None:
+    for subset, value in zip(subsets, values, strict=True):
+        loss = _ranked(criterion.loss(subset)) if subset else _ranked(value)
+        ruled_out = math.isnan(value) and (base == -math.inf or loss >= base - rtol * abs(base))
+        _require(
+            ruled_out or math.isclose(_ranked(value), loss, rel_tol=rtol),
+            f"{source} gives {value} for {subset}, but loss gives {loss}.",
+        )
+
+
+@attrs.frozen
+class _Table:
+    n_candidates: int
+    table: dict[Subset, float]
+
+    def loss(self, subset: Subset) -> float:
+        return self.table[subset]
+
+
+def check_strategy(strategy: Strategy, *, monotone_only: bool = False) -> None:
+    """Check that a strategy ends, reaches every size, repeats itself, and claims no false proof.
+
+    It is run on small problems, with and without constraints.
+
+    Parameters
+    ----------
+    strategy : Strategy
+    monotone_only : bool, default False
+        Leave out the arbitrary tables of losses, for a strategy that needs a monotone criterion.
+
+    Examples
+    --------
+    >>> check_strategy(OIF())
+    """
+    _require(isinstance(strategy, Strategy), "A strategy needs a method run(search).")
+    rng, n = np.random.default_rng(0), 8
+    every = [subset for k in range(1, n + 1) for subset in combinations(range(n), k)]
+    for _ in range(3):
+        X = rng.normal(size=(20, n)) + rng.normal(size=(20, 1))
+        criteria: list[Criterion] = [ERR(X, rng.normal(size=20))]
+        if not monotone_only:
+            criteria.append(_Table(n, dict(zip(every, rng.normal(size=len(every)), strict=True))))
+        for criterion in criteria:
+            _check_runs(strategy, criterion, every)
+
+
+def _check_runs(strategy: Strategy, criterion: Criterion, every: list[Subset]) -> None:
+    requests: list[dict[str, Any]] = [
+        {"size": [3]},
+        {"size": range(1, criterion.n_candidates + 1)},
+        {"size": range(2, 5), "forced": [6], "excluded": [0], "groups": [[2, 5]]},
+        {"size": [2, 4], "initial": [1, 3, 7]},
+    ]
+    for request in requests:
+        result, again = (
+            search(criterion, strategy, callback=_Watchdog(), **request) for _ in range(2)
+        )
+        _require(result.finished, f"The strategy did not end within 100,000 moves on {request}.")
+        _require(result == again, f"Two runs differ on {request}. Seed any randomness in run.")
+        for size in request["size"]:
+            _require(size in result.path, f"No subset of size {size} was visited on {request}.")
+            if result.optimal and "forced" not in request:
+                least = min(criterion.loss(subset) for subset in every if len(subset) == size)
+                _require(
+                    math.isclose(result.path[size].loss, least),
+                    f"The result is marked optimal, but size {size} is not, on {request}.",
+                )
+
+
+@attrs.define
+class _Watchdog:
+    n_moves: int = 0
+
+    def __call__(self, _: object) -> bool:
+        self.n_moves += 1
+        return self.n_moves > 100_000

@@ -1,0 +1,158 @@
+import math
+import time
+
+import numpy as np
+import pytest
+
+import subsetsearch as ss
+from tests.references import Plain, correlated, plain_least_squares, random_table
+
+
+@pytest.fixture
+def criterion():
+    return plain_least_squares(*correlated(30, 10, 0))
+
+
+def test_no_subset_is_scored_twice_and_nothing_is_printed(criterion, capsys):
+    result = ss.search(criterion, ss.O2S(ss.OIF()), range(1, 7))
+    assert len(criterion.calls) == len(set(criterion.calls)) == result.n_evaluations
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("limit", [1, 4, 10, 25])
+def test_a_budget_of_evaluations_leaves_the_best_so_far(criterion, limit):
+    result = ss.search(criterion, ss.OIF(), range(1, 7), max_evaluations=limit)
+    assert (result.status, result.finished, len(criterion.calls)) == ("budget", False, limit)
+    assert result.loss == min(map(criterion.function, criterion.calls))
+    assert "unfinished" in str(result)
+
+
+def test_a_tiny_budget_on_the_fast_path_still_gives_a_subset():
+    criterion = ss.ERR(*correlated(30, 10, 0))
+    for budget in ({"max_evaluations": 1}, {"max_seconds": 1e-9}):
+        result = ss.search(criterion, ss.OIF(), 5, **budget)
+        assert (result.status, len(result.subset)) == ("budget", 1)
+
+
+def test_a_budget_of_seconds(monkeypatch, criterion):
+    monkeypatch.setattr(time, "monotonic", lambda: float(len(criterion.calls)))
+    assert ss.search(criterion, ss.OIF(), 5, max_seconds=14.5).status == "budget"
+    assert len(criterion.calls) == 15
+
+
+def test_ctrl_c_leaves_the_best_so_far():
+    def loss(subset):
+        if len(subset) == 3:
+            raise KeyboardInterrupt
+        return -sum(subset)
+
+    with pytest.warns(ss.SearchWarning, match="Interrupted"):
+        result = ss.search(Plain(6, loss), ss.SFS(), 4)
+    assert (result.status, result.finished, result.subset) == ("interrupted", False, (4, 5))
+
+
+def test_the_callback_sees_every_move_and_can_stop(criterion):
+    seen = []
+    assert ss.search(criterion, ss.OSF(), 4, callback=seen.append).trace == tuple(seen)
+    result = ss.search(criterion, ss.OSF(), 4, callback=lambda move: move.size == 2)
+    assert (result.status, len(result.subset)) == ("callback", 2)
+
+
+def test_progress_goes_to_standard_error(criterion, capsys):
+    ss.search(criterion, ss.SFS(), 3, progress=True)
+    out, err = capsys.readouterr()
+    assert not out
+    assert "size 3" in err
+
+
+@pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf])
+def test_a_loss_that_is_not_finite_ranks_worst(bad):
+    criterion = Plain(4, lambda subset: bad if 0 in subset else sum(subset))
+    for strategy in (ss.OIF(), ss.OIF("backward"), ss.Exhaustive()):
+        assert ss.search(criterion, strategy, 2).subset == (1, 2)
+    with pytest.raises(ValueError, match="NaN or infinite"):
+        ss.search(criterion, ss.OIF(), 4)
+    with pytest.raises(ValueError, match="NaN or infinite"):
+        ss.search(Plain(4, lambda subset: bad), ss.O2S(), 2)
+
+
+@pytest.mark.parametrize("strategy", [ss.SFS(), ss.OIF(), ss.O2S(), ss.Exhaustive()])
+def test_ties_go_to_the_lowest_index_and_the_smallest_size(strategy):
+    assert ss.search(Plain(6, lambda subset: 1.0), strategy, range(2, 5)).subset == (0, 1)
+
+
+def test_initial_candidates_are_the_start_and_may_leave():
+    result = ss.search(Plain(6, sum), ss.OIF(), 2, initial=[4, 5])
+    assert (result.trace[0].subset, result.subset) == ((4, 5), (0, 1))
+
+
+def test_only_forced_candidates():
+    for strategy in (ss.SFS(), ss.OIF("backward"), ss.O2S(), ss.Exhaustive()):
+        assert ss.search(Plain(6, sum), strategy, 2, forced=[3, 5]).subset == (3, 5)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"size": 11}, ValueError, "from 1 to 10"),
+        ({"size": 0}, ValueError, "positive"),
+        ({"size": 2.5}, TypeError, "integer"),
+        ({"size": 1, "forced": [1, 2]}, ValueError, "from 2 to 10"),
+        ({"forced": [10]}, ValueError, "from 0 to 9"),
+        ({"forced": [True, False]}, TypeError, "integer indices"),
+        ({"forced": [1], "excluded": [2], "groups": [[1, 2]]}, ValueError, "both forced"),
+        ({"groups": [[1, 2], [2, 3]]}, ValueError, "two groups"),
+        ({"initial": [1], "excluded": [1]}, ValueError, "excluded"),
+        ({"max_seconds": 0}, ValueError, "positive"),
+        ({"strategy": ss.OIF}, TypeError, "instance"),
+    ],
+)
+def test_bad_requests_are_named(criterion, options, error, message):
+    with pytest.raises(error, match=message):
+        ss.search(criterion, **{"strategy": ss.OIF(), "size": 3, **options})
+
+
+def test_a_shortlist_spares_the_costly_criterion():
+    X, y = correlated(40, 30, 0)
+    full, costly = plain_least_squares(X, y), plain_least_squares(X, y)
+    expected = ss.search(full, ss.OIF(), 5)
+    result = ss.search(ss.Shortlist(costly, ss.ERR(X, y), keep=3), ss.OIF(), 5)
+    assert result.path == expected.path
+    assert len(costly.calls) < len(full.calls) / 5
+
+
+def test_the_costly_criterion_judges_the_shortlist_and_nothing_is_proven():
+    shortlist = ss.Shortlist(Plain(9, lambda subset: -sum(subset)), Plain(9, sum), keep=3)
+    result = ss.search(shortlist, ss.Exhaustive(), 1)
+    assert (result.subset, result.loss, result.optimal) == ((2,), -2, False)
+
+
+def test_a_criterion_may_score_many_subsets_at_once():
+    plain, batched = random_table(7, 0), random_table(7, 0)
+    batched.losses = lambda subsets: [plain.function(subset) for subset in subsets]
+    assert ss.search(batched, ss.OIF(), 4) == ss.search(plain, ss.OIF(), 4)
+    assert len(batched.calls) < len(plain.calls) / 5
+
+
+@pytest.mark.parametrize(
+    ("name", "penalty"),
+    [
+        ("aic", 6),
+        ("aicc", 6 + 24 / 46),
+        ("bic", 3 * math.log(50)),
+        ("ebic", 3 * math.log(50) + 2 * math.log(120)),
+        ("fpe", 50 * math.log(53 / 47)),
+        ("lilc", 6 * math.log(math.log(50))),
+    ],
+)
+def test_information_criteria(name, penalty):
+    expected = 50 * math.log(0.2) + penalty
+    assert ss.information_criterion(name, 0.2, 3, 50, 10) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_the_extended_bic_finds_the_true_size(noise):
+    X = np.random.default_rng(0).normal(size=(300, 41))
+    y = X[:, [3, 8, 20]].sum(axis=1) + noise * X[:, 40]
+    result = ss.search(ss.ERR(X[:, :40], y), ss.OIF(), range(1, 10))
+    assert result.choose("ebic", 300).subset == (3, 8, 20)
