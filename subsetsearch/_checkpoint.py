@@ -12,13 +12,15 @@ import os
 import zlib
 from pathlib import Path
 
-from subsetsearch.protocols import Subset
+from subsetsearch.protocols import Loss, Subset
 
 _FORMAT, _VERSION = "subsetsearch-checkpoint", 1
 
 
 def _line(subset: Subset, loss: float) -> bytes:
-    entry = [list(subset), loss if math.isfinite(loss) else None]
+    entry: list[object] = [list(subset), loss if math.isfinite(loss) else None]
+    if isinstance(loss, Loss):
+        entry.append({"folds": loss.folds.tolist(), "failure": loss.failure})
     return json.dumps([*entry, zlib.crc32(json.dumps(entry).encode())]).encode()
 
 
@@ -70,8 +72,10 @@ class Checkpoint:
 
     def _read(self, line: bytes) -> None:
         try:
-            members, loss, _ = json.loads(line)
+            members, loss, *details, _ = json.loads(line)
             subset, loss = tuple(members), math.inf if loss is None else float(loss)
+            if details:
+                loss = Loss(loss, **details[0])
         except (ValueError, TypeError):
             return
         if _line(subset, loss) == line:

@@ -13,7 +13,7 @@ from subsetsearch._checkpoint import Checkpoint
 from subsetsearch._constraints import Constraints
 from subsetsearch._evaluation import Budget, Evaluator, Stop
 from subsetsearch._fingerprint import fingerprint
-from subsetsearch.protocols import Criterion, Strategy, Subset
+from subsetsearch.protocols import Criterion, Loss, Strategy, Subset
 from subsetsearch.results import Move, Record, Result, SearchWarning, Status
 from subsetsearch.running import Search
 from subsetsearch.shortlist import Shortlist
@@ -80,7 +80,8 @@ def search(
     Warns
     -----
     SearchWarning
-        If the candidates ran out before the largest size, or on Ctrl-C.
+        If the candidates ran out before the largest size, if the criterion reported failures,
+        or on Ctrl-C.
 
     Examples
     --------
@@ -196,11 +197,15 @@ def _gather(
             "The search visited no subset: either no candidate can lower the loss, as when all "
             "columns are zero, or the strategy never calls search.visit."
         )
+    failures = _failures(judge.cache)
     if not path or (status == "complete" and not asked and met.keys() & sizes):
+        advice = "Call criterion.loss on one subset to see why, and check the data for NaN."
         raise ValueError(
-            "The loss was NaN or infinite for every subset tried of the sizes asked for. Call "
-            "criterion.loss on one subset to see why, and check the data for NaN."
+            "The loss was NaN or infinite for every subset tried of the sizes asked for. "
+            + (failures or advice)
         )
+    if failures:
+        warnings.warn(failures, SearchWarning, stacklevel=3)
     if status == "complete" and max(met) < sizes[-1]:
         status = "exhausted"
         message = (
@@ -224,6 +229,17 @@ def _gather(
         optimal=running._optimal,
         n_candidates=constraints.n_candidates,
         n_evaluations=judge.budget.settle(),
+    )
+
+
+def _failures(cache: dict[Subset, float]) -> str:
+    """Return one message for all the failures that the criterion reported, if it did."""
+    why = {s: loss.failure for s, loss in cache.items() if isinstance(loss, Loss) and loss.failure}
+    if not why:
+        return ""
+    return (
+        f"{len(why)} of {len(cache) - 1} subsets could not be scored, and rank worst. "
+        f"For {min(why)}: {why[min(why)]}"
     )
 
 

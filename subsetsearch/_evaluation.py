@@ -9,7 +9,7 @@ from itertools import takewhile
 
 from subsetsearch._checkpoint import Checkpoint
 from subsetsearch._workers import Workers
-from subsetsearch.protocols import Criterion, Subset
+from subsetsearch.protocols import Criterion, Loss, Subset
 from subsetsearch.results import Status
 
 _BATCH = 256  # subsets in one call of `losses`, between two looks at the clock
@@ -76,8 +76,9 @@ class Evaluator:
                     self.cache[subset] = self._stored[subset]
                 else:
                     missing.append(subset)
-        for subset, value in self._compute(missing[: self.budget.allows(len(missing))]):
-            loss = float(value) if math.isfinite(value) else math.inf
+        for subset, loss in self._compute(missing[: self.budget.allows(len(missing))]):
+            if not isinstance(loss, Loss):
+                loss = float(loss) if math.isfinite(loss) else math.inf
             self.cache[subset] = loss
             self.budget.spent += 1
             if self._checkpoint:

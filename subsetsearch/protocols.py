@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
+import math
+from typing import TYPE_CHECKING, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
     from subsetsearch.running import Search
@@ -13,6 +14,43 @@ if TYPE_CHECKING:
 Subset: TypeAlias = tuple[int, ...]
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
+
+
+class Loss(float):
+    """A float that a criterion may return from `loss`, to say what lies behind the number.
+
+    It passes through workers, the cache and checkpoints into the result.
+
+    Parameters
+    ----------
+    value : float
+        NaN and both infinities become ``math.inf``.
+    folds : array_like of shape (n_folds,), optional
+        The losses that `value` is the mean of. `Result.one_standard_error` needs them.
+    failure : str, optional
+        Why there is no finite value. A search reports all its failures in one warning.
+
+    Examples
+    --------
+    >>> loss = Loss(2.0, folds=[1.0, 3.0])
+    >>> loss, loss.standard_error
+    (2.0, 1.0)
+    """
+
+    folds: Floats
+    failure: str
+
+    def __new__(cls, value: float, *, folds: ArrayLike = (), failure: str = "") -> Self:
+        """Build the loss."""
+        self = super().__new__(cls, value if math.isfinite(value) else math.inf)
+        self.folds, self.failure = np.array(folds, dtype=np.float64), failure
+        return self
+
+    @property
+    def standard_error(self) -> float:
+        """The standard error of the mean of the folds; NaN if there are fewer than two."""
+        n = len(self.folds)
+        return float(self.folds.std(ddof=1)) / math.sqrt(n) if n > 1 else math.nan
 
 
 @runtime_checkable
@@ -39,6 +77,9 @@ class Criterion(Protocol):
 
     The three neighbourhood methods only rank moves: the loss that a search reports always
     comes from `loss`. They may return NaN to rule out a move that cannot gain anything.
+
+    `loss` may return a `Loss`, which is a float with the losses of its folds or with the
+    reason for a failure.
     """
 
     @property

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import attrs
 
 from subsetsearch.information import information_criterion
-from subsetsearch.protocols import Subset
+from subsetsearch.protocols import Loss, Subset
 
 Status: TypeAlias = Literal["complete", "exhausted", "budget", "callback", "interrupted"]
 
@@ -26,6 +26,7 @@ class Record:
     subset : tuple of int
         Candidates in rising order.
     loss : float
+        A `Loss`, if the criterion returned one.
     """
 
     subset: Subset
@@ -116,6 +117,20 @@ class Result:
             ),
             default=Record(self.subset, self.loss),
         )
+
+    def one_standard_error(self) -> Record:
+        """Return the smallest record, of the sizes asked for, within a standard error of the best.
+
+        The criterion must report its folds, as `CrossValidation` and `LinearCV` do.
+        """
+        if not isinstance(self.loss, Loss) or len(self.loss.folds) < 2:
+            raise ValueError(
+                "The one-standard-error rule needs the losses of two or more folds, and the "
+                "criterion gave fewer. Use CrossValidation or LinearCV with several folds."
+            )
+        limit = self.loss + self.loss.standard_error
+        asked = (self.path[size] for size in self.sizes if size in self.path)
+        return next((r for r in asked if r.loss <= limit), Record(self.subset, self.loss))
 
     def __str__(self) -> str:
         state: str = "proven optimal" if self.optimal else self.status
