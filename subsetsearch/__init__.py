@@ -1,9 +1,13 @@
 """Pick a few candidates out of many: any criterion with any search strategy."""
 
 from subsetsearch._entry import search
+from subsetsearch.criteria.cross_validation import CrossValidation
 from subsetsearch.criteria.err import ERR
+from subsetsearch.criteria.linear_cv import LinearCV
+from subsetsearch.criteria.separability import Separability
 from subsetsearch.information import information_criterion
-from subsetsearch.protocols import Criterion, Strategy
+from subsetsearch.protocols import Criterion, Loss, Strategy
+from subsetsearch.resampling import Stability, stability
 from subsetsearch.results import Move, Record, Result, SearchWarning
 from subsetsearch.running import Search
 from subsetsearch.shortlist import Shortlist
@@ -20,14 +24,20 @@ __all__ = [
     "SFS",
     "BranchAndBound",
     "Criterion",
+    "CrossValidation",
     "Exhaustive",
+    "LinearCV",
+    "Loss",
     "Move",
     "Record",
     "Result",
     "Search",
     "SearchWarning",
+    "Separability",
     "Shortlist",
+    "Stability",
     "Strategy",
     "information_criterion",
     "search",
+    "stability",
 ]

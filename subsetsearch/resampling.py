@@ -1,0 +1,151 @@
+"""How much a search's choice depends on the rows that it was given."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from numbers import Integral
+
+import attrs
+import numpy as np
+
+from subsetsearch._entry import search
+from subsetsearch._workers import Workers
+from subsetsearch.information import information_criterion
+from subsetsearch.protocols import Criterion, Floats, Indices, Strategy, Subset
+
+
+@attrs.frozen
+class Stability:
+    """The outcome of `stability`.
+
+    Attributes
+    ----------
+    subsets : tuple of tuples of int
+        The subset chosen on each resample.
+    n_candidates : int
+    """
+
+    subsets: tuple[Subset, ...] = attrs.field(repr=lambda subsets: f"<{len(subsets)} subsets>")
+    n_candidates: int
+
+    @property
+    def frequencies(self) -> Floats:
+        """The share of the resamples in which each candidate is chosen, shape (n_candidates,)."""
+        chosen = [j for subset in self.subsets for j in subset]
+        return np.bincount(chosen, minlength=self.n_candidates) / len(self.subsets)
+
+
+def stability(
+    criterion_on: Callable[[Indices], Criterion],
+    strategy: Strategy,
+    size: int | Iterable[int],
+    *,
+    n_samples: int,
+    n_resamples: int = 100,
+    fraction: float = 0.5,
+    block: int = 1,
+    seed: int = 0,
+    information: str | None = None,
+    forced: Iterable[int] = (),
+    excluded: Iterable[int] = (),
+    groups: Iterable[Iterable[int]] = (),
+    n_jobs: int | None = None,
+) -> Stability:
+    """Repeat a search on random parts of the rows, and count how often each candidate is chosen.
+
+    Rows are drawn without replacement, so that none can be on both sides of a fold.
+
+    Parameters
+    ----------
+    criterion_on : callable
+        Takes an array of row indices, in rising order, and returns the criterion on those rows.
+    strategy : Strategy
+    size : int or iterable of int
+        As for `search`.
+    n_samples : int
+        The number of rows to draw from.
+    n_resamples : int, default 100
+    fraction : float, default 0.5
+        The share of the rows in each resample, rounded down.
+    block : int, default 1
+        Draw runs of this many consecutive rows, for a time series. Their borders move from one
+        resample to the next, the last row counts as next to the first, and one run may be short.
+    seed : int, default 0
+        The same seed gives the same result, with any `n_jobs`.
+    information : str, optional
+        Choose among the sizes by this information criterion, as `Result.choose` does. The
+        default is the lowest loss.
+    forced, excluded, groups : optional
+        As for `search`.
+    n_jobs : int, optional
+        joblib workers, each of which runs whole searches.
+
+    Returns
+    -------
+    Stability
+
+    Examples
+    --------
+    >>> import subsetsearch as ss
+    >>> X = np.random.default_rng(0).normal(size=(100, 4))
+    >>> y = X[:, 0] + X[:, 2]
+    >>> stability(lambda rows: ss.ERR(X[rows], y[rows]), ss.OIF(), 2, n_samples=100).frequencies
+    array([1., 0., 1., 0.])
+    """
+    if not callable(criterion_on):
+        raise TypeError(
+            "criterion_on must build a criterion from row indices, as `lambda rows: "
+            f"ERR(X[rows], y[rows])` does, but it is {criterion_on!r}."
+        )
+    _check_counts(n_samples=n_samples, n_resamples=n_resamples, block=block)
+    if not 0 < fraction < 1 or (n_rows := math.floor(fraction * n_samples + 1e-9)) < block:
+        raise ValueError(
+            f"fraction must be between 0 and 1, and leave room for a block of {block} of the "
+            f"{n_samples} rows, but it is {fraction}."
+        )
+    if information is not None:
+        information_criterion(information, 1.0, 1, n_rows, 1)  # refuses a bad name early
+    seeds = np.random.SeedSequence(seed).spawn(n_resamples)
+    run = functools.partial(
+        search,
+        strategy=strategy,
+        size=tuple(size) if isinstance(size, Iterable) else size,
+        forced=tuple(forced),
+        excluded=tuple(excluded),
+        groups=[tuple(group) for group in groups],
+        n_jobs=1,
+    )
+
+    def choose(i: int) -> tuple[Subset, int]:
+        result = run(criterion_on(_draw(seeds[i], n_samples, n_rows, block)))
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+        chosen = result.choose(information, n_rows) if information else result
+        return chosen.subset, result.n_candidates
+
+    outcomes = dict(Workers(choose, n_jobs).map(range(n_resamples)))
+    subsets, counts = zip(*(outcomes[i] for i in range(n_resamples)), strict=True)
+    if len(set(counts)) > 1:
+        raise ValueError(
+            f"The resamples have from {min(counts)} to {max(counts)} candidates. criterion_on "
+            "must keep the same candidates for any rows."
+        )
+    return Stability(subsets, counts[0])
+
+
+def _check_counts(**counts: int) -> None:
+    for name, count in counts.items():
+        if not isinstance(count, Integral) or count < 1:
+            raise ValueError(f"{name} must be a positive integer, not {count!r}.")
+
+
+def _draw(seed: np.random.SeedSequence, n_samples: int, n_rows: int, block: int) -> Indices:
+    """Cut the rows, as a ring, into blocks, and take blocks at random. All rows are as likely."""
+    rng = np.random.default_rng(seed)
+    turns = rng.permutation(math.ceil(n_samples / block)).repeat(block)[:n_samples]
+    rows: Indices = (
+        np.argsort(turns, kind="stable")[:n_rows] + rng.integers(n_samples)
+    ) % n_samples
+    return np.sort(rows)
