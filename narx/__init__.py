@@ -1,1 +1,55 @@
 """Polynomial NARX models from input-output data."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from narx.criteria import SimulationError as SimulationError
+    from narx.estimation import Estimate as Estimate
+    from narx.estimation import prune as prune
+    from narx.estimation import significance as significance
+    from narx.files.data import read as read
+    from narx.fit import Choice as Choice
+    from narx.fit import Fit as Fit
+    from narx.identification import identify as identify
+    from narx.model import Model as Model
+    from narx.model import load as load
+    from narx.refinement import refine as refine
+    from narx.regression import Regression as Regression
+    from narx.simulation import DivergenceWarning as DivergenceWarning
+    from narx.simulation import ExtrapolationWarning as ExtrapolationWarning
+    from narx.terms import Factor as Factor
+    from narx.terms import Term as Term
+
+# Each name is imported on first use, so that `narx --help` waits for no numerical library.
+_HOMES = {
+    "Choice": "fit",
+    "DivergenceWarning": "simulation",
+    "Estimate": "estimation",
+    "ExtrapolationWarning": "simulation",
+    "Factor": "terms",
+    "Fit": "fit",
+    "Model": "model",
+    "Regression": "regression",
+    "SimulationError": "criteria",
+    "Term": "terms",
+    "identify": "identification",
+    "load": "model",
+    "prune": "estimation",
+    "read": "files.data",
+    "refine": "refinement",
+    "significance": "estimation",
+}
+__all__ = list(_HOMES)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'narx' has no attribute {name!r}")
+        return getattr(import_module(f"narx.{_HOMES[name]}"), name)

@@ -68,7 +68,7 @@ class Fit(ABC):
     """The least-squares fit of one subset."""
 
     loss: float
-    _coefficients: Floats  # (k, n_targets)
+    coefficients: Floats  # (k, n_targets)
     _slack: Floats  # (k,): each member's distance from the span of the others
 
     @property
@@ -82,7 +82,7 @@ class Fit(ABC):
 
     def removals(self) -> Floats:
         """Return the loss after each removal."""
-        return self.loss + _squares(self._coefficients.T * self._slack)
+        return self.loss + _squares(self.coefficients.T * self._slack)
 
     def swaps(self, candidates: Indices) -> Floats:
         """Return the loss after each swap, or NaN where the new column is in the span.
@@ -92,7 +92,7 @@ class Fit(ABC):
         weights, distance, coefficient, loss = (a.take(candidates, axis=-1) for a in self.outside)
         distance[distance == 0] = np.nan
         weights *= self._slack[:, None]
-        targets = zip(self._coefficients.T * self._slack, coefficient, strict=True)
+        targets = zip(self.coefficients.T * self._slack, coefficient, strict=True)
         cost: Floats = sum(np.square(t[:, None] - weights * g) for t, g in targets)  # type: ignore[assignment]
         np.square(weights, out=weights)
         weights += distance
@@ -122,12 +122,12 @@ class GramFit(Fit):
             raise Imprecise
         self._inverse = _invert(factor)
         self._targets = problem.cross[:, members] @ self._inverse
-        self._coefficients = self._inverse @ self._targets.T
+        self.coefficients = self._inverse @ self._targets.T
         self.loss = 1.0 - float(np.vdot(self._targets, self._targets))
 
         diagonal = _squares(self._inverse.T)
         self._slack = diagonal**-0.5
-        self._size = 1.0 + float(np.vdot(self._coefficients, self._coefficients))
+        self._size = 1.0 + float(np.vdot(self.coefficients, self.coefficients))
         self._room = problem.max_condition - diagonal.sum()
         if not (self._room > 0 and self._size < self._room * self.loss):
             raise Imprecise
@@ -172,7 +172,7 @@ class OrthogonalFit(Fit):
         self._inverse[order[:rank]] = inverse
 
         self._residual = self._padded(problem.rows.reduced[1] * problem.y_scale)
-        self._coefficients = self._inverse @ self._project_out(self._residual)
+        self.coefficients = self._inverse @ self._project_out(self._residual)
         self._project_out(self._residual)
         loss = float(np.vdot(self._residual, self._residual))
         self.loss = loss if loss > _EXACT else 0.0

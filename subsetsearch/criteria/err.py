@@ -149,6 +149,14 @@ class ERR:
         """
         return self._ask(subset, lambda fit: fit.swaps(np.asarray(candidates, np.intp)))
 
+    def coefficients(self, subset: Subset) -> Floats:
+        """Return the subset's least-squares coefficients, of shape (len(subset), n_targets).
+
+        A member that depends on the others gets 0.
+        """
+        scale = self._problem.scale[list(subset), None] / self._problem.y_scale
+        return scale * self._ask(subset, lambda fit: fit.coefficients)
+
     def _ask(self, subset: Subset, question: Callable[[Fit], T]) -> T:
         """Answer from inner products where they are accurate enough, and orthogonally if not."""
         subset, latest = tuple(subset), self._latest

@@ -1,0 +1,211 @@
+"""One-step coefficients of given terms: least squares, its statistics, and noise models."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import attrs
+import numpy as np
+
+import subsetsearch as ss
+from narx._program import Program
+from narx.model import Model
+from narx.signals import Data, Floats, Ints, Signals, gather
+from narx.simulation import innovations, noise_names, with_noise
+from narx.terms import Term
+
+_BLOCK = 8192
+
+
+@attrs.frozen(eq=False, slots=False)
+class LeastSquares:
+    """One equation's fit, held as the triangular factor of its regressors and its output."""
+
+    triangle: Floats
+    n_samples: int
+
+    @classmethod
+    def of(cls, program: Program, values: Floats, samples: Ints) -> Self:
+        """Factorise the given samples, a block at a time."""
+        triangle = np.zeros((len(program.terms) + 1,) * 2)
+        for start in range(0, len(samples), _BLOCK):
+            part = samples[start : start + _BLOCK]
+            block = np.c_[program.regressors(values, part), values[part, program.equations[0, 0]]]
+            triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
+        return cls(triangle, len(samples))
+
+    @cached_property
+    def inverse(self) -> Floats:
+        """A square root of the inverse of XᵀX; of its pseudo-inverse, if terms are dependent."""
+        square = self.triangle[:-1, :-1]
+        norms = np.linalg.norm(square, axis=0)
+        norms[norms == 0] = 1.0
+        inverse: Floats = np.linalg.pinv(square / norms, 1e-15) / norms[:, None]
+        return inverse
+
+    @property
+    def coefficients(self) -> Floats:
+        """The coefficients with the least one-step error."""
+        return self.inverse @ self.triangle[:-1, -1]
+
+    def error(self, coefficients: Floats) -> float:
+        """Return the sum of squared one-step errors."""
+        return float(np.square(self.triangle @ np.append(coefficients, -1.0)).sum())
+
+
+@attrs.frozen
+class Estimate:
+    """What one-step least squares says of a term.
+
+    The statistics assume white noise and terms that were fixed beforehand. For terms that a
+    search picked as the best of many, the p-values are optimistic.
+
+    Attributes
+    ----------
+    output : str
+    term : Term
+    coefficient : float
+        The model's own. If it was refined, it differs from the one that is tested.
+    std_error, t_value, p_value : float
+        Of the least-squares coefficient, and of the two-sided test that it is zero.
+    err : float
+        The error reduction ratio, with the terms orthogonalised from the most significant down.
+        Those of one equation add up to J.
+    """
+
+    output: str
+    term: Term
+    coefficient: float
+    std_error: float
+    t_value: float
+    p_value: float
+    err: float
+
+
+def least_squares(terms: Sequence[Term], output: str, signals: Signals, lag: int) -> LeastSquares:
+    """Fit one output on every sample that follows `lag` complete ones."""
+    program = Program.of([terms], signals.names, signals.names.index(output))
+    samples = np.flatnonzero(signals.rows(max(lag, program.max_lag)))
+    if len(samples) <= len(terms):
+        raise ValueError(
+            f"{len(terms)} terms need more than the {len(samples)} samples that have a complete "
+            "past. Give more data, or use fewer terms."
+        )
+    return LeastSquares.of(program, signals.values, samples)
+
+
+def _with_errors(model: Model, signals: Signals) -> tuple[list[dict[Term, float]], Signals]:
+    """Return the equations with their noise terms, and the signals with the one-step errors."""
+    equations = list(model.equations.values())
+    if not model.noise:
+        return equations, signals
+    noise = [model.noise.get(name, ()) for name in model.outputs]
+    names = noise_names(signals.names, len(model.outputs))
+    errors = innovations(equations, noise, signals)
+    return with_noise(equations, noise, names), signals.with_inputs(names, errors)
+
+
+def estimate(model: Model, signals: Signals) -> Model:
+    """Return the model with least-squares coefficients; extended least squares, if it has noise."""
+    for _ in range(50 if model.noise else 1):
+        equations, extended = _with_errors(model, signals)
+        found, noise = {}, {}
+        for output, equation in zip(model.outputs, equations, strict=True):
+            values = least_squares(list(equation), output, extended, model.max_lag).coefficients
+            found[output] = dict(zip(model.equations[output], values, strict=False))
+            noise[output] = _invertible(values[len(found[output]) :]).tolist()
+        before, model = model, attrs.evolve(model.with_equations(found), noise=noise)
+        if all(np.allclose(noise[name], c, atol=1e-7) for name, c in before.noise.items()):
+            break
+    return model
+
+
+def _invertible(weights: Floats) -> Floats:
+    """Pull a moving average's roots inside the unit circle, or its errors would grow for ever."""
+    radius = np.abs(np.roots([1.0, *weights])).max(initial=0.0)
+    shrunk: Floats = weights * (0.999 / max(radius, 0.999)) ** np.arange(1, len(weights) + 1)
+    return shrunk
+
+
+def significance(model: Model, u: Data, y: Data) -> tuple[Estimate, ...]:
+    """Return the standard error, t-value, p-value and ERR of each term, in the model's order.
+
+    Parameters
+    ----------
+    model : Model
+    u, y : array_like
+        The data, as for `identify`.
+
+    Returns
+    -------
+    tuple of Estimate
+    """
+    return tabulate(model, gather(u, y, model.inputs, model.outputs))
+
+
+def tabulate(model: Model, signals: Signals) -> tuple[Estimate, ...]:
+    """Return what `significance` does, for signals that are already gathered."""
+    from scipy.special import stdtr
+
+    equations, signals = _with_errors(model, signals)
+    rows = {}
+    for output, equation in zip(model.outputs, equations, strict=True):
+        fit = least_squares(list(equation), output, signals, model.max_lag)
+        freedom = fit.n_samples - len(equation)
+        sigma = math.sqrt(fit.error(fit.coefficients) / freedom)
+        errors = sigma * np.linalg.norm(fit.inverse, axis=1)
+        t_values = fit.coefficients / np.maximum(errors, 1e-150)
+        columns = errors, t_values, 2 * stdtr(freedom, -np.abs(t_values))
+        ratios = _ratios(fit.triangle, len(model.equations[output]))
+        for (term, c), *numbers in zip(equation.items(), *columns, ratios, strict=False):
+            rows[output, term] = Estimate(output, term, c, *map(float, numbers))
+    return tuple(rows[key] for key in zip(model.targets, model.terms, strict=True))
+
+
+def _ratios(triangle: Floats, n_terms: int) -> list[float]:
+    """Return what each of the first terms takes off the loss, when they enter greedily."""
+    ratios = [0.0] * n_terms
+    if triangle[:, :n_terms].any():
+        with warnings.catch_warnings(action="ignore", category=ss.SearchWarning):
+            criterion = ss.ERR(triangle[:, :n_terms], triangle[:, -1])
+            path = ss.search(criterion, ss.SFS(), n_terms).path
+        for before, after in pairwise([ss.Record((), 1.0), *path.values()]):
+            (added,) = set(after.subset) - set(before.subset)
+            ratios[added] = max(before.loss - after.loss, 0.0)
+    return ratios
+
+
+def prune(model: Model, u: Data, y: Data, *, alpha: float = 0.05) -> Model:
+    """Drop the least significant term, and refit, until every term passes the t-test.
+
+    Parameters
+    ----------
+    model : Model
+    u, y : array_like
+        The data, as for `identify`.
+    alpha : float, default 0.05
+        The level of the test. A term that a search picked out of n candidates passes too easily;
+        ``0.05 / n`` allows for that.
+
+    Returns
+    -------
+    Model
+        With least-squares coefficients. Each output keeps at least one term.
+    """
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie between 0 and 1, not {alpha}.")
+    signals = gather(u, y, model.inputs, model.outputs)
+    while True:
+        model = estimate(model, signals)
+        equations = model.equations
+        rows = [row for row in tabulate(model, signals) if len(equations[row.output]) > 1]
+        weakest = max(rows, key=lambda row: row.p_value, default=None)
+        if weakest is None or weakest.p_value <= alpha:
+            return model
+        del equations[weakest.output][weakest.term]
+        model = model.with_equations(equations)

@@ -1,0 +1,161 @@
+"""What `identify` returns."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+import subsetsearch as ss
+from narx.estimation import Estimate, tabulate
+from narx.model import Model
+from narx.signals import Signals
+from narx.terms import Term
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Choice:
+    """How the terms of one output were chosen.
+
+    Attributes
+    ----------
+    size : int
+        The number of terms.
+    reason : str
+        Why that number.
+    scores : dict of str to dict of int to float
+        The information criteria that were consulted, each by size. A model that diverges scores
+        infinity in a free run.
+    candidates : sequence of Term
+        What the indices in `search` stand for.
+    search : subsetsearch.Result
+    models : dict of int to Model
+        The model with each number of terms. Those that were not chosen are not refined.
+    """
+
+    size: int
+    reason: str
+    scores: dict[str, dict[int, float]]
+    candidates: Sequence[Term]
+    search: ss.Result
+    models: dict[int, Model]
+
+    def __repr__(self) -> str:
+        return f"<Choice of {self.size} terms out of {len(self.candidates)}>"
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class Fit:
+    """A model, and how it was chosen. Print it for a summary.
+
+    Attributes
+    ----------
+    model : Model
+    choices : dict of str to Choice
+        One for each output.
+    refined : bool
+        Whether the coefficients were tuned on the free-run error.
+    refinement : str
+        Why, or why not.
+    """
+
+    model: Model
+    choices: dict[str, Choice]
+    refined: bool
+    refinement: str
+    _signals: Signals
+
+    @property
+    def choice(self) -> Choice:
+        """The choice for a model's only output."""
+        if len(self.choices) > 1:
+            raise ValueError(f"This fit has the outputs {list(self.choices)}. Use choices[name].")
+        return next(iter(self.choices.values()))
+
+    @property
+    def finished(self) -> bool:
+        """False if the time ran out, or Ctrl-C was pressed, during a search."""
+        return all(choice.search.finished for choice in self.choices.values())
+
+    @property
+    def data(self) -> tuple[Any, Any]:
+        """Copies of the training data as arrays, ``(u, y)``."""
+        signals = self._signals
+        inputs = signals.values[:, len(signals.outputs) :]
+        u = attrs.evolve(signals, is_flat=len(signals.inputs) == 1).shaped(inputs)
+        return u if signals.inputs else None, signals.shaped(signals.measured)
+
+    @cached_property
+    def table(self) -> tuple[Estimate, ...]:
+        """Each term with its coefficient, standard error, t-value, p-value and ERR."""
+        return tabulate(self.model, self._signals)
+
+    @cached_property
+    def rmse(self) -> dict[str, float]:
+        """Each output's root-mean-square free-run error on the training data."""
+        signals = self._signals
+        rows = signals.rows(self.model.max_lag)
+        values, _ = self.model._recursion().run(signals.values, rows)
+        errors = np.sqrt(np.mean((values - signals.values)[rows] ** 2, axis=0))
+        return dict(zip(signals.outputs, np.nan_to_num(errors, nan=np.inf).tolist(), strict=False))
+
+    def _cells(self, output: str) -> list[list[str]]:
+        return [["term", "coefficient", "std error", "p-value", "ERR"]] + [
+            [
+                str(r.term),
+                f"{r.coefficient:.6g}",
+                f"{r.std_error:.2g}",
+                f"{r.p_value:.2g}",
+                f"{r.err:.4g}",
+            ]
+            for r in self.table
+            if r.output == output
+        ]
+
+    def _notes(self, output: str) -> list[str]:
+        choice, rmse = self.choices[output], self.rmse[output]
+        explained = sum(row.err for row in self.table if row.output == output)
+        unfinished = "" if choice.search.finished else " The search was cut short."
+        return [
+            f"Size: {choice.size} of {len(choice.candidates):,} candidate terms. "
+            f"{choice.reason}{unfinished}",
+            f"Sum of ERR: J = {explained:.6g}",
+            f"Free-run RMSE of {output} on the training data: "
+            + (f"{rmse:.4g}" if rmse < np.inf else "infinite, since the model diverges"),
+        ]
+
+    def __str__(self) -> str:
+        lines = [str(self.model)]
+        for output in self.choices:
+            cells = self._cells(output)
+            first, *rest = (max(map(len, column)) for column in zip(*cells, strict=True))
+            lines.append("")
+            lines += [
+                "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], rest)]) for row in cells
+            ]
+            lines += ["", *map(_wrapped, self._notes(output))]
+        return "\n".join([*lines, _wrapped(self.refinement)])
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.model!r}>"
+
+    def _repr_html_(self) -> str:
+        parts = [self.model._repr_html_()]
+        for output in self.choices:
+            rows = (
+                "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+                for i, row in enumerate(self._cells(output))
+                for tag in ["td" if i else "th"]
+            )
+            parts.append(f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>")
+            parts += [f"<p>{html.escape(note)}</p>" for note in self._notes(output)]
+        return "\n".join([*parts, f"<p>{self.refinement}</p>"])
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, 80, subsequent_indent="  ", break_on_hyphens=False)

@@ -1,0 +1,166 @@
+"""Coefficients that minimise the free-run error, by scipy's least squares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+import scipy.linalg
+
+from narx.estimation import LeastSquares, least_squares
+from narx.model import Model
+from narx.signals import Data, Floats, Mask, Signals, gather
+from narx.simulation import Recursion, runaway_limit
+
+_BLOCK = 8192  # rows of the Jacobian in memory at once
+_DAMPING = (1.0, 0.99, 0.97, 0.9)  # of the feedback, tried in turn until the run is stable
+
+
+@attrs.frozen(eq=False)
+class FreeRun:
+    """The weighted free-run error of some equations on a record, as their coefficients vary."""
+
+    recursion: Recursion
+    values: Floats
+    rows: Mask  # the samples that are simulated
+    weights: Floats | Mask  # of each sample's error, shape (n_rows, n_equations); 0 leaves it out
+
+    @classmethod
+    def of(cls, model: Model, signals: Signals) -> FreeRun:
+        """Run a whole model, with each output's errors relative to its spread."""
+        rows = signals.rows(model.max_lag)
+        spread = np.nanstd(signals.measured, axis=0)
+        limit = runaway_limit(signals.ranges(), model.outputs)
+        recursion = Recursion.of(list(model.equations.values()), signals.names, limit)
+        return cls(recursion, signals.values, rows, rows[:, None] / np.where(spread > 0, spread, 1))
+
+    def error(self, coefficients: Floats | None = None) -> float:
+        """Return the sum of squared errors, which is infinite if the run diverges."""
+        recursion, work = self.recursion, self.values.copy()
+        coefficients = recursion.coefficients if coefficients is None else coefficients
+        if recursion.program.run(work, self.rows, coefficients, recursion.limit) is not None:
+            return np.inf
+        error = float(np.square(self._errors(work, slice(None))).sum())
+        return np.inf if np.isnan(error) else error
+
+    def normal_equations(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """Return JᵀJ and Jᵀr, for the errors r and their Jacobian J, which is built in blocks."""
+        program, n = self.recursion.program, len(coefficients)
+        work, lag = self.values.copy(), program.max_lag
+        slopes = np.zeros((lag + min(_BLOCK, len(work)), len(program.equations), n))
+        curvature, gradient = np.zeros((n, n)), np.zeros(n)
+        for start in range(lag, len(work), _BLOCK):
+            new, reach = slice(start, start + _BLOCK), slice(start - lag, start + _BLOCK)
+            rows = self.rows[reach].copy()
+            rows[:lag] = False
+            slopes[:lag], slopes[lag:] = slopes[len(slopes) - lag :], 0.0
+            program.run(work[reach], rows, coefficients, slopes=slopes)
+            jacobian = (slopes[lag : len(rows)] * self.weights[new, :, None]).reshape(-1, n)
+            curvature += jacobian.T @ jacobian
+            gradient += self._errors(work, new).ravel() @ jacobian
+        return curvature, gradient
+
+    def starting_at(self, coefficients: Floats) -> FreeRun:
+        """Return the same run with other coefficients."""
+        return attrs.evolve(self, recursion=attrs.evolve(self.recursion, coefficients=coefficients))
+
+    def _errors(self, work: Floats, part: slice) -> Floats:
+        equations = self.recursion.program.equations
+        channels = slice(equations[0, 0], equations[-1, 0] + 1)
+        errors = (work[part, channels] - self.values[part, channels]) * self.weights[part]
+        return np.where(self.rows[part, None], errors, 0.0)
+
+
+def minimise(run: FreeRun, fits: Sequence[LeastSquares], shrink: float, tolerance: float) -> Floats:
+    """Return coefficients whose run is no worse, given each equation's one-step fit.
+
+    The search moves in units in which a step of length 1 adds as much one-step error as the start
+    has. That evens out the scales, and makes the squared length the natural thing to `shrink`.
+    """
+    from scipy.optimize import least_squares as solve
+
+    start = _stabilised(run)
+    first, n = run.error(start), len(start)
+    if not 0 < first < math.inf:
+        return start
+    parts = np.split(start, run.recursion.program.equations[1:, 1])
+    units = scipy.linalg.block_diag(
+        *(fit.inverse * math.sqrt(fit.error(c)) for fit, c in zip(fits, parts, strict=True))
+    )
+
+    # The solver gets the errors rotated onto one axis, and the Jacobian rotated alike. Its steps
+    # are the same, but it handles n + 1 rows in place of one for each sample.
+    def errors(x: Floats) -> Floats:
+        return np.pad([math.sqrt(run.error(start + units @ x) / first + shrink * x @ x)], (0, n))
+
+    def jacobian(x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            curvature, gradient = run.normal_equations(start + units @ x)
+            curvature = units.T @ curvature @ units / first + shrink * np.eye(n)
+            along = (gradient @ units / first + shrink * x) / errors(x)[0]
+            across = curvature - np.outer(along, along)
+        if not np.abs(across).max() < 1e60:  # chaotic, or exact: there is no slope to follow
+            return np.zeros((n + 1, n))
+        values, vectors = np.linalg.eigh(across)
+        return np.vstack([along, np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T])
+
+    found: Floats = solve(errors, np.zeros(n), jacobian, ftol=tolerance, max_nfev=200).x
+    return start + units @ found
+
+
+def _stabilised(run: FreeRun) -> Floats:
+    """Return the coefficients, with the feedback damped a little if that ends a divergence."""
+    program, start = run.recursion.program, run.recursion.coefficients
+    is_output = np.isin(program.factors[:, [0, 2]], program.equations[:, 0]).any(axis=1)
+    feeds_back = np.append(is_output, False)[program.terms].any(axis=1)
+    trials = (start * np.where(feeds_back, damping, 1.0) for damping in _DAMPING)
+    return next((trial for trial in trials if run.error(trial) < math.inf), start)
+
+
+def refined(model: Model, signals: Signals, shrink: float, tolerance: float) -> Model:
+    """Return what `refine` does, for signals that are already gathered."""
+    equations = model.equations
+    fits = [
+        least_squares(list(equations[name]), name, signals, model.max_lag) for name in equations
+    ]
+    found = iter(minimise(FreeRun.of(model, signals), fits, shrink, tolerance).tolist())
+    return model.with_equations(
+        {name: {term: next(found) for term in equation} for name, equation in equations.items()}
+    )
+
+
+def refine(model: Model, u: Data, y: Data, *, shrink: float = 0.0) -> Model:
+    """Tune a model's coefficients to lower its free-run error on a record.
+
+    Parameters
+    ----------
+    model : Model
+    u, y : array_like
+        The data, as for `identify`. Each stretch is simulated from its own first outputs.
+    shrink : float, default 0
+        Holds the coefficients near their start: the relative rise in one-step error, times this,
+        is added to the relative free-run error. `identify` uses 50 / n_samples.
+
+    Returns
+    -------
+    Model
+        Never worse on this record than the given one. With several outputs that holds for the sum
+        of their squared errors, each divided by that output's variance.
+
+    Raises
+    ------
+    ValueError
+        If the model diverges on the record, even with its feedback damped by a tenth.
+    """
+    if not 0 <= shrink < math.inf:
+        raise ValueError(f"shrink must be a finite number of at least 0, not {shrink}.")
+    signals = gather(u, y, model.inputs, model.outputs)
+    result = refined(model, signals, shrink, 1e-8)
+    if FreeRun.of(result, signals).error() == math.inf:
+        raise ValueError(
+            "The model diverges on this record, so there is no error to lower. Start from a "
+            "smaller model, or choose the terms with SimulationError."
+        )
+    return result

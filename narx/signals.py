@@ -1,0 +1,200 @@
+"""Measured data, in whatever form it was given, as one array.
+
+Experiments are laid end to end with a row of NaN between them. A border is then just another gap,
+and one row mask keeps every lag from crossing either.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Names: TypeAlias = tuple[str, ...]
+# An array, list, Series, DataFrame or dict of columns; or a list of those, one per experiment.
+Data: TypeAlias = Any
+
+
+@attrs.frozen(eq=False, slots=False)
+class Signals:
+    """Outputs and inputs, in that order, as the columns of `values`."""
+
+    values: Floats
+    outputs: Names
+    inputs: Names
+    spans: tuple[slice, ...]
+    n_measured: tuple[int, ...]  # how many outputs were given in each experiment
+    is_list: bool
+    is_flat: bool
+
+    @property
+    def names(self) -> Names:
+        """The name of each column."""
+        return self.outputs + self.inputs
+
+    @property
+    def measured(self) -> Floats:
+        """The columns of the outputs."""
+        return self.values[:, : len(self.outputs)]
+
+    def rows(self, lag: int) -> Mask:
+        """Mark the samples that are complete, and whose `lag` predecessors are too."""
+        return self._since_gap > lag
+
+    @cached_property
+    def _since_gap(self) -> Ints:
+        index = np.arange(len(self.values))
+        latest_gap = np.where(np.isnan(self.values).any(axis=1), index, -1)
+        return index - np.maximum.accumulate(latest_gap)
+
+    def with_inputs(self, names: Names, columns: Floats) -> Signals:
+        """Return the signals with further inputs."""
+        return attrs.evolve(
+            self, values=np.hstack([self.values, columns]), inputs=self.inputs + names
+        )
+
+    def for_output(self, output: str) -> Signals:
+        """Return the signals with every other output taken as an input."""
+        inputs = tuple(name for name in self.names if name != output)
+        values = self.values.take([self.names.index(name) for name in (output, *inputs)], axis=1)
+        return attrs.evolve(self, values=values, outputs=(output,), inputs=inputs)
+
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Return the least and greatest value of each signal."""
+        columns = zip(self.names, self.values.T, strict=True)
+        return {name: (float(np.nanmin(x)), float(np.nanmax(x))) for name, x in columns}
+
+    def shaped(self, outputs: Floats) -> Any:
+        """Return one value per output and sample, in the form in which the outputs came."""
+        parts = [
+            np.array(outputs[span, 0] if self.is_flat else outputs[span]) for span in self.spans
+        ]
+        return parts if self.is_list else parts[0]
+
+    def describe(self, row: int) -> str:
+        """Name a row as the caller would count it."""
+        i = sum(span.start <= row for span in self.spans) - 1
+        return f"sample {row - self.spans[i].start}" + (f" of experiment {i}" * self.is_list)
+
+
+def gather(
+    u: Data,
+    y: Data,
+    inputs: Names | None = None,
+    outputs: Names | None = None,
+    *,
+    pad: bool = False,
+    n_samples: int | None = None,
+) -> Signals:
+    """Check and copy the caller's data, in the order of the given names if there are any.
+
+    With `pad`, `y` holds initial values only, and NaN fills it up to the length of `u`.
+    """
+    y_name, us, u_is_list = "y_init" if pad else "y", *_experiments(u)
+    ys, is_list = _experiments(y, u_is_list if pad else None)
+    us = [None] * len(ys) if u is None else us
+    if len(us) != len(ys):
+        raise ValueError(
+            f"u holds {len(us)} experiments and {y_name} {len(ys)}. A list of arrays is a list of "
+            "experiments; give several signals as the columns of one array."
+        )
+    parts, spans, n_measured, start = [], [], [], 0
+    for u_part, y_part in zip(us, ys, strict=True):
+        Y, outputs = _table(y_part, y_name, outputs)
+        U, inputs = _table(u_part, "u", inputs)
+        n = len(U) if u_part is not None else n_samples or len(Y)
+        if len(Y) > n or (len(Y) < n and not pad) or n != (n_samples or n):
+            other = (
+                f"n_samples is {n_samples}" if n != (n_samples or n) else f"{y_name} has {len(Y)}"
+            )
+            raise ValueError(f"u has {n} samples and {other}. Cut them to the same length.")
+        part = np.full((n + 1, len(outputs) + len(inputs)), np.nan)
+        part[: len(Y), : len(outputs)] = Y
+        part[: len(U), len(outputs) :] = U
+        parts.append(part)
+        spans.append(slice(start, start + n))
+        n_measured.append(len(Y))
+        start += n + 1
+    if not outputs:
+        raise ValueError(f"{y_name} holds no signal. Give at least one output.")
+    check_names(outputs + (inputs or ()))
+    is_flat = len(outputs) == 1 and np.ndim(ys[0]) < 2
+    values = np.concatenate(parts)[:-1]
+    return Signals(values, outputs, inputs or (), tuple(spans), tuple(n_measured), is_list, is_flat)
+
+
+def check_names(names: Names) -> None:
+    """Refuse names that do not tell the signals apart."""
+    if len(set(names)) < len(names) or not all(isinstance(name, str) for name in names):
+        raise ValueError(f"Each signal needs a name of its own, but they are {names}. Rename one.")
+
+
+def _experiments(data: Data, is_list: bool | None = None) -> tuple[list[Data], bool]:
+    """Split data into experiments. Nested plain lists are rows, unless too long or ragged."""
+    if not isinstance(data, list | tuple) or not data:
+        return [data], False
+    if is_list is None and all(isinstance(item, list | tuple) for item in data):
+        is_list = len({len(item) for item in data}) > 1 or len(data[0]) > len(data)
+    elif is_list is None:
+        is_list = isinstance(data[0], Mapping) or np.ndim(data[0]) > 0
+    return (list(data) if is_list else [data]), is_list
+
+
+def _table(data: Data, role: str, wanted: Names | None) -> tuple[Floats, Names]:
+    """Return one experiment's signals as columns, with their names."""
+    labels: list[Any] = [getattr(data, "name", None)]
+    if isinstance(data, Mapping) or hasattr(data, "columns"):
+        labels = list(data.keys())
+        if len(set(labels)) < len(labels):
+            raise ValueError(f"{role} has columns of the same name: {labels}. Rename one.")
+        if wanted and (matched := set(wanted).intersection(labels)):
+            if len(matched) < len(wanted):
+                raise ValueError(f"{role} must have the columns {list(wanted)}, not {labels}.")
+            labels = list(wanted)
+        columns = [_numbers(data[label], f"{role}[{label!r}]") for label in labels]
+        if len({len(column) for column in columns}) > 1:
+            raise ValueError(f"The columns of {role} have unequal lengths. Cut them to one.")
+        table = np.hstack(columns) if columns else np.empty((0, 0))
+    else:
+        table = np.empty((0, 0)) if data is None else _numbers(data, role)
+
+    width = table.shape[1]
+    if wanted is None:
+        if len(labels) == width and all(isinstance(label, str) for label in labels):
+            return table, tuple(map(str, labels))
+        return table, (role,) if width == 1 else tuple(f"{role}{i + 1}" for i in range(width))
+    if not wanted or not len(table):  # a model without inputs takes only the length from u
+        return np.full((len(table), len(wanted)), np.nan), wanted
+    if width != len(wanted):
+        raise ValueError(
+            f"{role} must have one column for each of {list(wanted)}, but its shape is "
+            f"{table.shape}. Samples go in rows."
+        )
+    return table, wanted
+
+
+def _numbers(data: Data, role: str) -> Floats:
+    try:
+        if np.iscomplexobj(data) or getattr(getattr(data, "dtype", None), "kind", "") in ("M", "m"):
+            raise TypeError(f"its type is {np.asarray(data).dtype}")
+        if hasattr(data, "isna"):
+            data = data.to_numpy(dtype=np.float64, na_value=np.nan)
+        elif np.ma.isMaskedArray(data):
+            data = np.ma.filled(data.astype(np.float64), np.nan)
+        array: Floats = np.atleast_1d(np.asarray(data, dtype=np.float64))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{role} must hold real numbers, with NaN for a gap: {error}.") from None
+    if array.ndim > 2:
+        raise ValueError(f"{role} must have shape (n_samples, n_signals), not {array.shape}.")
+    array = array[:, None] if array.ndim == 1 else array
+    if np.isinf(array).any():
+        sample = np.argwhere(np.isinf(array))[0, 0]
+        raise ValueError(f"{role} is infinite at sample {sample}. Mark bad samples with NaN.")
+    return array

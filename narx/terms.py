@@ -1,0 +1,174 @@
+"""Terms: products of lagged signals, as values that print and parse."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+import attrs
+
+FUNCTIONS = ("abs", "sign", "sqrt", "tanh", "sin", "cos")
+MAX_LAG = 10_000
+MAX_DEGREE = 20
+
+_SAMPLE = r"""("(?:[^"\\]|\\.)*"|[^\W\d]\w*)\s*\(\s*k\s*(?:-\s*([0-9]{1,9})\s*)?\)"""
+_POWER = r"(?:\s*(?:\^|\*\*)\s*([0-9]{1,9}))?\s*(\*|\Z)"
+# One pattern for "x(k-1)", one for "f(x(k-1))" and "f(x(k-1) - z(k-2))"; both have seven groups.
+_BARE = re.compile(rf"\s*(){_SAMPLE}()(){_POWER}")
+_WRAPPED = re.compile(rf"\s*(\w*)\s*\(\s*{_SAMPLE}\s*(?:-\s*{_SAMPLE}\s*)?\){_POWER}")
+
+
+def quoted(name: str) -> str:
+    """Return a signal's name as it stands in a term: in double quotes unless it is one word."""
+    return name if re.fullmatch(r"[^\W\d]\w*", name) else json.dumps(name, ensure_ascii=False)
+
+
+def _sample(signal: str, lag: int) -> str:
+    return f"{quoted(signal)}(k-{lag})" if lag else f"{quoted(signal)}(k)"
+
+
+@attrs.frozen
+class Factor:
+    """A past sample, or the difference of two, perhaps passed through a function.
+
+    Attributes
+    ----------
+    signal : str
+    lag : int
+    function : {"", "abs", "sign", "sqrt", "tanh", "sin", "cos"}
+        "sqrt" gives 0 for a negative argument, as the outflow of an empty tank does.
+    minus : tuple of (str, int) or None
+        The signal and lag of a sample that is subtracted first.
+    """
+
+    signal: str
+    lag: int
+    function: str = ""
+    minus: tuple[str, int] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if self.function and self.function not in FUNCTIONS:
+            raise ValueError(f"Unknown function {self.function!r}. Use one of {FUNCTIONS}.")
+        if not all(0 <= lag <= MAX_LAG for _, lag in self.samples):
+            raise ValueError(f"Lags run from 0 to {MAX_LAG}, but {self} has another.")
+
+    @property
+    def samples(self) -> tuple[tuple[str, int], ...]:
+        """The signal and lag of each sample that the factor reads."""
+        return ((self.signal, self.lag), *([self.minus] if self.minus else []))
+
+    def __str__(self) -> str:
+        argument = " - ".join(_sample(*sample) for sample in self.samples)
+        return f"{self.function}({argument})" if self.function or self.minus else argument
+
+
+def factor_order(factor: Factor, signals: Sequence[str]) -> tuple[object, ...]:
+    """Sort factors by the order of the signals, and then by lag."""
+    return signals.index(factor.signal), factor.lag, factor.function, factor.minus or ()
+
+
+@attrs.frozen(eq=False, repr=False)
+class Term:
+    """A product of factors. With none it is the constant, "1".
+
+    Terms are equal whatever the order of their factors. A model writes outputs first, then by lag.
+
+    Attributes
+    ----------
+    factors : tuple of Factor
+        A factor appears as often as its power.
+
+    Examples
+    --------
+    >>> term = Term.parse("y(k-2)*u(k-2)^2")
+    >>> term.degree, term.max_lag, term == Term.parse("u(k-2)^2*y(k-2)")
+    (3, 2, True)
+    >>> print(Term.parse('sign("flow rate"(k-1)-"flow rate"(k-2))'))
+    sign("flow rate"(k-1) - "flow rate"(k-2))
+    """
+
+    factors: tuple[Factor, ...] = ()
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Return the term that prints as the text."""
+        if text.strip() == "1":
+            return cls()
+        factors: list[Factor] = []
+        position, more = 0, "*"
+        while more:
+            match = _BARE.match(text, position) or _WRAPPED.match(text, position)
+            if not match:
+                raise ValueError(
+                    f"Cannot read the term {text!r} from character {position}. Write it as in "
+                    "1, y(k-1)*u(k)^2 or sign(y(k-1) - y(k-2)), with odd names in double quotes."
+                )
+            function, name, lag, other, other_lag, power, more = match.groups()
+            minus = (_unquoted(other), int(other_lag or 0)) if other else None
+            if not 1 <= int(power or 1) <= MAX_DEGREE - len(factors):
+                raise ValueError(f"The powers in {text!r} must be 1 to {MAX_DEGREE} in all.")
+            factors += [Factor(_unquoted(name), int(lag or 0), function, minus)] * int(power or 1)
+            position = match.end()
+        return cls(tuple(factors))
+
+    @property
+    def powers(self) -> dict[Factor, int]:
+        """Each factor with its power."""
+        return dict(Counter(self.factors))
+
+    @property
+    def degree(self) -> int:
+        """The sum of the powers."""
+        return len(self.factors)
+
+    @property
+    def max_lag(self) -> int:
+        """How far back the term reaches."""
+        return max((lag for factor in self.factors for _, lag in factor.samples), default=0)
+
+    @property
+    def signals(self) -> frozenset[str]:
+        """The names of the signals that the term reads."""
+        return frozenset(name for factor in self.factors for name, _ in factor.samples)
+
+    def __eq__(self, other: object) -> bool:
+        return self.powers == other.powers if isinstance(other, Term) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(sum(map(hash, self.factors)))
+
+    def __str__(self) -> str:
+        parts = (f"{f}^{power}" if power > 1 else str(f) for f, power in self.powers.items())
+        return "*".join(parts) or "1"
+
+    def __repr__(self) -> str:
+        return f"Term.parse({str(self)!r})"
+
+
+def _unquoted(name: str) -> str:
+    return str(json.loads(name)) if name.startswith('"') else name
+
+
+def as_terms(terms: Iterable[Term | str]) -> list[Term]:
+    """Return terms given as values or as text."""
+    items = [terms] if isinstance(terms, str | Term) else list(terms)
+    if wrong := [item for item in items if not isinstance(item, str | Term)]:
+        raise TypeError(f"A term must be a Term or text such as 'y(k-1)', not {wrong[0]!r}.")
+    return [Term.parse(item) if isinstance(item, str) else item for item in items]
+
+
+def bound(term: Term, outputs: Sequence[str], inputs: Sequence[str]) -> Term:
+    """Return the term in its usual order, having checked that it suits these signals."""
+    signals = (*outputs, *inputs)
+    for factor in term.factors:
+        for name, lag in factor.samples:
+            if name not in signals:
+                raise ValueError(f"The term {term} reads {name!r}, but the signals are {signals}.")
+            if lag == 0 and name in outputs:
+                raise ValueError(f"The term {term} reads an output at lag 0. Use lag 1 or more.")
+    if term.degree > MAX_DEGREE:
+        raise ValueError(f"The term {term} has degree {term.degree}; the limit is {MAX_DEGREE}.")
+    return Term(tuple(sorted(term.factors, key=lambda factor: factor_order(factor, signals))))
