@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from narx.analysis.frequency import frequency_response as frequency_response
     from narx.criteria import SimulationError as SimulationError
     from narx.estimation import Estimate as Estimate
     from narx.estimation import prune as prune
@@ -33,6 +34,7 @@ _HOMES = {
     "Regression": "regression",
     "SimulationError": "criteria",
     "Term": "terms",
+    "frequency_response": "analysis.frequency",
     "identify": "identification",
     "load": "model",
     "prune": "estimation",

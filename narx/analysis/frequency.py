@@ -1,0 +1,202 @@
+"""Generalised frequency response functions of a polynomial model, by harmonic probing."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from narx.analysis._equilibrium import Equation, about_equilibrium, feedback
+from narx.model import Model
+from narx.signals import Floats
+from narx.simulation import ExtrapolationWarning
+from narx.terms import Factor
+
+Complexes: TypeAlias = NDArray[np.complex128]
+_Tones: TypeAlias = tuple[int, ...]  # positions among the frequency arguments
+
+
+def frequency_response(
+    model: Model,
+    *frequencies: ArrayLike,
+    sampling_period: float | None = None,
+    operating_input: float | Mapping[str, float] = 0.0,
+    inputs: str | Sequence[str] | None = None,
+    output: str | None = None,
+) -> Complexes:
+    """Return the symmetric frequency response function Hn(f1, ..., fn).
+
+    It describes small deviations from the stable equilibrium at a constant input. If there are
+    several, the one nearest the middle of the fitted outputs, or else nearest 0, is taken.
+
+    Parameters
+    ----------
+    model : Model
+    *frequencies : array_like
+        One argument gives H1, two give H2, and so on. They are broadcast together. They are in Hz
+        if there is a sampling period, and otherwise in cycles per sample.
+    sampling_period : float, optional
+        Seconds between samples. The default is the model's.
+    operating_input : float or dict of str to float, default 0
+        The constant level of every input, or of those named; the others are then 0.
+    inputs : str or sequence of str, optional
+        With several inputs, the one that all the frequencies enter, or one for each frequency.
+    output : str, optional
+        With several outputs, the one that responds.
+
+    Returns
+    -------
+    complex ndarray
+        Of the broadcast shape.
+
+    Raises
+    ------
+    ValueError
+        If the model is not a polynomial, or has no stable equilibrium at that input.
+
+    Warns
+    -----
+    ExtrapolationWarning
+        If the operating input lies well outside the fitted range.
+
+    Examples
+    --------
+    >>> model = Model(["y(k-1)", "u(k-1)", "u(k-1)^2"], [0.5, 1.0, 0.25])
+    >>> abs(frequency_response(model, [0, 0.5])).round(3).tolist()
+    [2.0, 0.667]
+    >>> f = np.linspace(-0.5, 0.5, 101)
+    >>> frequency_response(model, f[:, None], f).shape
+    (101, 101)
+    """
+    _check_model(model)
+    period = model.sampling_period if sampling_period is None else sampling_period
+    if period is not None and not 0 < period < math.inf:
+        raise ValueError(f"sampling_period must be positive, not {period}.")
+    angles = [2 * np.pi * (period or 1.0) * f for f in _grids(frequencies)]
+    names = [inputs] * len(angles) if inputs is None or isinstance(inputs, str) else list(inputs)
+    if len(names) != len(angles):
+        raise ValueError(f"inputs has {len(names)} names for {len(angles)} frequencies. Give each.")
+    entries = [_one_of(model.inputs, name, "inputs") for name in names]
+    output = _one_of(model.outputs, output, "output")
+
+    probe = _Probe(about_equilibrium(model, _input_levels(model, operating_input)), angles, entries)
+    for order in range(1, len(angles) + 1):
+        for tones in itertools.combinations(range(len(angles)), order):
+            probe.solve(tones)
+    response: Complexes = probe.amplitudes[output, tones] / math.factorial(len(angles))
+    return response
+
+
+def _check_model(model: Model) -> None:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a Model, such as fit.model, not {model!r}.")
+    if not model.inputs:
+        raise ValueError("This model has no input, and so no frequency response.")
+    if odd := [term for term in model.terms if any(f.function for f in term.factors)]:
+        raise ValueError(
+            f"A frequency response needs a polynomial model, but this one has the term {odd[0]}. "
+            "Identify it without functions in `factors`."
+        )
+
+
+def _grids(frequencies: Sequence[ArrayLike]) -> list[Floats]:
+    if not frequencies:
+        raise TypeError("Give one array of frequencies for H1, two for H2, and so on.")
+    grids = [np.asarray(f) for f in frequencies]
+    for grid in grids:
+        if grid.dtype.kind not in "iuf" or not np.isfinite(grid).all():
+            raise ValueError(f"Frequencies must be real and finite, not {grid}.")
+    try:
+        np.broadcast_shapes(*(grid.shape for grid in grids))
+    except ValueError:
+        raise ValueError(
+            f"Frequencies of shapes {[grid.shape for grid in grids]} do not broadcast. For every "
+            "pair of two axes, give f1[:, None] and f2."
+        ) from None
+    return [grid.astype(np.float64) for grid in grids]
+
+
+def _one_of(names: Sequence[str], name: str | None, argument: str) -> str:
+    if name is None and len(names) == 1:
+        return names[0]
+    if name is None or name not in names:
+        raise ValueError(f"Set {argument}= to one of the model's {list(names)}, not {name!r}.")
+    return name
+
+
+def _input_levels(model: Model, given: float | Mapping[str, float]) -> dict[str, float]:
+    named = given if isinstance(given, Mapping) else dict.fromkeys(model.inputs, given)
+    levels = dict.fromkeys(model.inputs, 0.0) | dict(named)
+    for name, level in levels.items():
+        if name not in model.inputs or np.ndim(level) or not math.isfinite(level):
+            raise ValueError(
+                f"operating_input must be a finite number, or map some of {list(model.inputs)} to "
+                f"one each, not {given!r}."
+            )
+        low, high = model.ranges.get(name, (level, level))
+        if abs(level - (low + high) / 2) > 0.6 * (high - low):
+            message = (
+                f"The response is taken about {name!r} = {level:.4g}, outside the fitted range, "
+                f"{low:.4g} to {high:.4g}. Set operating_input to a level within it."
+            )
+            warnings.warn(message, ExtrapolationWarning, stacklevel=3)
+    return levels
+
+
+@attrs.frozen(eq=False)
+class _Probe:
+    """The response of equations to a sum of unit complex tones.
+
+    Each set of tones gives a component at the sum of their frequencies. Its amplitude, n! Hn,
+    follows from those of the smaller sets, and the linear feedback.
+    """
+
+    equations: dict[str, Equation]
+    angles: Sequence[Floats]
+    entries: Sequence[str]  # the input that each tone enters
+    amplitudes: dict[tuple[str, _Tones], Any] = attrs.field(factory=dict)
+
+    def solve(self, tones: _Tones) -> None:
+        """Find each output's amplitude for a set of tones, once its subsets are solved."""
+        if len(tones) == 1:
+            self.amplitudes[self.entries[tones[0]], tones] = 1.0
+        angle = self._angle(tones)
+        # The outputs' own amplitudes are still missing here, so this leaves the feedback out.
+        drive = np.zeros((*angle.shape, len(self.equations), 1), dtype=np.complex128)
+        for row, equation in enumerate(self.equations.values()):
+            for term, c in equation.items():
+                if 1 <= term.degree <= len(tones):
+                    drive[..., row, 0] += c * self._product(term.factors, tones)
+        loop = np.eye(len(self.equations)) - sum(
+            matrix * np.exp(-1j * lag * angle)[..., None, None]
+            for lag, matrix in enumerate(feedback(self.equations), 1)
+            if matrix.any()
+        )
+        solved = np.linalg.solve(loop, drive)
+        for row, name in enumerate(self.equations):
+            self.amplitudes[name, tones] = solved[..., row, 0]
+
+    def _angle(self, tones: _Tones) -> Floats:
+        return np.asarray(sum(self.angles[i] for i in tones))
+
+    def _product(self, factors: Sequence[Factor], tones: _Tones) -> Any:
+        """Sum over the ways to share the tones among the factors, each getting at least one."""
+        first, *rest = factors
+        if not rest:
+            return sum(
+                sign * self.amplitudes[name, tones] * np.exp(-1j * lag * self._angle(tones))
+                for sign, (name, lag) in zip((1, -1), first.samples, strict=False)
+                if (name, tones) in self.amplitudes
+            )
+        return sum(
+            self._product([first], share)
+            * self._product(rest, tuple(i for i in tones if i not in share))
+            for n in range(1, len(tones) - len(rest) + 1)
+            for share in itertools.combinations(tones, n)
+        )
