@@ -1,0 +1,182 @@
+"""Prediction intervals, from resampled residuals that are fed through the recursion."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import attrs
+import numpy as np
+
+from narx.analysis import _runs
+from narx.model import Model
+from narx.signals import Data, Floats, Mask, Signals, gather
+from narx.simulation import DivergenceWarning, Recursion, noise_names, runaway_limit, with_noise
+from narx.terms import Factor, Term
+
+_FEWEST_RESIDUALS = 20
+_BATCH = 32
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Interval:
+    """The band that holds each simulated sample's true value with a given probability.
+
+    Its arrays are as long as `u`, and NaN at the samples that were not simulated.
+
+    Attributes
+    ----------
+    level : float
+        That probability.
+    """
+
+    level: float
+    _signals: Signals
+    _lower: Floats
+    _upper: Floats
+    _predicted: Floats
+
+    @property
+    def lower(self) -> Any:
+        """The lower edge. It is -inf where too many runs diverged."""
+        return self._signals.shaped(self._lower)
+
+    @property
+    def upper(self) -> Any:
+        """The upper edge. It is inf where too many runs diverged."""
+        return self._signals.shaped(self._upper)
+
+    @property
+    def predicted(self) -> Any:
+        """The run in which all future noise is zero."""
+        return self._signals.shaped(self._predicted)
+
+    def __repr__(self) -> str:
+        return f"<Interval of {list(self._signals.outputs)} at level {self.level:g}>"
+
+
+def prediction_interval(
+    model: Model,
+    u: Data,
+    y: Data,
+    *,
+    level: float = 0.95,
+    n_init: int | None = None,
+    residuals: Data = None,
+    n_samples: int | None = None,
+    n_runs: int = 999,
+    seed: int = 0,
+) -> Interval:
+    """Put a band round the outputs that are not known, by simulating with resampled residuals.
+
+    The band covers noise that enters the equation, as white residuals show it to. It does not
+    cover errors in the terms or the coefficients.
+
+    Parameters
+    ----------
+    model : Model
+    u : array_like of shape (n_samples,) or (n_samples, n_inputs), or None
+    y : array_like of shape (n_known,) or (n_known, n_outputs)
+        The outputs as far as they are known. The model runs on from their end, and through their
+        gaps. A list of arrays is several experiments.
+    level : float, default 0.95
+    n_init : int, optional
+        Run free after this many samples of each stretch, as `validate` does, even where `y` is
+        known.
+    residuals : array_like, optional
+        The errors to draw from, such as `Validation.residuals` of another record. The default is
+        the model's one-step errors on `y`.
+    n_samples : int, optional
+        The length of the run, for a model without inputs.
+    n_runs : int, default 999
+    seed : int, default 0
+
+    Returns
+    -------
+    Interval
+
+    Warns
+    -----
+    DivergenceWarning
+        If so many runs diverge that the band is infinite.
+
+    Examples
+    --------
+    >>> u, e = np.random.default_rng(0).normal(size=(2, 1000))
+    >>> band = prediction_interval(Model(["u(k)"], [2]), u, (2 * u + e)[:900])
+    >>> round(float(np.mean(band.upper[900:] - band.lower[900:])))
+    4
+    """
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    tail = (1 - level) / 2 + 1e-12
+    n_runs = _runs.check_count("n_runs", n_runs, math.ceil(1 / tail) - 1, f" for level {level}")
+    signals, lag = _runs.record(model, u, y, pad=True, n_samples=n_samples), _runs.reach(model)
+    rows = _runs.free_rows(
+        signals, lag, n_init if n_init is None else _runs.check_n_init(n_init, lag)
+    )
+    if not rows.any():
+        raise ValueError(
+            f"There is nothing to predict: no unknown output follows {lag} complete samples. Give "
+            "a y that ends before u does, or set n_init to run free along a measured record."
+        )
+    own = _runs.one_step_residuals(model, signals)
+    pool = own if residuals is None else gather(None, residuals, (), model.outputs).values
+    runs = _simulations(model, signals, rows, own, _centred(pool), np.random.default_rng(seed))
+    predicted, lower, upper = np.full((3, *own.shape), np.nan)
+    predicted[rows] = next(runs)
+    lower[rows], upper[rows] = _extremes(islice(runs, n_runs), int(tail * (n_runs + 1)))
+    if (unbounded := np.isinf(upper).any(axis=1)).any():
+        message = (
+            f"So many runs diverged that the band is infinite at "
+            f"{signals.describe(int(unbounded.argmax()))}. Try fewer terms or a lower degree."
+        )
+        warnings.warn(message, DivergenceWarning, stacklevel=2)
+    return Interval(level=level, signals=signals, lower=lower, upper=upper, predicted=predicted)
+
+
+def _centred(residuals: Floats) -> Floats:
+    pool = residuals[~np.isnan(residuals).any(axis=1)]
+    if len(pool) < _FEWEST_RESIDUALS:
+        raise ValueError(
+            f"There are {len(pool)} residuals to draw from, and at least {_FEWEST_RESIDUALS} are "
+            "needed. Give a longer y, or residuals=validate(model, u_train, y_train).residuals."
+        )
+    centred: Floats = pool - pool.mean(axis=0)
+    return centred
+
+
+def _simulations(
+    model: Model, signals: Signals, rows: Mask, past: Floats, pool: Floats, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Yield the outputs at the marked rows: first without noise, and then with fresh draws."""
+    n_outputs = len(model.outputs)
+    names = noise_names(signals.names, n_outputs)
+    weights = [model.noise.get(output, ()) for output in model.outputs]
+    equations = with_noise(list(model.equations.values()), weights, names)
+    for equation, name in zip(equations, names, strict=True):
+        equation[Term((Factor(name, 0),))] = 1.0
+    limit = runaway_limit(model.ranges, model.outputs)
+    recursion = Recursion.of(equations, signals.names + names, limit)
+    values = np.hstack([signals.values, np.where(rows[:, None], 0.0, np.nan_to_num(past))])
+    while True:
+        yield recursion.run(values, rows)[0][rows, :n_outputs]
+        # Whole rows are drawn, which keeps the correlation between the outputs' errors.
+        values[rows, -n_outputs:] = pool[rng.integers(len(pool), size=int(rows.sum()))]
+
+
+def _extremes(runs: Iterator[Floats], rank: int) -> tuple[Floats, Floats]:
+    """Return the rank-th least and greatest values, holding only the tails in memory.
+
+    A run that has diverged counts as beyond both ends.
+    """
+    kept: list[Floats] = []
+    while batch := [np.stack([run, -run]) for run in islice(runs, max(rank, _BATCH))]:
+        both = np.stack(kept + batch)
+        both[np.isnan(both)] = -np.inf
+        both.partition(rank - 1, axis=0)
+        kept = list(both[:rank].copy())
+    return kept[-1][0], -kept[-1][1]

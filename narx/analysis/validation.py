@@ -1,0 +1,174 @@
+"""`validate`: how well a model does on a record, and what its residuals still hold."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from typing import Any
+
+import attrs
+import numpy as np
+
+from narx.analysis import _runs
+from narx.analysis.residuals import ResidualTest, residual_tests
+from narx.model import Model
+from narx.signals import Data, Floats, Signals
+from narx.simulation import check_steps, report
+from narx.terms import quoted
+
+NO_TESTS = "No residual tests: the residuals are too few, or only rounding errors."
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Validation:
+    """The errors of a model on a record, and the tests of its residuals. Print it for a summary.
+
+    Attributes
+    ----------
+    rmse : dict of str to float
+        Each output's root-mean-square error. It is infinite if the model diverges.
+    nrmse : dict of str to float
+        The same over the standard deviation of the measured output.
+    tests : tuple of ResidualTest
+        For each output, one test and then four for each input. A test is left out if one of its
+        signals is constant, as the square of a ±1 input is.
+    steps : int or None
+        The prediction horizon. None is a free run.
+    n_samples : int
+        How many samples the errors cover.
+    """
+
+    rmse: dict[str, float]
+    nrmse: dict[str, float]
+    tests: tuple[ResidualTest, ...]
+    steps: int | None
+    n_samples: int
+    _signals: Signals
+    _predicted: Floats
+    _residuals: Floats
+    _diverged: int | None
+
+    @property
+    def fit_percent(self) -> dict[str, float]:
+        """100 (1 - NRMSE): 100 is perfect, and 0 is no better than the mean."""
+        return {name: 100 * (1 - nrmse) for name, nrmse in self.nrmse.items()}
+
+    @property
+    def passed(self) -> bool:
+        """Whether the model stayed finite, and failed no residual test."""
+        return self._diverged is None and all(test.passed for test in self.tests)
+
+    @property
+    def predicted(self) -> Any:
+        """The model's output, aligned with `y`. It is NaN at the samples that do not count."""
+        return self._signals.shaped(self._predicted)
+
+    @property
+    def residuals(self) -> Any:
+        """The one-step errors, aligned with `y`. They are NaN where the past is missing."""
+        return self._signals.shaped(self._residuals)
+
+    def __str__(self) -> str:
+        kind = "Free-run" if self.steps is None else f"{self.steps}-step"
+        blocks = []
+        for name in self.rmse:
+            errors = _runs.described(self.rmse[name], self.nrmse[name])
+            tests = [str(test) for test in self.tests if test.output == name] or [NO_TESTS]
+            lines = [f"{kind} error of {quoted(name)} on {self.n_samples:,} samples: {errors}"]
+            lines += [
+                textwrap.fill(test, 80, initial_indent="  ", subsequent_indent="    ")
+                for test in tests
+            ]
+            blocks.append("\n".join(lines))
+        return "\n\n".join(blocks)
+
+    def __repr__(self) -> str:
+        return f"<Validation with rmse={self.rmse}, passed={self.passed}>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+def validate(
+    model: Model,
+    u: Data,
+    y: Data,
+    *,
+    steps: int | None = None,
+    n_init: int | None = None,
+    test_lags: int = 20,
+) -> Validation:
+    """Measure a model's error on a record, and test its one-step residuals.
+
+    Parameters
+    ----------
+    model : Model
+    u, y : array_like
+        As for `identify`. They may have gaps and several experiments.
+    steps : int, optional
+        Judge predictions this far ahead. The default is a free run.
+    n_init : int, optional
+        How many samples at the start of each stretch between gaps do not count. A free run starts
+        from their outputs. The default is ``model.max_lag``.
+    test_lags : int, default 20
+        The largest lag in the residual tests.
+
+    Returns
+    -------
+    Validation
+
+    Warns
+    -----
+    DivergenceWarning, ExtrapolationWarning
+        As `Model.simulate` does.
+
+    Examples
+    --------
+    >>> u, e = np.random.default_rng(0).uniform(-1, 1, (2, 500))
+    >>> y = Model(["u(k-1)", "u(k-2)^2"], [1, 0.5]).simulate(u, [0, 0]) + 0.1 * e
+    >>> result = validate(Model(["u(k-1)"], [1]), u, y)
+    >>> round(result.rmse["y"], 1), [test.name for test in result.tests if not test.passed]
+    (0.2, ['e, u^2'])
+    """
+    signals = _runs.record(model, u, y)
+    result = assess(model, signals, steps, n_init, test_lags)
+    report(signals, result._predicted, result._diverged, model.ranges if steps is None else {})
+    return result
+
+
+def assess(
+    model: Model,
+    signals: Signals,
+    steps: int | None = None,
+    n_init: int | None = None,
+    test_lags: int = 20,
+) -> Validation:
+    """Return what `validate` does, without warnings, for signals that are already gathered."""
+    steps, skipped = check_steps(steps), _runs.check_n_init(n_init, model.max_lag)
+    test_lags = _runs.check_count("test_lags", test_lags, 1)
+    skipped = skipped if steps is None else max(skipped, _runs.reach(model) + steps - 1)
+    rows = signals.rows(skipped)
+    if not rows.any():
+        raise ValueError(
+            f"There is nothing to validate on: no sample follows {skipped} complete ones. Give a "
+            "longer record, with samples in rows."
+        )
+    if steps is None:
+        values, diverged = model._recursion().run(signals.values, rows)
+    else:
+        values, diverged = model._predict(signals, steps)
+    predicted = np.where(rows[:, None], values[:, : len(model.outputs)], np.nan)
+    residuals = _runs.one_step_residuals(model, signals)
+    residuals[~signals.rows(n_init or 0)] = np.nan
+    rmse, nrmse = zip(*map(_runs.errors, signals.measured[rows].T, predicted[rows].T), strict=True)
+    return Validation(
+        rmse=dict(zip(model.outputs, rmse, strict=True)),
+        nrmse=dict(zip(model.outputs, nrmse, strict=True)),
+        tests=residual_tests(signals, residuals, test_lags),
+        steps=steps,
+        n_samples=int(rows.sum()),
+        signals=signals,
+        predicted=predicted,
+        residuals=residuals,
+        diverged=diverged,
+    )

@@ -1,0 +1,214 @@
+"""The `narx` command: its flags and their help.
+
+The work is in `_commands`, which is imported only to run one, so that --help answers at once.
+"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from narx._terminal import guarded
+
+__all__ = ["main"]
+
+app = typer.Typer(
+    help="Find a small polynomial NARX model in measured data, and put it to use.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+Strategy = StrEnum("Strategy", ["sfs", "osf", "oif", "o2s"])
+Language = StrEnum("Language", ["latex", "python", "c"])
+
+
+def _flag(name: str, metavar: str, text: str, **settings: Any) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, **settings)
+
+
+Texts = list[str] | None
+ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A file from narx fit --save.")]
+Out = Annotated[Path | None, _flag("--out", "FILE", "Write here, and not to standard output.")]
+Time = Annotated[str | None, _flag("--time", "COL", "A time column, for the sampling period.")]
+Sheet = Annotated[str | None, _flag("--sheet", "NAME", "The sheet of a workbook.")]
+Encoding = Annotated[str | None, _flag("--encoding", "NAME", "Such as cp1252, if not detected.")]
+Decimal = Annotated[str | None, _flag("--decimal", "MARK", "'.' or ',', if not detected.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"narx {version('subsetsearch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo() -> None:
+    """Identify a generated system, and show the truth beside it."""
+    from narx import _commands
+
+    _commands.demo()
+
+
+@app.command()
+def fit(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE", help="CSV, DAT, XLSX, MAT or NumPy: an experiment each."),
+    ],
+    *,
+    inputs: Annotated[
+        Texts, _flag("--input", "COL", "An input, by name or position from 0. Repeatable.")
+    ] = None,
+    outputs: Annotated[list[str], _flag("--output", "COL", "An output, likewise.")],
+    y_lags: Annotated[
+        Texts,
+        _flag(
+            "--y-lags", "LAGS", "The largest lag (default 4), a list such as 1-3,8, or COL=LAGS."
+        ),
+    ] = None,
+    u_lags: Annotated[
+        Texts, _flag("--u-lags", "LAGS", "The same for inputs. A list may hold lag 0.")
+    ] = None,
+    degree: Annotated[int, _flag("--degree", "N", "The most factors in a term.")] = 3,
+    n_terms: Annotated[
+        str | None, _flag("--n-terms", "N", "The number of terms, or a range such as 2-60.")
+    ] = None,
+    strategy: Annotated[
+        Strategy, typer.Option(case_sensitive=False, help="How to search.")
+    ] = Strategy.oif,
+    factors: Annotated[
+        Texts,
+        _flag("--factor", "TEXT", "abs, sign, sqrt, tanh, sin, cos, or as in 'sign(x(k-1))'."),
+    ] = None,
+    forced: Annotated[
+        Texts, _flag("--force", "TERM", "A term that the model must hold. Repeatable.")
+    ] = None,
+    noise_lags: Annotated[int, _flag("--noise-lags", "N", "The order of a noise model.")] = 0,
+    test_files: Annotated[
+        list[Path] | None, _flag("--test", "FILE", "A file to test the model on. Repeatable.")
+    ] = None,
+    test_inputs: Annotated[
+        Texts, _flag("--test-input", "COL", "The test's column for each --input.")
+    ] = None,
+    test_outputs: Annotated[
+        Texts, _flag("--test-output", "COL", "The test's column for each --output.")
+    ] = None,
+    n_init: Annotated[
+        int | None, _flag("--n-init", "N", "Start the test's run from N measured outputs.")
+    ] = None,
+    time: Time = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    save: Annotated[Path | None, _flag("--save", "FILE", "Save the model, as JSON.")] = None,
+    report: Annotated[Path | None, _flag("--report", "FILE", "Write an HTML report.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Find a model, and print it with its free-run error.
+
+    Example: narx fit rig.csv --input valve --output level --save model.json
+    """
+    from narx import _commands, _flags
+
+    _flags.check_targets({"--save": save, "--report": report}, [*files, *(test_files or [])])
+    reader = _flags.Reader(time, sheet, encoding, decimal)
+    data = reader.record(files, inputs or [], outputs)
+    test = reader.test_record(data, test_files, test_inputs, test_outputs)
+    settings = {
+        "y_lags": _flags.lags("--y-lags", y_lags, outputs, data.outputs),
+        "u_lags": _flags.lags("--u-lags", u_lags, inputs or [], data.inputs),
+        "degree": degree,
+        "n_terms": None if n_terms is None else _flags.integers("--n-terms", n_terms),
+        "strategy": _flags.STRATEGIES[strategy],
+        "factors": factors or (),
+        "forced": forced or (),
+        "noise_lags": noise_lags,
+    }
+    _commands.fit(data, settings, test, n_init, save=save, report_path=report, as_json=as_json)
+
+
+@app.command()
+def simulate(
+    model: ModelFile,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The inputs and first outputs.")],
+    *,
+    inputs: Annotated[
+        Texts, _flag("--input", "COL", "The column of each input, if not named as in the model.")
+    ] = None,
+    outputs: Annotated[Texts, _flag("--output", "COL", "The same for each output.")] = None,
+    y_init: Annotated[
+        Texts,
+        _flag("--y-init", "VALUES", "An output's first values, such as 1.5,1.6, or one to hold."),
+    ] = None,
+    n_init: Annotated[
+        int | None, _flag("--n-init", "N", "Start from N measured outputs, not the fewest.")
+    ] = None,
+    n_samples: Annotated[
+        int | None, _flag("--n-samples", "N", "The run's length, for a model without inputs.")
+    ] = None,
+    time: Time = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    out: Out = None,
+) -> None:
+    """Run a saved model free, and write its output as CSV.
+
+    If the file holds the measured output, the error goes to standard error.
+    """
+    from narx import _commands, _flags
+
+    _flags.check_targets({"--out": out}, [model, file])
+    loaded, reader = _commands.load(model), _flags.Reader(time, sheet, encoding, decimal)
+    start = _flags.initial_outputs(y_init, n_init, loaded)
+    data = reader.record_for(loaded, file, inputs, outputs, needs_outputs=start is None)
+    _commands.simulate(loaded, data, start, n_init, n_samples, out)
+
+
+@app.command()
+def export(
+    model: ModelFile,
+    *,
+    to: Annotated[Language, typer.Option(case_sensitive=False, help="The language.")],
+    name: Annotated[str, _flag("--name", "NAME", "The prefix of the functions.")] = "narx",
+    out: Out = None,
+) -> None:
+    """Write a saved model as LaTeX, Python or C."""
+    from narx import _commands, _flags
+
+    _flags.check_targets({"--out": out}, [model])
+    _commands.export(model, to.value, name, out)
+
+
+@app.command()
+def reproduce(
+    seeds: Annotated[
+        int | None, _flag("--seeds", "N", "Realisations of each system: fewer is quicker.", min=1)
+    ] = None,
+    out: Annotated[Path, _flag("--out", "DIR", "The folder to write to.")] = Path("reproduction"),
+) -> None:
+    """Repeat the paper's experiments, and write tables and figures."""
+    from narx import _commands
+
+    _commands.reproduce(out, seeds)
+
+
+def main() -> None:
+    """Run the command line."""
+    with guarded():
+        app(prog_name="narx")

@@ -1,0 +1,172 @@
+"""A scikit-learn regressor over `identify`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, Self
+
+import numpy as np
+
+import subsetsearch as ss
+from narx.analysis import _runs
+from narx.candidates import Lags
+from narx.identification import identify
+from narx.regression import Forced
+from narx.signals import Data, Signals
+from narx.simulation import report
+from narx.terms import Term
+
+try:
+    from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+    from sklearn.metrics import r2_score
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        'This needs scikit-learn. Run `pip install ".[sklearn]"` in the clone.'
+    ) from error
+
+__all__ = ["NARXRegressor"]
+
+# Below any score of a stable model, and finite, so that means and deviations over folds exist.
+_DIVERGED = -1e100
+
+
+class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """A NARX model as a regressor: X holds the inputs, and rows are samples in order of time.
+
+    Use it with a splitter that keeps that order, such as ``TimeSeriesSplit``.
+
+    Parameters
+    ----------
+    y_lags, u_lags, degree, n_terms, strategy, factors, keep, forced, noise_lags, refine
+        As for `identify`. For a model without inputs, give any X and ``u_lags=0``.
+    n_init : int, optional
+        How many measured outputs `score` starts from. The default is as few as the model needs;
+        the largest lag of a grid scores every setting on the same samples.
+
+    Attributes
+    ----------
+    fit_ : Fit
+    model_ : Model
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Only if X has named columns.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+    >>> from narx.studies import generate
+    >>> data = generate("S3")
+    >>> grid = GridSearchCV(NARXRegressor(n_init=4), {"degree": [1, 3]}, cv=TimeSeriesSplit(2))
+    >>> grid.fit(data.u[:, None], data.y).best_params_
+    {'degree': 3}
+    """
+
+    def __init__(
+        self,
+        *,
+        y_lags: Lags = 4,
+        u_lags: Lags = 4,
+        degree: int = 3,
+        n_terms: int | Iterable[int] | None = None,
+        strategy: ss.Strategy | None = None,
+        factors: Iterable[str] = (),
+        keep: Callable[[Term], bool] | None = None,
+        forced: Forced = (),
+        noise_lags: int = 0,
+        refine: bool | None = None,
+        n_init: int | None = None,
+    ) -> None:
+        self.y_lags = y_lags
+        self.u_lags = u_lags
+        self.degree = degree
+        self.n_terms = n_terms
+        self.strategy = strategy
+        self.factors = factors
+        self.keep = keep
+        self.forced = forced
+        self.noise_lags = noise_lags
+        self.refine = refine
+        self.n_init = n_init
+
+    def fit(self, X: Data, y: Data) -> Self:
+        """Identify a model.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_inputs)
+        y : array_like of shape (n_samples,) or (n_samples, n_outputs)
+            NaN in either marks a gap.
+        """
+        validate_data(self, X, y, skip_check_array=True)
+        settings = self.get_params(deep=False)
+        del settings["n_init"]
+        self.fit_ = identify(X, y, **settings)
+        self.model_ = self.fit_.model
+        return self
+
+    def predict(self, X: Data, y_init: Data = None) -> Any:
+        """Run the model free on the inputs.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_inputs)
+        y_init : array_like of shape (n_init,) or (n_init, n_outputs), optional
+            The first outputs, as for `Model.simulate`. Without them, X is taken to follow the
+            training data, and the run goes on from its last complete samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            NaN from where the run diverges, with a `DivergenceWarning`.
+        """
+        check_is_fitted(self)
+        model, past, lag = self.model_, self.fit_._signals, self.model_.max_lag
+        if y_init is not None:
+            self._record(X, y_init, pad=True)
+            return model.simulate(X, y_init)
+        signals = self._record(X, np.empty((0,) if past.is_flat else (0, len(past.outputs))), True)
+        if (gaps := np.isnan(signals.values[:, len(model.outputs) :]).any(axis=1)).any():
+            raise ValueError(
+                f"X is NaN at {signals.describe(int(gaps.argmax()))}. Fill it in, or use "
+                "model_.predict(X, y, steps=None), which restarts after a gap."
+            )
+        end = np.flatnonzero(past.rows(lag - 1))[-1] + 1
+        values = np.vstack([past.values[end - lag : end], signals.values])
+        values, diverged = model._recursion().run(values, np.arange(len(values)) >= lag)
+        outputs = values[lag:, : len(model.outputs)]
+        report(signals, outputs, None if diverged is None else diverged - lag, model.ranges)
+        return signals.shaped(outputs)
+
+    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        """Return the R² of a free run that starts from the first `n_init` samples of `y`.
+
+        Those samples do not count, and the run restarts likewise after a gap. Several outputs are
+        averaged. A run that diverges scores -1e100, and so ranks last.
+
+        Parameters
+        ----------
+        X, y : array_like
+            As for `fit`.
+        sample_weight : array_like of shape (n_samples,), optional
+        """
+        check_is_fitted(self)
+        model, signals = self.model_, self._record(X, y)
+        n_init = _runs.check_n_init(self.n_init, model.max_lag)
+        if (rows := signals.rows(n_init)).sum() < 2:
+            raise ValueError(f"Too few samples to score, after the {n_init} to start from.")
+        values, diverged = model._recursion().run(signals.values, rows)
+        if diverged is not None:
+            return _DIVERGED
+        weights = None if sample_weight is None else np.asarray(sample_weight)[rows]
+        run = values[rows, : len(model.outputs)]
+        return float(r2_score(signals.measured[rows], run, sample_weight=weights))
+
+    def _record(self, X: Data, y: Data, pad: bool = False) -> Signals:
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return _runs.record(self.model_, X, y, pad=pad)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
