@@ -213,8 +213,8 @@ def generate(
     y = system.respond(equation, u, noise * rng.standard_normal(len(u)))
     if not np.isfinite(y).all():
         raise DivergenceError(
-            f"{name} diverges with seed {seed} and noise {noise:.3g}. Use another seed, or less "
-            "noise."
+            f"{name} diverges with seed {seed} and noise {noise:.3g}. Use another seed, fewer "
+            "samples or less noise."
         )
     return Realisation(
         name=name,
