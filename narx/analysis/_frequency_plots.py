@@ -102,11 +102,12 @@ def draw_surface(f: Floats, response: Complexes, unit: str, ax: Axes | None) -> 
     solid.plot_surface(
         *np.meshgrid(f, f), gain, cmap="viridis", rcount=150, ccount=150, antialiased=False
     )
-    solid.set(xlabel=f"f1 = f3 ({unit})", ylabel=f"f2 ({unit})")
+    solid.set_xlabel(f"f1 = f3 ({unit})", labelpad=8)
+    solid.set_ylabel(f"f2 ({unit})", labelpad=12)
     solid.set_zlabel("|H3| (dB)", labelpad=12)
     solid.tick_params(axis="z", pad=6)
     solid.locator_params(nbins=4)
-    solid.set_box_aspect(None, zoom=0.88)  # or the label of the gain is cut off
+    solid.set_box_aspect(None, zoom=0.84)  # or the label of the gain is cut off
     drawn: Axes = solid
     return drawn
 

@@ -120,7 +120,8 @@ def _duffing(run: Run) -> Figure:
             frequency_response(run.model, f, f[:, None], f),
         ),
     }
-    figure = Figure(figsize=(14, 8.4), layout="constrained")
+    figure = Figure(figsize=(15, 8.4))
+    figure.set_layout_engine("constrained", wspace=0.08)  # room for the label of the 3D gain
     figure.suptitle("Duffing's oscillator, and OIF's model of 8 terms (seed 0)")
     for row, (name, (h1, h3)) in enumerate(responses.items()):
         line = draw_h1(H1_BAND, h1, "Hz", figure.add_subplot(2, 3, 3 * row + 1))
