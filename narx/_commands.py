@@ -32,7 +32,7 @@ from narx.model import load as load
 from narx.signals import Floats, Signals
 from narx.simulation import report as warn_of_run
 
-_DEMO_SYSTEM = "S4"
+_DEMO_SYSTEM = "S5"
 
 
 def demo() -> None:
@@ -186,6 +186,7 @@ def _run(
         if n_starts := int((np.diff(rows, prepend=False) & rows).sum()) - 1:
             warnings.warn(f"The run restarts after gaps, {n_starts} in all.", stacklevel=1)
     values, diverged = model._recursion().run(signals.values, rows)
+    values[~(rows | signals.rows(0))] = np.nan  # a gap is neither simulated nor a start
     return values[:, : len(model.outputs)], rows, diverged
 
 

@@ -93,6 +93,8 @@ def guarded() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show
+            for category in UserWarning, RuntimeWarning:
+                warnings.simplefilter("always", category)
             yield
     except BaseException as problem:
         if interrupts.pressed:  # which compiled code may have turned into any other exception

@@ -68,7 +68,7 @@ def demo() -> None:
 def fit(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE", help="CSV, DAT, XLSX, MAT or NumPy: an experiment each."),
+        typer.Argument(metavar="FILE", hidden=True),
     ],
     *,
     inputs: Annotated[
@@ -121,7 +121,9 @@ def fit(
 ) -> None:
     """Find a model, and print it with its free-run error.
 
-    Example: narx fit rig.csv --input valve --output level --save model.json
+    Each FILE (CSV, DAT, XLSX, MAT or NumPy) is one experiment. For example:
+
+    narx fit rig.csv --input valve --output level --save model.json
     """
     from narx import _commands, _flags
 

@@ -74,7 +74,7 @@ def errors(measured: Floats, predicted: Floats) -> tuple[float, float]:
 def described(rmse: float, nrmse: float) -> str:
     """Return the errors of one output in words."""
     if rmse == math.inf:
-        return "infinite, since the model diverges"
+        return "the model diverges"
     if nrmse == math.inf:
         return f"RMSE {rmse:.4g}; the measured output is constant"
     return f"RMSE {rmse:.4g}, NRMSE {nrmse:.4g}, fit {100 * (1 - nrmse):.4g}%"

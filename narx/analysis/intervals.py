@@ -114,7 +114,11 @@ def prediction_interval(
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     tail = (1 - level) / 2 + 1e-12
     n_runs = _runs.check_count("n_runs", n_runs, math.ceil(1 / tail) - 1, f" for level {level}")
-    signals, lag = _runs.record(model, u, y, pad=True, n_samples=n_samples), _runs.reach(model)
+    has_length = u is not None or n_samples is not None
+    signals, lag = (
+        _runs.record(model, u, y, pad=has_length, n_samples=n_samples),
+        _runs.reach(model),
+    )
     rows = _runs.free_rows(
         signals, lag, n_init if n_init is None else _runs.check_n_init(n_init, lag)
     )

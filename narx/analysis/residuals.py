@@ -16,11 +16,11 @@ _ROUNDING = 1e-12  # of a signal's size: what varies less is constant
 
 # What a failure points to. In a name, e is the residual and u an input, each less its mean.
 _CAUSES = {
-    "e, e": "The residuals are not white: a past output or a noise model is missing.",
-    "e, u": "The residuals follow the input: a term in it is missing.",
-    "e, e*u": "The noise and the input interact: a term in both is missing.",
-    "e, u^2": "The residuals follow the squared input: an even power of it is missing.",
-    "e^2, u^2": "The residuals' size follows the input: a product or a power is missing.",
+    "e, e": "The residuals are not white: a past output or a noise model may be missing.",
+    "e, u": "The residuals follow the input: a term in that input may be missing.",
+    "e, e*u": "The noise and the input interact: a term in both may be missing.",
+    "e, u^2": "The residuals follow the squared input: an even power of it may be missing.",
+    "e^2, u^2": "The residuals' size follows the input: a product or a power may be missing.",
 }
 _FEEDBACK = "The input follows earlier residuals, as under feedback or with a slow input."
 

@@ -128,7 +128,7 @@ def validate(
     >>> y = Model(["u(k-1)", "u(k-2)^2"], [1, 0.5]).simulate(u, [0, 0]) + 0.1 * e
     >>> result = validate(Model(["u(k-1)"], [1]), u, y)
     >>> round(result.rmse["y"], 1), [test.name for test in result.tests if not test.passed]
-    (0.2, ['e, u^2'])
+    (0.2, ['e, u^2', 'e^2, u^2'])
     """
     signals = _runs.record(model, u, y)
     result = assess(model, signals, steps, n_init, test_lags)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import html
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
@@ -14,7 +15,8 @@ if TYPE_CHECKING:
 
 Draw = Callable[["Axes"], object]
 
-_MOST_VECTOR_POINTS = 1500  # a longer line is drawn in pixels, which keeps the page small
+# More than these are drawn in pixels, which keeps the page small.
+_MOST_POINTS, _MOST_MARKERS = 1500, 100
 _PLOT_STYLE = {
     "agg.path.chunksize": 2000,
     "axes.spines.right": False,
@@ -37,7 +39,7 @@ figcaption { font-size: .9em; padding: 2px 0 2px 10px; border-left: 4px solid #c
 .failed figcaption { border-color: #c22; background: #fdf1f0 }
 .equation { font: .95em/1.7 ui-monospace, monospace; background: #f4f6f8; max-width: none;
   margin: 8px 0; padding: 10px 12px 10px 36px; text-indent: -24px }
-.equation span { display: inline-block; text-indent: 0 }
+span { display: inline-block; text-indent: 0 }
 .grid { display: grid; gap: 20px; grid-template-columns: repeat(auto-fill, minmax(300px, 1fr)) }
 .pair { grid-template-columns: repeat(auto-fill, minmax(max(300px, 40%), 1fr)) }
 .table { overflow-x: auto }
@@ -46,7 +48,8 @@ table { border-collapse: collapse; font-size: .9em; font-variant-numeric: tabula
 th, td { padding: 3px 12px; text-align: right; white-space: nowrap;
   border-bottom: 1px solid #e3e6ea }
 tr > :first-child { text-align: left; padding-left: 0; white-space: normal }
-@media (max-width: 600px) { th, td { padding: 3px 4px } table { font-size: .78em } }
+td span { white-space: nowrap }
+@media (max-width: 600px) { th, td { padding: 3px 4px } table { font-size: .72em } }
 """
 
 
@@ -73,16 +76,24 @@ def tag(name: str, text: str) -> str:
 
 def equation(pieces: Iterable[str]) -> str:
     """Return an equation that wraps between its pieces."""
-    return f'<p class="equation">{" ".join(tag("span", piece) for piece in pieces)}</p>'
+    return (
+        f'<p class="equation">{" ".join(f"<span>{_product(piece)}</span>" for piece in pieces)}</p>'
+    )
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
     """Return a table whose first row is its head."""
-    lines = (
-        f"<tr>{''.join(tag('td' if i else 'th', cell) for cell in row)}</tr>\n"
-        for i, row in enumerate(rows)
-    )
-    return f'<div class="table"><table>\n{"".join(lines)}</table></div>'
+    head, *body = rows
+    lines = ["".join(tag("th", cell) for cell in head)]
+    for first, *rest in body:
+        lines.append(f"<td>{_product(first)}</td>" + "".join(tag("td", cell) for cell in rest))
+    content = "".join(f"<tr>{line}</tr>\n" for line in lines)
+    return f'<div class="table"><table>\n{content}</table></div>'
+
+
+def _product(text: str) -> str:
+    """Return text that wraps before a "*", where a browser would wrap inside "(k-1)"."""
+    return "".join(tag("span", factor) for factor in re.split(r"(?=\*)", text))
 
 
 def grid(figures: Iterable[str], kind: str = "") -> str:
@@ -92,27 +103,38 @@ def grid(figures: Iterable[str], kind: str = "") -> str:
 
 def figure(draw: Draw, size: tuple[float, float], alt: str, caption: str, kind: str = "") -> str:
     """Return a plot with a caption."""
-    image = f'<img alt="{html.escape(alt)}" src="{_drawn(draw, size)}">'
+    image = f'<img alt="{html.escape(alt)}" src="{_drawn([draw], size)}">'
     return f'<figure class="{kind}">{image}{tag("figcaption", caption)}</figure>\n'
 
 
-def strip(draw: Draw, height: float, alt: str) -> str:
-    """Return a plot as wide as the page. It is drawn twice, to be legible on a phone too."""
-    narrow = f'<source media="(max-width: 700px)" srcset="{_drawn(draw, (4.4, height))}">'
-    wide = f'<img alt="{html.escape(alt)}" src="{_drawn(draw, (11.0, height))}">'
+def strip(draws: Sequence[Draw], height: float, alt: str) -> str:
+    """Return plots as wide as the page. They are drawn twice, to be legible on a phone too."""
+    narrow = f'<source media="(max-width: 700px)" srcset="{_drawn(draws, (4.4, height))}">'
+    wide = f'<img alt="{html.escape(alt)}" src="{_drawn(draws, (11.0, height))}">'
     return f"<picture>{narrow}{wide}</picture>"
 
 
-def _drawn(draw: Draw, size: tuple[float, float]) -> str:
-    """Return a plot as a data URL, whatever the user's own matplotlib settings."""
+def _drawn(draws: Sequence[Draw], size: tuple[float, float]) -> str:
+    """Return a plot, with any others smaller below it, as a data URL."""
     from matplotlib import style
     from matplotlib.figure import Figure
 
     with style.context(["default", _PLOT_STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts draw the text
-        canvas, buffer = Figure(size, layout="constrained"), io.BytesIO()
-        draw(ax := canvas.subplots())
-        for line in ax.lines:
-            line.set_rasterized(len(line.get_path()) > _MOST_VECTOR_POINTS)
+        canvas, buffer = Figure(size, layout="constrained"), io.StringIO()
+        heights = [2.5] + [1.0] * (len(draws) - 1)
+        axes = canvas.subplots(len(draws), sharex=True, squeeze=False, height_ratios=heights)
+        for draw, ax in zip(draws, axes.flat, strict=True):
+            draw(ax)
+            ax.label_outer()
+            for line in ax.lines:
+                most = _MOST_POINTS if line.get_marker() == "None" else _MOST_MARKERS
+                line.set_rasterized(len(line.get_path()) > most)
         canvas.savefig(buffer, format="svg", dpi=130, metadata={"Date": None, "Creator": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    svg = re.sub(r'(?<=<path d=")[^"]*', _shortened, buffer.getvalue())
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
+
+
+def _shortened(path: re.Match[str]) -> str:
+    """Cut a path's coordinates to a tenth of a point."""
+    return " ".join(re.sub(r"(?<=\.\d)\d+", "", path[0]).split())

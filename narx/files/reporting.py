@@ -69,7 +69,7 @@ def report(
     parts = [*_equations(model), *_summary(fit, results)]
     for output in model.outputs:
         parts += [tag("h2", f"Output {output}"), *_terms(fit, output), *_runs(results, output)]
-        parts += [*_search(fit, output), *_residuals(results, output)]
+        parts += [*_search(fit, output), *_residuals(results, output, fit.refined)]
     source = f" from {', '.join(model.inputs)}" * bool(model.inputs)
     write_text(path, _page.document(f"NARX model of {', '.join(model.outputs)}{source}", parts))
 
@@ -136,15 +136,12 @@ def _runs(results: dict[str, Validation], output: str) -> Iterator[str]:
     for label, result in results.items():
         errors = described(result.rmse[output], result.nrmse[output])
         yield tag("h3", f"Free run on the {label} data")
-        yield tag("p", f"Error: {errors}.")
-        for draw, height, alt in (
-            (plots.simulation, 2.8, "Measured and simulated output"),
-            (plots.error, 1.6, "Measured less simulated output"),
-        ):
-            yield _page.strip(partial(draw, result, output=output), height, alt)
+        yield tag("p", f"{errors[0].upper()}{errors[1:]}.")
+        draws = [partial(draw, result, output=output) for draw in (plots.simulation, plots.error)]
+        yield _page.strip(draws, 3.8, "Measured and simulated output, and their difference")
         if len(result._predicted) > 5 * _CLOSE_UP:
             yield tag("p", f"The middle {_CLOSE_UP} samples:")
-            yield _page.strip(partial(_close_up, result, output), 2.4, "A close-up of the run")
+            yield _page.strip([partial(_close_up, result, output)], 2.4, "A close-up of the run")
 
 
 def _close_up(result: Validation, output: str, ax: Axes) -> None:
@@ -161,6 +158,8 @@ def _search(fit: Fit, output: str) -> Iterator[str]:
     choice = fit.choices[output]
     search = choice.search
     size = f"{choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}"
+    if any(math.inf in curve.values() for curve in choice.scores.values()):
+        size += " A size without a point diverges."
     path = (
         f"The search made {len(search.trace):,} moves and scored {search.n_evaluations:,} subsets."
     )
@@ -175,7 +174,7 @@ def _search(fit: Fit, output: str) -> Iterator[str]:
     yield _page.grid(figures, "pair")
 
 
-def _residuals(results: dict[str, Validation], output: str) -> Iterator[str]:
+def _residuals(results: dict[str, Validation], output: str, is_refined: bool) -> Iterator[str]:
     label, result = list(results.items())[-1]
     tests = [test for test in result.tests if test.output == output]
     key = (
@@ -183,6 +182,8 @@ def _residuals(results: dict[str, Validation], output: str) -> Iterator[str]:
         "nor with an input u. By chance, one lag in twenty leaves the grey band, 1.96/√N. A test "
         "fails if any lag passes the dashed limit."
     )
+    if is_refined:
+        key += " This model was refined for its free run, and may fail here yet simulate well."
     yield tag("h3", f"Residual tests on the {label} data")
     yield tag("p", key if tests else NO_TESTS)
     yield _page.grid(

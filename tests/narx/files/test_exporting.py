@@ -1,0 +1,170 @@
+import ctypes
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import narx
+from narx import Factor, Term
+
+ODD = [
+    "a b",
+    "\"q'",
+    "<b>",
+    "*/ x /*",
+    "??/",
+    "back\\",
+    "two\nlines\r",
+    "=1+1",
+    "débit θ",
+    "{$%_#&^~}",
+]
+
+
+def odd_model():
+    output, *inputs = ODD
+    terms = [Term((Factor(name, 1),)) for name in ODD]
+    return narx.Model(terms, np.linspace(-0.5, 0.5, len(ODD)), outputs=[output], inputs=inputs)
+
+
+FUNCTIONS = ["abs", "sign", "sqrt", "tanh", "sin", "cos"]
+MODELS = {
+    "polynomial": narx.Model(
+        ["1", "y(k-1)", "y(k-2)*u(k-3)^2", "u(k)^3"], [1e-7, -0.5, 1 / 3, 2], sampling_period=0.25
+    ),
+    "functions": narx.Model(
+        [f"{f}({x})" for f in FUNCTIONS for x in ("u(k)", "y(k-1) - u(k-2)")]
+        + ["(y(k-1) - y(k-2))^2", "sign(u(k-1) - u(k-1))"],
+        np.linspace(-0.1, 0.12, 14),
+    ),
+    "several signals": narx.Model(
+        ["p(k-1)", "a(k)*q(k-2)", "c(k-1)^2", "p(k-1)*b(k-3)", "q(k-1)"],
+        [0.5, 0.3, 1.0, -0.4, 0.2],
+        outputs=["p", "q"],
+        targets=["p", "p", "q", "q", "p"],
+    ),
+    "no input": narx.Model(["y(k-1)", "y(k-1)^2"], [3.2, -3.2]),
+    "unused input": narx.Model(["y(k-1)"], [0.9], inputs=["u"]),
+    "static": narx.Model(["u(k)^2"], [2.0]),
+    "noise": narx.Model(["y(k-1)", "u(k-1)"], [0.5, 1.0], noise={"y": [0.3, 0.1]}),
+    "odd names": odd_model(),
+}
+every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+N = 200
+
+
+def free_run(model):
+    """Inputs and the output, each with a column for each signal."""
+    rng = np.random.default_rng(0)
+    u = rng.uniform(-1, 1, (N, len(model.inputs)))
+    y_init = rng.uniform(0, 1, (model.max_lag, len(model.outputs)))
+    return u, model.simulate(u if model.inputs else None, y_init, n_samples=N)
+
+
+@every_model
+def test_c_matches_simulate(model, tmp_path):
+    if not (compiler := shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")):
+        pytest.skip("no C compiler")
+    source, library = tmp_path / "model.c", tmp_path / "model.so"
+    source.write_text(narx.export(model, "c", name="rig"), "utf-8")
+    strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wconversion", "-Werror"]
+    subprocess.run(
+        [compiler, *strict, "-O2", "-shared", "-fPIC", source, "-o", library, "-lm"], check=True
+    )
+    u, expected = free_run(model)
+    y = np.where(np.arange(N)[:, None] < model.max_lag, expected, np.nan)
+    sizes = map(ctypes.c_size_t, (model.max_lag, N))
+    ctypes.CDLL(str(library)).rig_simulate(u.ctypes, y.ctypes, *sizes)
+    np.testing.assert_allclose(y, expected, rtol=1e-12, atol=1e-12)
+
+
+@every_model
+def test_python_matches_simulate(model):
+    code, module = narx.export(model, "python"), {}
+    exec(code, module)
+    u, expected = (x[:, 0] if x.shape[1] == 1 else x for x in free_run(model))
+    start = expected[: model.max_lag].tolist()
+    y = module["narx_simulate"](u.tolist() if model.inputs else None, start, N)
+    np.testing.assert_allclose(y, expected, rtol=1e-12, atol=1e-12)
+    assert len(start) == model.max_lag
+    assert (module["INPUTS"], module["OUTPUTS"]) == (model.inputs, model.outputs)
+    assert {line for line in code.splitlines() if "import " in line} <= {"import math"}
+
+
+def test_python_refuses_too_few_initial_outputs():
+    exec(narx.export(MODELS["polynomial"], "python"), module := {})
+    with pytest.raises(ValueError, match="at least 3"):
+        module["narx_simulate"]([0.0] * 9, [0.0])
+
+
+def test_latex_spells_each_kind_of_term():
+    model = narx.Model(
+        ["sqrt(y(k-1))", "abs(u1(k))^2", "(y(k-1) - y(k-2))"], [-1, 2.5e10, 3], noise={"y": [0.5]}
+    )
+    assert " ".join(narx.export(model, "latex").split()) == (
+        r"\begin{align*} y(k) &= - 1\,\sqrt{\max(y(k-1), 0)} "
+        r"+ 2.5 \times 10^{10}\,\lvert u_{1}(k)\rvert^{2} + 3\,(y(k-1) - y(k-2)) "
+        r"\\ &\quad + 0.5\,e(k-1) \end{align*}"
+    )
+
+
+def test_latex_keeps_names_as_text():
+    text = narx.export(odd_model(), "latex")
+    assert r"\text{\textless{}b\textgreater{}}" in text
+    assert r"\text{back\textbackslash{}}" in text
+    assert r"\text{\{\$\%\_\#\&\textasciicircum{}\textasciitilde{}\}}" in text
+    assert r"\text{two lines }" in text
+
+
+def test_latex_compiles_and_fits_the_page(tmp_path):
+    if not shutil.which("pdflatex"):
+        pytest.skip("no pdflatex")
+    body = "".join(narx.export(model, "latex") for model in MODELS.values())
+    page = (
+        rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
+    )
+    (tmp_path / "page.tex").write_text(page, "utf-8")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "page.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout
+    assert b"Overfull" not in done.stdout
+
+
+@every_model
+def test_control_simulates_alike(model):
+    control = pytest.importorskip("control")
+    system, (u, y), lag = narx.to_control(model), free_run(model), model.max_lag
+    columns = dict(zip(model.outputs + model.inputs, np.c_[y, u].T, strict=True))
+    states = [Term.parse(label).factors[0] for label in system.state_labels]
+    x0 = [columns[state.signal][lag - state.lag] for state in states]
+    times = np.arange(N - lag) * (model.sampling_period or 1)
+    inputs = u[lag:].T if model.inputs else 0
+    response = control.input_output_response(system, times, inputs, x0 or 0, squeeze=False)
+    np.testing.assert_allclose(response.outputs.T, y[lag:], rtol=1e-12, atol=1e-12)
+    assert system.dt == (model.sampling_period or True)
+    assert (system.input_labels, system.output_labels) == ([*model.inputs], [*model.outputs])
+
+
+def test_control_linearises_to_the_right_poles_and_gain():
+    pytest.importorskip("control")
+    model = narx.Model(["y(k-1)", "y(k-2)", '"run.u"(k-1)', "y(k-1)^3"], [0.9, -0.2, 0.6, 5])
+    linear = narx.to_control(model).linearize(np.zeros(3), 0)
+    np.testing.assert_allclose(sorted(linear.poles().real), [0, 0.4, 0.5], atol=1e-6)
+    assert linear.dcgain() == pytest.approx(2)
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "control", None)
+    with pytest.raises(ImportError, match=r'pip install "\.\[control\]"'):
+        narx.to_control(MODELS["static"])
+
+
+def test_bad_requests():
+    with pytest.raises(ValueError, match="'latex', 'python' or 'c', not 'rust'"):
+        narx.export(MODELS["static"], "rust")
+    with pytest.raises(ValueError, match="name must be"):
+        narx.export(MODELS["static"], "c", name="f();")
+    with pytest.raises(TypeError, match=r"fit\.model"):
+        narx.export("model.json", "c")

@@ -1,0 +1,346 @@
+import csv
+import io
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import narx
+import narx._commands
+import subsetsearch as ss
+from narx.cli import main
+from narx.studies import generate
+
+pytestmark = pytest.mark.filterwarnings("ignore::narx.ExtrapolationWarning")
+DATA = generate("S5", n_samples=400)
+FIT = "fit rig.csv --input valve --output level --y-lags 2 --u-lags 2"
+
+
+class Done(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+def write(name, **columns):
+    pd.DataFrame(columns).to_csv(name, index=False)
+
+
+def fitted(u=DATA.u, y=DATA.y, **options):
+    return narx.identify({"Valve": u}, {"Level": y}, **{"y_lags": 2, "u_lags": 2, **options}).model
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fitted()
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, model):
+    monkeypatch.chdir(tmp_path)
+    write("rig.csv", t=np.arange(400) / 2, Valve=DATA.u, Level=DATA.y)
+    write("inputs.csv", Valve=DATA.u)
+    model.save("model.json")
+
+    def run(line, *more):
+        monkeypatch.setattr(sys, "argv", ["narx", *line.split(), *more])
+        with pytest.raises(SystemExit) as exit_:
+            main()
+        return Done(exit_.value.code, *capsys.readouterr())
+
+    return run
+
+
+def column(text):
+    return np.loadtxt(io.StringIO(text), skiprows=1)
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "narx", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "scipy", "pandas", "numba", "matplotlib", "subsetsearch"}
+
+
+def test_version(run):
+    assert run("--version").out.startswith("narx 0.")
+
+
+def test_demo_needs_no_extras_and_survives_an_ascii_terminal():
+    hide = "sys.modules.update(dict.fromkeys(['matplotlib', 'sklearn', 'control', 'dask']))"
+    command = [
+        sys.executable,
+        "-c",
+        f"import sys; {hide}; from narx.cli import main; main()",
+        "demo",
+    ]
+    done = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert b"4 of the 4 true terms and 0 others" in done.stdout
+
+
+def test_fit_prints_and_saves_what_identify_finds(run, model):
+    done = run(f"{FIT} --save new.json")
+    assert (done.code, done.err) == (0, "")
+    assert str(model) in done.out
+    assert f"RMSE {narx.validate(model, DATA.u, DATA.y).rmse['Level']:.4g}" in done.out
+    assert narx.load("new.json") == model
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        (
+            "--u-lags 0-1,3 --y-lags 2, --degree 2",
+            {"u_lags": [0, 1, 3], "y_lags": [2], "degree": 2},
+        ),
+        ("--u-lags VALVE=2-2 --u-lags 9 --y-lags 2=0", {"u_lags": [2], "y_lags": 0}),
+        ("--n-terms 2-3 --strategy SFS", {"n_terms": [2, 3], "strategy": ss.SFS()}),
+        ("--factor abs --force 1 --degree 1", {"factors": ["abs"], "forced": ["1"], "degree": 1}),
+        ("--noise-lags 1 --n-terms 4 --time t", {"noise_lags": 1, "n_terms": 4}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::subsetsearch.SearchWarning")
+def test_flags_reach_identify(run, flags, options):
+    document = json.loads(run(f"fit rig.csv --input 1 --output 2 --json {flags}").out)
+    expected = fitted(**{"y_lags": 4, "u_lags": 4, **options})
+    assert document["terms"] == [str(term) for term in expected.terms]
+    assert document["coefficients"] == expected.coefficients.tolist()
+    assert document["noise"] == {name: list(c) for name, c in expected.noise.items()}
+    assert document["sampling_period"] == (0.5 if "--time" in flags else None)
+
+
+def test_several_files_are_experiments_and_no_input_is_nar(run):
+    write("second.csv", LEVEL=DATA.y[:100])
+    document = json.loads(run("fit rig.csv second.csv --output level --n-terms 2 --json").out)
+    expected = narx.identify(None, [DATA.y, DATA.y[:100]], n_terms=2).model
+    assert document["coefficients"] == expected.coefficients.tolist()
+    assert (document["inputs"], document["outputs"]) == ([], ["Level"])
+
+
+@pytest.mark.parametrize("flags", ["--test test.csv", "--test-input u --test-output y"])
+def test_test_data_is_another_file_or_other_columns(run, model, flags):
+    test = generate("S5", 1, n_samples=400)
+    write("test.csv", level=test.y, valve=test.u)
+    write("rig.csv", Valve=DATA.u, Level=DATA.y, u=test.u, y=test.y)
+    errors = (model.simulate(test.u, test.y[:30]) - test.y)[30:]
+    document = json.loads(run(f"{FIT} {flags} --n-init 30 --json").out)
+    assert document["test"]["rmse"]["Level"] == pytest.approx(np.sqrt(np.mean(errors**2)))
+
+
+def test_a_diverging_test_gives_valid_json_and_one_line(run):
+    write("test.csv", valve=50 * DATA.u, level=DATA.y)
+    done = run(f"{FIT} --test test.csv --json")
+    assert json.loads(done.out, parse_constant=pytest.fail)["test"]["rmse"] == {"Level": None}
+    assert done.err.startswith("Warning: The simulation diverged at sample")
+    assert done.err.count("\n") == 1
+
+
+def test_warnings_speak_of_flags(run):
+    assert run(f"{FIT} --n-terms 1-2").err.endswith("Give --n-terms a wider range.\n")
+
+
+def test_report(run):
+    pytest.importorskip("matplotlib")
+    assert run(f"{FIT} --test rig.csv --report fit.html").code == 0
+    assert "Residual tests on the test data" in Path("fit.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--save nowhere/model.json", "Cannot write --save nowhere/model.json"),
+        ("--report .", "it is a folder"),
+        ("--save link.csv", "would overwrite the input file rig.csv"),
+        ("--test inputs.csv --report inputs.csv", "would overwrite the input file inputs.csv"),
+        ("--save a --report ./a", "would overwrite that of --save"),
+        ("--report fit.html", 'pip install ".[plot]"'),
+        ("--test inputs.csv", "inputs.csv: no column 'level'"),
+    ],
+)
+def test_what_would_fail_afterwards_is_refused_before_fitting(run, monkeypatch, flags, message):
+    Path("link.csv").symlink_to("rig.csv")
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setattr(narx._commands, "identify", lambda *_, **__: pytest.fail("fitted"))
+    done = run(f"{FIT} {flags}")
+    assert done.code == 1
+    assert message in done.err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit absent.csv --output y", "absent.csv: No such file"),
+        ("fit rig.csv --output [/b]", "no column '[/b]'; the columns, from position 0, are 't'"),
+        ("fit bad.csv --output b", "bad.csv: line 3"),
+        ("fit bad.csv --output a", "bad.csv: Too few samples"),
+        (f"{FIT} --sheet 1", "leave out --sheet"),
+        (f"{FIT} --decimal x", "--decimal must"),
+        (f"{FIT} --degree 0", "--degree must"),
+        (f"{FIT} --noise-lags -1", "--noise-lags must"),
+        (f"{FIT} --n-terms 0", "--n-terms must"),
+        (f"{FIT} --n-terms 99", "--n-terms can be from 1 to 35"),
+        (f"{FIT} --n-terms 5-2", "Cannot read --n-terms '5-2'"),
+        (f"{FIT} --y-lags level=0-2", "--y-lags is [0, 1, 2], but lags run from 1"),
+        (f"{FIT} --y-lags 3", "--y-lags is given twice"),
+        (f"{FIT} --u-lags pump=3", "must name one of ['Valve']"),
+        (f"{FIT} --u-lags valve=200 --degree 5", "Lower --degree, or list only"),
+        (f"{FIT} --factor exp", "'exp' in --factor"),
+        (f"{FIT} --force y(k-1)", "the signals are ('Level', 'Valve')"),
+        (f"{FIT} --test-output level", "give both --test-input and --test-output"),
+        (f"{FIT} --n-init 5", "--n-init is for test data"),
+        (f"{FIT} --time t --test slow.csv", "slow.csv: the sampling period is 1, but"),
+        ("simulate rig.csv rig.csv", "rig.csv is not a usable model file"),
+        ("simulate model.json bad.csv", "name the column with --input"),
+        ("simulate model.json inputs.csv", "or give the first outputs with --y-init"),
+        ("simulate model.json rig.csv --input 1 --input 2", "--input has 2 values for 1"),
+        ("simulate model.json rig.csv --n-init 1", "--n-init must be an integer of at least 2"),
+        ("simulate model.json rig.csv --n-init 400", "rig.csv: no sample follows 400"),
+        ("simulate model.json rig.csv --y-init nan", "Cannot use --y-init"),
+        ("simulate model.json rig.csv --n-samples 9", "Leave out --n-samples"),
+        ("simulate model.json rig.csv --out rig.csv", "would overwrite"),
+        ("export model.json --to c --out model.json", "would overwrite"),
+        ("export model.json --to c --name 1st", "--name must"),
+        ("reproduce --out rig.csv", "Cannot write in rig.csv"),
+    ],
+)
+def test_each_problem_gets_one_line(run, line, message):
+    Path("bad.csv").write_text("a,b\n1,2\n3,oops\n5,6\n")
+    write("slow.csv", t=range(400), Valve=DATA.u, Level=DATA.y)
+    done = run(line)
+    assert (done.code, done.out, done.err.count("\n")) == (1, "", 1)
+    assert message in done.err
+
+
+def test_simulate_starts_from_the_measured_output_and_reports_the_error(run, model):
+    done, expected = (
+        run("simulate model.json rig.csv --n-init 9"),
+        model.simulate(DATA.u, DATA.y[:9]),
+    )
+    np.testing.assert_array_equal(column(done.out), expected)
+    assert f"RMSE {np.sqrt(np.mean((expected - DATA.y)[9:] ** 2)):.4g}" in done.err
+
+
+@pytest.mark.parametrize(("text", "y_init"), [("0.1", [0.1, 0.1]), ("-0.1,0,0.2", [-0.1, 0, 0.2])])
+def test_simulate_from_given_outputs(run, model, text, y_init):
+    write("other.csv", pump=DATA.u)
+    done = run(f"simulate model.json other.csv --input pump --y-init {text} --out run.csv")
+    assert done == (0, "", "")
+    np.testing.assert_array_equal(narx.read("run.csv")["Level"], model.simulate(DATA.u, y_init))
+
+
+def test_simulate_from_an_output_column_that_holds_only_the_start(run, model):
+    write("start.csv", Valve=DATA.u, Level=np.r_[DATA.y[:2], [np.nan] * 398])
+    done = run("simulate model.json start.csv")
+    np.testing.assert_array_equal(column(done.out), model.simulate(DATA.u, DATA.y[:2]))
+    assert done.err == ""
+
+
+def test_simulate_restarts_after_a_gap(run, model):
+    write("gap.csv", Valve=np.where(np.arange(400) == 99, np.nan, DATA.u), Level=DATA.y)
+    done = run("simulate model.json gap.csv")
+    expected = model.simulate(DATA.u[100:], DATA.y[100:102])
+    np.testing.assert_array_equal(column(done.out)[100:], expected)
+    assert np.isnan(column(done.out)[99])
+    assert "restarts" in done.err
+    assert "leave out --y-init" in run("simulate model.json gap.csv --y-init 0").err
+
+
+def test_simulate_without_inputs(run):
+    narx.Model(["Level(k-1)"], [0.5], outputs=["Level"]).save("nar.json")
+    assert run("simulate nar.json rig.csv --y-init 8 --n-samples 3").out == "Level\n8.0\n4.0\n2.0\n"
+    assert len(column(run("simulate nar.json rig.csv --n-samples 450").out)) == 450
+
+
+def test_a_diverging_run_fails(run):
+    write("wild.csv", Valve=50 * DATA.u, Level=DATA.y)
+    done = run("simulate model.json wild.csv")
+    assert done.code == 1
+    assert done.out.endswith("NaN\n")
+    assert "diverged at sample" in done.err
+
+
+def test_odd_names_stay_text(run):
+    names = ["=1+1", 'a,"b"\nc', "x;@y", "[red]é\x1b[2J"]
+    narx.Model(["1"] * 4, [1, 2, 3, 4], outputs=names, targets=names, inputs=["Valve"]).save(
+        "m.json"
+    )
+    header = next(csv.reader(io.StringIO(run("simulate m.json inputs.csv").out)))
+    assert header == ["'=1+1", *names[1:]]
+    write("odd.csv", **{names[3]: DATA.y})
+    out = run("fit odd.csv --output 0 --n-terms 2").out
+    assert "[red]é" in out
+    assert "\x1b" not in out
+
+
+def test_a_terminal_that_is_not_utf8(run, monkeypatch):
+    write("odd.csv", 温度=DATA.y)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "latin-1"))
+    assert run("fit odd.csv --output 0 --n-terms 2").code == 0
+    assert rb"\u6e29\u5ea6(k) =" in sys.stdout.buffer.getvalue()
+
+
+def test_export(run, model):
+    assert run("export model.json --to latex").out == narx.export(model, "latex")
+    assert run("export model.json --to C --name rig --out rig.c") == (0, "", "")
+    assert Path("rig.c").read_text() == narx.export(model, "c", name="rig")
+
+
+def test_reproduce_passes_its_flags_on(run, monkeypatch):
+    def reproduce(out, *, seeds, progress):
+        return [out / f"{seeds}-{progress}"]
+
+    monkeypatch.setattr(narx._commands.studies, "reproduce", reproduce)
+    assert run("reproduce --seeds 3 --out paper").out.strip() == str(Path("paper", "3-False"))
+
+
+def test_ctrl_c_outside_a_search_ends_at_once(run, monkeypatch):
+    monkeypatch.setattr(
+        narx._commands, "identify", lambda *_, **__: signal.raise_signal(signal.SIGINT)
+    )
+    assert run(f"{FIT} --save new.json") == (130, "", "Interrupted.\n")
+    assert not Path("new.json").exists()
+
+
+def test_ctrl_c_in_a_search_gives_the_best_so_far(run, monkeypatch):
+    class Impatient:
+        def run(self, search):
+            search.visit((1, 2), "start")
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setitem(narx._flags.STRATEGIES, "sfs", Impatient())
+    done = run(f"{FIT} --strategy sfs --json")
+    assert (done.code, json.loads(done.out)["finished"]) == (130, False)
+    assert done.err == "Warning: Interrupted: the result is the best so far.\n"
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "gas_furnace/gas-furnace.csv --input InputGasRate --output CO2",
+        "cascaded_tanks/dataBenchmark.csv --input uEst --output yEst",
+        "cascaded_tanks/dataBenchmark.mat --input uEst --output yEst",
+        "coupled_drives/DATAUNIF.csv --input u11 --output z11",
+        "coupled_drives/DATAUNIF.MAT --input u12 --output z12",
+        "emps/DATA_EMPS.mat --input vir --output qm",
+        "emps/DATA_EMPS_PULSES.mat --input vir --output qm",
+        "heat_exchanger/exchanger.dat --input 1 --output 2 --time 0",
+        "industrial_dryer/dryer2.dat --input 1 --input 2 --input 3 --output 4 --output 5",
+        "silverbox/SNLS80mV.mat --input V1 --output V2",
+        "wiener_hammerstein/WienerHammerBenchMark.mat --input uBenchMark --output yBenchMark",
+    ],
+)
+def test_public_files_fit_as_they_are(run, data_dir, line):
+    file, _, flags = line.partition(" ")
+    done = run(f"fit {flags} --degree 1 --n-terms 6 --json", str(data_dir / file))
+    assert all(nrmse < 1 for nrmse in json.loads(done.out)["training"]["nrmse"].values())
