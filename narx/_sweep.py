@@ -1,4 +1,4 @@
-"""One output's search over sizes, repeated on a wider range for as long as that seems needed."""
+"""One output's search over sizes, repeated on a wider range while the choice is near its edge."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from narx.signals import Mask
 from narx.simulation import innovations
 
 _RANGES = (20, 40, 80)
+_NEAR_EDGE = 0.75  # of the range; the scores are too jagged to trust only the very last size
 _SAMPLES_PER_TERM = 4
 _ESTIMATION_SHARE = 0.7
 
@@ -89,22 +90,21 @@ def _widening(regression: Regression, validation: Mask | None, settings: Setting
         return _once(regression, validation, settings.sizes, settings)
     n_forced = len(regression.forced) - regression._n_noise
     most = max(1, regression.n_samples // _SAMPLES_PER_TERM, n_forced)
-    result = None
-    for top in (min(n_forced + extra, most) for extra in _RANGES):
+
+    def up_to(top: int) -> Sweep:
         with warnings.catch_warnings():  # running out of terms is no news in a range of our own
             warnings.filterwarnings("ignore", "The search stopped", ss.SearchWarning)
-            wider = _once(regression, validation, range(1, top + 1), settings)
-        if result and not wider.search.finished:
-            return attrs.evolve(
-                result, search=attrs.evolve(result.search, status=wider.search.status)
-            )
-        result = wider
-        is_near_edge = result.verdict.size > 0.75 * top
-        if result.search.status != "complete" or top == most:
+            return _once(regression, validation, range(1, top + 1), settings)
+
+    top, *wider_tops = sorted({min(n_forced + extra, most) for extra in _RANGES})
+    result = up_to(top)
+    for wider_top in wider_tops:
+        if result.search.status != "complete" or result.verdict.size <= _NEAR_EDGE * top:
             break
-        if not (is_near_edge or result.verdict.in_doubt):
-            break
-    assert result is not None
+        top, wider = wider_top, up_to(wider_top)
+        # A search that was cut short may not have come as far as the one before.
+        cut = attrs.evolve(result, search=attrs.evolve(result.search, status=wider.search.status))
+        result = wider if wider.search.finished else cut
     return result
 
 

@@ -64,7 +64,7 @@ def identify(
         The most factors in a term.
     n_terms : int or iterable of int, optional
         The number of terms of each output, or the numbers to choose from. The default is 1 to 20,
-        widened to 40 and 80 if the choice is near the edge or in doubt.
+        widened to 40 and 80 if the choice is near the edge.
     strategy : subsetsearch.Strategy, optional
         The default is ``OIF(overshoot=2)``, and ``OIF()`` for ``method="paper"``.
     factors : iterable of str, optional

@@ -93,7 +93,9 @@ def minimise(run: FreeRun, fits: Sequence[LeastSquares], shrink: float, toleranc
     # The solver gets the errors rotated onto one axis, and the Jacobian rotated alike. Its steps
     # are the same, but it handles n + 1 rows in place of one for each sample.
     def errors(x: Floats) -> Floats:
-        return np.pad([math.sqrt(run.error(start + units @ x) / first + shrink * x @ x)], (0, n))
+        rotated = np.zeros(n + 1)
+        rotated[0] = math.sqrt(run.error(start + units @ x) / first + shrink * x @ x)
+        return rotated
 
     def jacobian(x: Floats) -> Floats:
         with np.errstate(all="ignore"):

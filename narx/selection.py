@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import attrs
@@ -19,7 +19,8 @@ from narx.terms import Term
 
 SHRINK = 50.0  # divided by the number of samples, so that long records are hardly held back
 TOLERANCE = 1e-4
-_CLEARLY = 0.8  # the ratio of squared errors by which a larger model must win
+_CLEARLY = 0.8  # the ratio of squared errors by which a rival must win
+_STRONG = 6.0  # a gap in BIC that is strong evidence, on the scale of Kass and Raftery
 _N_STRETCHES, _N_WINS = 4, 3
 # Relative squared errors below these are rounding, which a free run amplifies.
 _ONE_STEP_FLOOR, _FREE_RUN_FLOOR = 1e-27, 1e-24
@@ -54,8 +55,9 @@ class Contender:
         terms = [self.regression.terms[i] for i in self.subset]
         return dict(zip(terms, self._run.recursion.coefficients.tolist(), strict=False))
 
+    @cached_property
     def held_back(self) -> Floats:
-        """Return the error on each of some stretches, when refined on the others."""
+        """The error on each of some stretches, when refined on the others."""
         errors = []
         for samples in np.array_split(np.flatnonzero(self.scored), _N_STRETCHES):
             stretch = np.zeros_like(self.scored)
@@ -92,7 +94,6 @@ class Verdict:
     size: int
     scores: dict[str, dict[int, float]]
     reason: str
-    in_doubt: bool = False  # whether a wider search is likely to find better subsets
 
 
 def _curve(name: str, errors: Mapping[int, float], n_samples: int, n: int) -> dict[int, float]:
@@ -110,37 +111,50 @@ def _lowest(curve: Mapping[int, float]) -> int:
 def by_training_data(
     contenders: Mapping[int, Contender], information: str, refine: bool
 ) -> Verdict:
-    """Take the smaller of the one-step and free-run choices, unless the larger clearly wins."""
+    """Take the smaller of the one-step and free-run choices, unless another clearly beats it."""
     regression = next(iter(contenders.values())).regression
-    counts, name = (regression.n_samples, len(regression.terms)), information.upper()
-    one_step = _curve(information, {k: c.one_step for k, c in contenders.items()}, *counts)
-    free_run = _curve(information, {k: c.free_run for k, c in contenders.items()}, *counts)
-    scores = {f"{name}, one step": one_step, f"{name}, free run": free_run}
-    by_step, by_run = _lowest(one_step), _lowest(free_run)
-    by_run = by_run if free_run[by_run] < math.inf else by_step
-    if by_step == by_run:
-        return Verdict(by_step, scores, f"{name} is lowest there, one step ahead and run free.")
+    name, scores = information.upper(), {}
 
-    small, large = sorted((by_step, by_run))
-    first, second = contenders[small], contenders[large]
-    if first.free_run == math.inf and not (refine and first.refined < math.inf):
-        size, why = large, "the smaller model diverges"
-    elif not refine:
-        size, why = small, "the smaller is taken"
-    elif _clearly_beats(second, first):
-        size, why = large, "once refined, the larger model clearly wins on held-back stretches"
-    else:
-        size, why = small, "once refined, the larger model is not clearly better"
-    reason = f"{name} is lowest at {by_step} terms one step ahead and at {by_run} run free; {why}."
-    return Verdict(
-        size, scores, reason, contenders[by_step].free_run > 2 * contenders[by_run].free_run
-    )
+    def best_by(label: str, error: Callable[[Contender], float]) -> int:
+        errors = {size: error(contender) for size, contender in contenders.items()}
+        curve = _curve(information, errors, regression.n_samples, len(regression.terms))
+        scores[f"{name}, {label}"] = curve
+        return min(size for size in curve if curve[size] <= min(curve.values()) + _STRONG)
+
+    by_step = best_by("one step", lambda contender: contender.one_step)
+    by_run = best_by("free run", lambda contender: contender.free_run)
+    if contenders[by_run].free_run == math.inf:
+        return Verdict(by_step, scores, f"{name} favours it one step ahead.")
+    reason = f"{name} favours {by_step} one step ahead and {by_run} run free"
+    smaller, larger = sorted((by_step, by_run))
+    size = smaller
+
+    def challenge(rival: int) -> int:
+        return (
+            rival if rival != size and _clearly_beats(contenders[rival], contenders[size]) else size
+        )
+
+    if (contenders[size].refined if refine else contenders[size].free_run) == math.inf:
+        size, smaller, reason = larger, larger, f"{reason}, but {smaller} diverges"
+    if refine and len(contenders) > 1:
+        size = challenge(larger)
+        # Where refinement gains much, the unrefined errors were a poor guide to the size.
+        if contenders[size].refined < _CLEARLY * contenders[size].free_run:
+            by_refined = best_by("refined", lambda contender: contender.refined)
+            size, reason = challenge(by_refined), f"{reason} ({by_refined} once refined)"
+    if size != smaller:
+        reason += f"; once refined, {size} is clearly better than {smaller}"
+    elif size != larger:
+        reason += "; the smaller is kept, as the larger is not clearly better"
+    return Verdict(size, scores, f"{reason}.")
 
 
-def _clearly_beats(larger: Contender, smaller: Contender) -> bool:
-    if not larger.refined < _CLEARLY * smaller.refined:
+def _clearly_beats(rival: Contender, holder: Contender) -> bool:
+    if not rival.refined < _CLEARLY * holder.refined:
         return False
-    return int((larger.held_back() < _CLEARLY * smaller.held_back()).sum()) >= _N_WINS
+    if rival.one_step < holder.one_step / 2:  # more than over-fitting can explain
+        return True
+    return int((rival.held_back < _CLEARLY * holder.held_back).sum()) >= _N_WINS
 
 
 def by_validation(contenders: Mapping[int, Contender], information: str) -> Verdict:
