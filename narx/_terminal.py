@@ -105,6 +105,10 @@ def guarded() -> Iterator[None]:
             raise
         is_memory = isinstance(problem, MemoryError)
         _complain("Error", "Out of memory. Use fewer samples or terms." if is_memory else problem)
+        try:
+            sys.stdout.flush()
+        except OSError:  # a full disk, of which Python would complain again on its way out
+            sys.stdout = io.StringIO()
         sys.exit(1)
     finally:
         signal.signal(signal.SIGINT, handler)

@@ -14,7 +14,7 @@ import numpy as np
 from narx.analysis import _runs
 from narx.model import Model
 from narx.signals import Data, Floats, Mask, Signals, gather
-from narx.simulation import DivergenceWarning, Recursion, noise_names, runaway_limit, with_noise
+from narx.simulation import DivergenceWarning, Recursion, runaway_limit
 from narx.terms import Factor, Term
 
 _FEWEST_RESIDUALS = 20
@@ -158,9 +158,7 @@ def _simulations(
 ) -> Iterator[Floats]:
     """Yield the outputs at the marked rows: first without noise, and then with fresh draws."""
     n_outputs = len(model.outputs)
-    names = noise_names(signals.names, n_outputs)
-    weights = [model.noise.get(output, ()) for output in model.outputs]
-    equations = with_noise(list(model.equations.values()), weights, names)
+    equations, names = _runs.noisy_equations(model)
     for equation, name in zip(equations, names, strict=True):
         equation[Term((Factor(name, 0),))] = 1.0
     limit = runaway_limit(model.ranges, model.outputs)

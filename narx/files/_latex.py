@@ -6,8 +6,8 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 
+from narx.analysis._runs import noisy_equations
 from narx.model import Model
-from narx.simulation import noise_names, with_noise
 from narx.terms import Factor, Term
 
 _WIDTH = 70  # characters of plain text that fit a line of an article
@@ -50,9 +50,7 @@ _ESCAPES = {
 
 def latex(model: Model) -> str:
     """Return an ``align*`` environment, with coefficients to six digits."""
-    noise = [model.noise.get(name, ()) for name in model.outputs]
-    names = noise_names(model.outputs + model.inputs, len(model.outputs))
-    equations = with_noise(list(model.equations.values()), noise, names)
+    equations, _ = noisy_equations(model)
     lines = [line for pair in zip(model.outputs, equations, strict=True) for line in _lines(*pair)]
     return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n"
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from narx import plots
-from narx.analysis._runs import described, record
+from narx.analysis._runs import described, noisy_equations, record
 from narx.analysis.validation import NO_TESTS, Validation, assess
 from narx.files import _page
 from narx.files._atomic import write_text
@@ -20,7 +20,6 @@ from narx.files._page import tag
 from narx.fit import Fit
 from narx.model import Model
 from narx.signals import Data
-from narx.simulation import noise_names, with_noise
 from narx.terms import quoted
 
 if TYPE_CHECKING:
@@ -83,9 +82,7 @@ def require_matplotlib() -> None:
 
 
 def _equations(model: Model) -> Iterator[str]:
-    noise = [model.noise.get(name, ()) for name in model.outputs]
-    names = noise_names(model.outputs + model.inputs, len(model.outputs))
-    equations = with_noise(list(model.equations.values()), noise, names)
+    equations, _ = noisy_equations(model)
     for output, equation in zip(model.outputs, equations, strict=True):
         pieces = [f"{quoted(output)}(k) ="]
         for i, (term, c) in enumerate(equation.items()):
@@ -159,7 +156,7 @@ def _search(fit: Fit, output: str) -> Iterator[str]:
     search = choice.search
     size = f"{choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}"
     if any(math.inf in curve.values() for curve in choice.scores.values()):
-        size += " A size without a point diverges."
+        size += " Sizes that diverge are left out of a free-run curve."
     path = (
         f"The search made {len(search.trace):,} moves and scored {search.n_evaluations:,} subsets."
     )

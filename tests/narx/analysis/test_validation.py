@@ -78,7 +78,7 @@ def test_false_alarms_on_white_noise(kind):
     results = [narx.validate(model, u, u + draw()) for u in (draw() for _ in range(400))]
     outside = [np.abs(t.values) > t.band for result in results for t in result.tests]
     assert 0.04 < np.concatenate(outside).mean() < 0.06
-    # At most 5%, with three standard errors of 400 trials to spare.
+    # About 5%, with three standard errors of 400 trials to spare.
     assert 0 < np.mean([not result.passed for result in results]) < 0.083
 
 
