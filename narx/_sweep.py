@@ -14,7 +14,6 @@ from narx.estimation import estimate
 from narx.regression import Regression
 from narx.selection import Contender, Verdict, by_training_data, by_validation
 from narx.signals import Mask
-from narx.simulation import innovations
 
 _RANGES = (20, 40, 80)
 _NEAR_EDGE = 0.75  # of the range; the scores are too jagged to trust only the very last size
@@ -80,9 +79,8 @@ def _with_noise(regression: Regression, previous: Contender, n_lags: int) -> Reg
     subset = [i for i in previous.subset if i < len(regression.terms)]
     model = attrs.evolve(regression.model(subset), noise={regression.output: [0.0] * n_lags})
     signals = regression._signals.for_output(regression.output)
-    model = estimate(model, signals)
-    errors = innovations(list(model.equations.values()), list(model.noise.values()), signals)
-    return regression._with_noise(errors, n_lags)
+    _, extended = estimate(model, signals)._with_errors(signals)
+    return regression._with_noise(extended.values[:, -1:], n_lags)
 
 
 def _widening(regression: Regression, validation: Mask | None, settings: Settings) -> Sweep:

@@ -16,7 +16,6 @@ import subsetsearch as ss
 from narx._program import Program
 from narx.model import Model
 from narx.signals import Data, Floats, Ints, Signals, gather
-from narx.simulation import innovations, noise_names, with_noise
 from narx.terms import Term
 
 _BLOCK = 8192
@@ -70,9 +69,11 @@ class Estimate:
     output : str
     term : Term
     coefficient : float
-        The model's own. If it was refined, it differs from the one that is tested.
+        The model's own.
+    least_squares : float
+        The one-step estimate, from which a refined coefficient differs.
     std_error, t_value, p_value : float
-        Of the least-squares coefficient, and of the two-sided test that it is zero.
+        Of that estimate, and of the two-sided test that it is zero.
     err : float
         The error reduction ratio, with the terms orthogonalised from the most significant down.
         Those of one equation add up to J.
@@ -81,6 +82,7 @@ class Estimate:
     output: str
     term: Term
     coefficient: float
+    least_squares: float
     std_error: float
     t_value: float
     p_value: float
@@ -99,21 +101,10 @@ def least_squares(terms: Sequence[Term], output: str, signals: Signals, lag: int
     return LeastSquares.of(program, signals.values, samples)
 
 
-def _with_errors(model: Model, signals: Signals) -> tuple[list[dict[Term, float]], Signals]:
-    """Return the equations with their noise terms, and the signals with the one-step errors."""
-    equations = list(model.equations.values())
-    if not model.noise:
-        return equations, signals
-    noise = [model.noise.get(name, ()) for name in model.outputs]
-    names = noise_names(signals.names, len(model.outputs))
-    errors = innovations(equations, noise, signals)
-    return with_noise(equations, noise, names), signals.with_inputs(names, errors)
-
-
 def estimate(model: Model, signals: Signals) -> Model:
     """Return the model with least-squares coefficients; extended least squares, if it has noise."""
     for _ in range(50 if model.noise else 1):
-        equations, extended = _with_errors(model, signals)
+        equations, extended = model._with_errors(signals)
         found, noise = {}, {}
         for output, equation in zip(model.outputs, equations, strict=True):
             values = least_squares(list(equation), output, extended, model.max_lag).coefficients
@@ -152,7 +143,7 @@ def tabulate(model: Model, signals: Signals) -> tuple[Estimate, ...]:
     """Return what `significance` does, for signals that are already gathered."""
     from scipy.special import stdtr
 
-    equations, signals = _with_errors(model, signals)
+    equations, signals = model._with_errors(signals)
     rows = {}
     for output, equation in zip(model.outputs, equations, strict=True):
         fit = least_squares(list(equation), output, signals, model.max_lag)
@@ -160,7 +151,7 @@ def tabulate(model: Model, signals: Signals) -> tuple[Estimate, ...]:
         sigma = math.sqrt(fit.error(fit.coefficients) / freedom)
         errors = sigma * np.linalg.norm(fit.inverse, axis=1)
         t_values = fit.coefficients / np.maximum(errors, 1e-150)
-        columns = errors, t_values, 2 * stdtr(freedom, -np.abs(t_values))
+        columns = fit.coefficients, errors, t_values, 2 * stdtr(freedom, -np.abs(t_values))
         ratios = _ratios(fit.triangle, len(model.equations[output]))
         for (term, c), *numbers in zip(equation.items(), *columns, ratios, strict=False):
             rows[output, term] = Estimate(output, term, c, *map(float, numbers))

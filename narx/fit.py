@@ -105,25 +105,24 @@ class Fit:
         return dict(zip(signals.outputs, np.nan_to_num(errors, nan=np.inf).tolist(), strict=False))
 
     def _cells(self, output: str) -> list[list[str]]:
-        return [["term", "coefficient", "std error", "p-value", "ERR"]] + [
-            [
-                str(r.term),
-                f"{r.coefficient:.6g}",
-                f"{r.std_error:.2g}",
-                f"{r.p_value:.2g}",
-                f"{r.err:.4g}",
-            ]
-            for r in self.table
-            if r.output == output
-        ]
+        columns = {
+            "term": "{0.term!s}",
+            "coefficient": "{0.coefficient:.6g}",
+            **({"least squares": "{0.least_squares:.6g}"} if self.refined else {}),
+            "std error": "{0.std_error:.2g}",
+            "p-value": "{0.p_value:.2g}",
+            "ERR": "{0.err:.4g}",
+        }
+        rows = [row for row in self.table if row.output == output]
+        return [list(columns), *([cell.format(row) for cell in columns.values()] for row in rows)]
 
     def _notes(self, output: str) -> list[str]:
         choice, rmse = self.choices[output], self.rmse[output]
         explained = sum(row.err for row in self.table if row.output == output)
-        unfinished = "" if choice.search.finished else " The search was cut short."
+        unfinished = [] if choice.search.finished else ["The search was cut short."]
         return [
-            f"Size: {choice.size} of {len(choice.candidates):,} candidate terms. "
-            f"{choice.reason}{unfinished}",
+            *unfinished,
+            f"Size: {choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}",
             f"Sum of ERR: J = {explained:.6g}",
             f"Free-run RMSE of {output} on the training data: "
             + (f"{rmse:.4g}" if rmse < np.inf else "infinite, since the model diverges"),

@@ -18,7 +18,7 @@ from narx.fit import Choice, Fit
 from narx.model import Model
 from narx.refinement import FreeRun, refined
 from narx.regression import MAX_MEMORY, Forced, Regression, regressions
-from narx.selection import SHRINK, TOLERANCE
+from narx.selection import BLIND, SHRINK, TOLERANCE
 from narx.signals import Data, Signals
 from narx.simulation import DivergenceWarning
 from narx.terms import MAX_LAG, Term
@@ -240,7 +240,9 @@ def _tuned(model: Model, signals: Signals, refine: bool | None) -> tuple[Model, 
         return model, False, f"Coefficients: one-step {plain}.", before
     tuned = refined(model, signals, SHRINK / run.rows.sum(), TOLERANCE)
     after = FreeRun.of(tuned, signals).error()
-    if not after < (1.0 if refine else _WORTH_REFINING) * before:
+    # Tuning a run that cannot follow the data, such as a chaotic one, only flattens the model.
+    worthwhile = min(_WORTH_REFINING * before, BLIND * run.rows.sum() * len(model.outputs))
+    if not after < (before if refine or before == math.inf else worthwhile):
         return model, False, f"Coefficients: one-step {plain}; refining gained little.", before
     gain = f"lowered its RMSE by {1 - math.sqrt(after / before):.0%}"
     gain = gain if before < math.inf else "ended a divergence"

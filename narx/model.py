@@ -17,13 +17,12 @@ from narx.signals import Data, Floats, Mask, Names, Signals, check_names, gather
 from narx.simulation import (
     Recursion,
     check_steps,
-    innovations,
     noise_names,
     report,
     runaway_limit,
-    with_noise,
+    with_innovations,
 )
-from narx.terms import MAX_LAG, Term, as_terms, bound, quoted
+from narx.terms import MAX_LAG, Factor, Term, as_terms, bound, quoted
 
 _MAX_TERMS = 10_000
 
@@ -231,12 +230,8 @@ class Model:
         return signals.shaped(outputs)
 
     def _predict(self, signals: Signals, steps: int) -> tuple[Floats, int | None]:
-        equations, names, values = list(self.equations.values()), signals.names, signals.values
-        if self.noise:
-            noise = [self.noise.get(name, ()) for name in self.outputs]
-            values = np.hstack([values, innovations(equations, noise, signals)])
-            extra = noise_names(names, len(self.outputs))
-            equations, names = with_noise(equations, noise, extra), names + extra
+        equations, extended = self._with_errors(signals)
+        names, values = extended.names, extended.values
         recursion = Recursion.of(equations, names, runaway_limit(self.ranges, self.outputs))
         n_noise = len(names) - len(signals.names)
         outputs, first = np.full(signals.measured.shape, np.nan), None
@@ -245,6 +240,20 @@ class Model:
             outputs[span], row = recursion.predict(values[span], steps, n_noise)
             first = first if row is None else span.start + row
         return outputs, first
+
+    def _with_noise(self) -> tuple[list[dict[Term, float]], Names]:
+        """Return the equations with their moving-average terms, and the names of the noises."""
+        names = noise_names(self.outputs + self.inputs, len(self.outputs))
+        equations = self.equations
+        for output, name in zip(self.outputs, names, strict=True):
+            for i, c in enumerate(self.noise.get(output, ())):
+                equations[output][Term((Factor(name, i + 1),))] = c
+        return list(equations.values()), names
+
+    def _with_errors(self, signals: Signals) -> tuple[list[dict[Term, float]], Signals]:
+        """Return those equations, and the signals with any noise that they read."""
+        equations, names = self._with_noise()
+        return equations, with_innovations(equations, names, signals) if self.noise else signals
 
     def _recursion(self) -> Recursion:
         limit = runaway_limit(self.ranges, self.outputs)
@@ -256,10 +265,7 @@ class Model:
         _model_format.write(path, attrs.asdict(self, recurse=False) | texts)
 
     def __str__(self) -> str:
-        noise = [self.noise.get(name, ()) for name in self.outputs]
-        names = noise_names(self.outputs + self.inputs, len(self.outputs))
-        equations = with_noise(list(self.equations.values()), noise, names)
-        return "\n".join(map(_written, self.outputs, equations))
+        return "\n".join(map(_written, self.outputs, self._with_noise()[0]))
 
     def __repr__(self) -> str:
         return f"<Model of {list(self.outputs)} from {list(self.inputs)}, {len(self.terms)} terms>"

@@ -109,7 +109,7 @@ def minimise(run: FreeRun, fits: Sequence[LeastSquares], shrink: float, toleranc
         return np.vstack([along, np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T])
 
     found: Floats = solve(errors, np.zeros(n), jacobian, ftol=tolerance, max_nfev=200).x
-    return start + units @ found
+    return np.asarray(start + units @ found)
 
 
 def _stabilised(run: FreeRun) -> Floats:

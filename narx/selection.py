@@ -19,6 +19,7 @@ from narx.terms import Term
 
 SHRINK = 50.0  # divided by the number of samples, so that long records are hardly held back
 TOLERANCE = 1e-4
+BLIND = 0.5  # a free run that leaves this share of the variance says little about a model
 _CLEARLY = 0.8  # the ratio of squared errors by which a rival must win
 _STRONG = 6.0  # a gap in BIC that is strong evidence, on the scale of Kass and Raftery
 _N_STRETCHES, _N_WINS = 4, 3
@@ -48,6 +49,11 @@ class Contender:
     def refined(self) -> float:
         """The same after refinement."""
         return self._relative(self._run.error(self._refined_on(self.scored)))
+
+    @property
+    def variance(self) -> float:
+        """The same error for the output's mean."""
+        return self._relative(float(self._output.var()) * len(self._output))
 
     @property
     def equation(self) -> dict[Term, float]:
@@ -82,9 +88,13 @@ class Contender:
         fit = LeastSquares.of(run.recursion.program, run.values, np.flatnonzero(scored))
         return minimise(run.starting_at(fit.coefficients), [fit], SHRINK / scored.sum(), TOLERANCE)
 
+    @property
+    def _output(self) -> Floats:
+        signals = self.regression._signals
+        return signals.values[:, signals.names.index(self.regression.output)][self.scored]
+
     def _relative(self, error: float) -> float:
-        output = self._run.values[self.scored, self._run.recursion.program.equations[0, 0]]
-        return max(error / (float(np.square(output).sum()) or 1.0), _FREE_RUN_FLOOR)
+        return max(error / (float(np.square(self._output).sum()) or 1.0), _FREE_RUN_FLOOR)
 
 
 @attrs.frozen
@@ -104,10 +114,6 @@ def _curve(name: str, errors: Mapping[int, float], n_samples: int, n: int) -> di
     }
 
 
-def _lowest(curve: Mapping[int, float]) -> int:
-    return min(curve, key=curve.__getitem__)
-
-
 def by_training_data(
     contenders: Mapping[int, Contender], information: str, refine: bool
 ) -> Verdict:
@@ -115,38 +121,54 @@ def by_training_data(
     regression = next(iter(contenders.values())).regression
     name, scores = information.upper(), {}
 
-    def best_by(label: str, error: Callable[[Contender], float]) -> int:
+    def favoured(label: str, error: Callable[[Contender], float]) -> int:
         errors = {size: error(contender) for size, contender in contenders.items()}
         curve = _curve(information, errors, regression.n_samples, len(regression.terms))
         scores[f"{name}, {label}"] = curve
-        return min(size for size in curve if curve[size] <= min(curve.values()) + _STRONG)
+        return _smallest_plausible(curve)
 
-    by_step = best_by("one step", lambda contender: contender.one_step)
-    by_run = best_by("free run", lambda contender: contender.free_run)
-    if contenders[by_run].free_run == math.inf:
-        return Verdict(by_step, scores, f"{name} favours it one step ahead.")
-    reason = f"{name} favours {by_step} one step ahead and {by_run} run free"
+    def error(size: int) -> float:
+        return contenders[size].refined if refine else contenders[size].free_run
+
+    by_step = favoured("one step", lambda contender: contender.one_step)
+    by_run = favoured("free run", lambda contender: contender.free_run)
+    if len(contenders) == 1:
+        return Verdict(by_step, scores, "No other size was at hand.")
     smaller, larger = sorted((by_step, by_run))
-    size = smaller
-
-    def challenge(rival: int) -> int:
-        return (
-            rival if rival != size and _clearly_beats(contenders[rival], contenders[size]) else size
+    if min(error(smaller), error(larger)) > BLIND * contenders[by_step].variance:
+        curve = scores[f"{name}, one step"]
+        stable = {k: curve[k] for k in curve if k == by_step or contenders[k].free_run < math.inf}
+        if error(by_step) == math.inf and len(stable) > 1:
+            del stable[by_step]
+        why = "the free run misses over half of the variance, as with chaos or strong noise"
+        return Verdict(
+            _smallest_plausible(stable), scores, f"{name} favours it one step ahead; {why}."
         )
 
-    if (contenders[size].refined if refine else contenders[size].free_run) == math.inf:
-        size, smaller, reason = larger, larger, f"{reason}, but {smaller} diverges"
-    if refine and len(contenders) > 1:
-        size = challenge(larger)
+    size = first = smaller if error(smaller) < math.inf else larger
+    reason = f"{name} favours {by_step} one step ahead and {by_run} run free"
+    if refine:
+        size = _winner(contenders, size, larger)
         # Where refinement gains much, the unrefined errors were a poor guide to the size.
         if contenders[size].refined < _CLEARLY * contenders[size].free_run:
-            by_refined = best_by("refined", lambda contender: contender.refined)
-            size, reason = challenge(by_refined), f"{reason} ({by_refined} once refined)"
-    if size != smaller:
-        reason += f"; once refined, {size} is clearly better than {smaller}"
+            by_refined = favoured("refined", lambda contender: contender.refined)
+            size = _winner(contenders, size, by_refined)
+            reason += f" ({by_refined} once refined)"
+    if size != first:
+        reason += f"; once refined, {size} is clearly better than {first}"
+    elif size != smaller:
+        reason += f", but {smaller} diverges"
     elif size != larger:
         reason += "; the smaller is kept, as the larger is not clearly better"
     return Verdict(size, scores, f"{reason}.")
+
+
+def _smallest_plausible(curve: Mapping[int, float]) -> int:
+    return min(size for size in curve if curve[size] <= min(curve.values()) + _STRONG)
+
+
+def _winner(contenders: Mapping[int, Contender], holder: int, rival: int) -> int:
+    return rival if _clearly_beats(contenders[rival], contenders[holder]) else holder
 
 
 def _clearly_beats(rival: Contender, holder: Contender) -> bool:
@@ -165,4 +187,5 @@ def by_validation(contenders: Mapping[int, Contender], information: str) -> Verd
     names = dict.fromkeys([information, "aic", "bic", "fpe", "lilc"])
     scores = {f"{n.upper()}, validation": _curve(n, errors, *counts) for n in names}
     reason = f"{name} is lowest there, run free on the last {counts[0]} samples."
-    return Verdict(_lowest(scores[f"{name}, validation"]), scores, reason)
+    curve = scores[f"{name}, validation"]
+    return Verdict(min(curve, key=curve.__getitem__), scores, reason)

@@ -98,7 +98,9 @@ def gather(
     With `pad`, `y` holds initial values only, and NaN fills it up to the length of `u`.
     """
     y_name, us, u_is_list = "y_init" if pad else "y", *_experiments(u)
-    ys, is_list = _experiments(y, u_is_list if pad else None)
+    # Initial values may be fewer than the signals, so their shape tells nothing.
+    follows_u = u_is_list or (u is None and _holds_arrays(y))
+    ys, is_list = _experiments(y, follows_u if pad else None)
     us = [None] * len(ys) if u is None else us
     if len(us) != len(ys):
         raise ValueError(
@@ -142,9 +144,13 @@ def _experiments(data: Data, is_list: bool | None = None) -> tuple[list[Data], b
         return [data], False
     if is_list is None and all(isinstance(item, list | tuple) for item in data):
         is_list = len({len(item) for item in data}) > 1 or len(data[0]) > len(data)
-    elif is_list is None:
-        is_list = isinstance(data[0], Mapping) or np.ndim(data[0]) > 0
+    is_list = _holds_arrays(data) if is_list is None else is_list
     return (list(data) if is_list else [data]), is_list
+
+
+def _holds_arrays(data: Data) -> bool:
+    first = data[0] if isinstance(data, list | tuple) and data else None
+    return isinstance(first, Mapping) or getattr(first, "ndim", 0) > 0
 
 
 def _table(data: Data, role: str, wanted: Names | None) -> tuple[Floats, Names]:

@@ -98,32 +98,19 @@ class Recursion:
         return predicted, int(diverged[0]) if len(diverged) else None
 
 
-def with_noise(
-    equations: Sequence[Mapping[Term, float]], noise: Sequence[Sequence[float]], names: Names
-) -> list[dict[Term, float]]:
-    """Return the equations with their moving-average terms, in the noises of the given names."""
-    return [
-        {**equation, **{Term((Factor(name, i + 1),)): c for i, c in enumerate(weights)}}
-        for equation, weights, name in zip(equations, noise, names, strict=True)
-    ]
-
-
-def innovations(
-    equations: Sequence[Mapping[Term, float]], noise: Sequence[Sequence[float]], signals: Signals
-) -> Floats:
-    """Return the one-step errors of a NARMAX model, taken as zero where the past is missing."""
-    names = noise_names(signals.names, len(signals.outputs))
+def with_innovations(
+    equations: Sequence[Mapping[Term, float]], names: Names, signals: Signals
+) -> Signals:
+    """Append the one-step errors of a NARMAX model, taken as zero where the past is missing."""
     # e(k) = y(k) - the equation, which holds past e: a recursion like any other.
     inverse = [
         {Term((Factor(output, 0),)): 1.0, **{term: -c for term, c in equation.items()}}
-        for output, equation in zip(
-            signals.outputs, with_noise(equations, noise, names), strict=True
-        )
+        for output, equation in zip(signals.outputs, equations, strict=True)
     ]
-    recursion = Recursion.of(inverse, signals.names + names, np.inf, len(signals.names))
-    values = np.hstack([signals.values, 0 * signals.measured])
-    values, _ = recursion.run(values, signals.rows(recursion.program.max_lag))
-    return values[:, len(signals.names) :]
+    blank = signals.with_inputs(names, 0 * signals.measured)
+    recursion = Recursion.of(inverse, blank.names, np.inf, len(signals.names))
+    values, _ = recursion.run(blank.values, signals.rows(recursion.program.max_lag))
+    return attrs.evolve(blank, values=values)
 
 
 def report(signals: Signals, outputs: Floats, diverged: int | None, ranges: Ranges) -> None:

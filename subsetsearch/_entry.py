@@ -157,7 +157,8 @@ def _progress_bar(sizes: tuple[int, ...]) -> Iterator[Callable[[Move], None]]:
     from rich.progress import BarColumn, Progress, TimeElapsedColumn
 
     columns = BarColumn(), TimeElapsedColumn(), "{task.description}"
-    with Progress(*columns, console=Console(stderr=True)) as bar:
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=console.is_terminal) as bar:
         task = bar.add_task("Searching", total=None)
         origin = None
 

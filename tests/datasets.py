@@ -60,3 +60,9 @@ def scores(case, simulate):
     """The RMSE of each test record (and output), given simulate(u, y_init)."""
     errors = [(simulate(u, y[: case.n_init]) - y)[case.n_init :] for u, y in case.tests]
     return np.ravel([case.unit * np.sqrt(np.mean(e**2, axis=0)) for e in errors]).tolist()
+
+
+def settings(case):
+    """All that `identify` is told of a record: its lags and degree, and for a long one a range."""
+    n_terms = range(2, 61) if len(case.train[1]) > 50_000 else None
+    return {"y_lags": case.lags, "u_lags": case.lags, "degree": case.degree, "n_terms": n_terms}

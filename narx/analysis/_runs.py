@@ -7,9 +7,7 @@ import math
 import numpy as np
 
 from narx.model import Model
-from narx.signals import Data, Floats, Mask, Names, Signals, gather
-from narx.simulation import noise_names, with_noise
-from narx.terms import Term
+from narx.signals import Data, Floats, Mask, Signals, gather
 
 
 def record(
@@ -26,13 +24,6 @@ def record(
 def reach(model: Model) -> int:
     """Return how far back the terms and the noise model read."""
     return max([model.max_lag, *map(len, model.noise.values())])
-
-
-def noisy_equations(model: Model) -> tuple[list[dict[Term, float]], Names]:
-    """Return each output's equation with its noise model's terms, and the noises' names."""
-    names = noise_names(model.outputs + model.inputs, len(model.outputs))
-    weights = [model.noise.get(output, ()) for output in model.outputs]
-    return with_noise(list(model.equations.values()), weights, names), names
 
 
 def check_count(name: str, value: int, least: int, why: str = "") -> int:

@@ -158,7 +158,7 @@ def _simulations(
 ) -> Iterator[Floats]:
     """Yield the outputs at the marked rows: first without noise, and then with fresh draws."""
     n_outputs = len(model.outputs)
-    equations, names = _runs.noisy_equations(model)
+    equations, names = model._with_noise()
     for equation, name in zip(equations, names, strict=True):
         equation[Term((Factor(name, 0),))] = 1.0
     limit = runaway_limit(model.ranges, model.outputs)

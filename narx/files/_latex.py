@@ -6,7 +6,6 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 
-from narx.analysis._runs import noisy_equations
 from narx.model import Model
 from narx.terms import Factor, Term
 
@@ -50,7 +49,7 @@ _ESCAPES = {
 
 def latex(model: Model) -> str:
     """Return an ``align*`` environment, with coefficients to six digits."""
-    equations, _ = noisy_equations(model)
+    equations, _ = model._with_noise()
     lines = [line for pair in zip(model.outputs, equations, strict=True) for line in _lines(*pair)]
     return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n"
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from narx import plots
-from narx.analysis._runs import described, noisy_equations, record
+from narx.analysis._runs import described, record
 from narx.analysis.validation import NO_TESTS, Validation, assess
 from narx.files import _page
 from narx.files._atomic import write_text
@@ -82,7 +82,7 @@ def require_matplotlib() -> None:
 
 
 def _equations(model: Model) -> Iterator[str]:
-    equations, _ = noisy_equations(model)
+    equations, _ = model._with_noise()
     for output, equation in zip(model.outputs, equations, strict=True):
         pieces = [f"{quoted(output)}(k) ="]
         for i, (term, c) in enumerate(equation.items()):

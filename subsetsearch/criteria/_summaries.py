@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from subsetsearch._workers import count_workers
+from subsetsearch.criteria._arrays import as_arrays
 from subsetsearch.protocols import Floats
 
 Block: TypeAlias = Callable[[], tuple[ArrayLike, ArrayLike]]
@@ -23,39 +24,6 @@ Parts: TypeAlias = tuple[Floats, ...]
 _MAX_GRAM = 3000
 _SMALL_GRAM = 500  # up to here it is cheap even with fewer rows than columns
 _QR_ROWS = 4096
-
-
-def as_arrays(X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
-    """Return X and y as two float matrices with equal numbers of rows, copied only if need be."""
-    X, Y = as_floats(X, "X"), as_floats(y, "y")
-    if X.ndim != 2 or not X.size:
-        raise ValueError(f"X must have shape (n_samples, n_candidates), not {X.shape}.")
-    if Y.ndim not in (1, 2) or len(Y) != len(X) or not Y.size:
-        raise ValueError(f"X has {len(X)} rows, but y has shape {Y.shape}. Give y one row each.")
-    return (X if X.flags.forc else np.ascontiguousarray(X)), Y.reshape(len(X), -1)
-
-
-def as_floats(values: ArrayLike, name: str) -> Floats:
-    """Return real numbers as a float array, or say that they are something else."""
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("complex values")
-        return np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"{name} must be a dense array of real numbers ({error}). Encode text, and call "
-            "toarray() on a sparse matrix."
-        ) from None
-
-
-def require_finite(values: Floats, name: str) -> None:
-    """Raise an error that shows where the first NaN or infinity is."""
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
-        raise ValueError(
-            f"{name} holds {values[row, column]} in row {row}, column {column}. Drop or fill in "
-            "the rows with NaN or infinite values."
-        )
 
 
 def _moments(X: Floats, Y: Floats, full: bool) -> Parts:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch._fingerprint import digest
+from subsetsearch.criteria._arrays import as_weights
 from subsetsearch.criteria._splits import draw_splits
-from subsetsearch.criteria.err import _as_weights
 from subsetsearch.protocols import Indices, Loss, Subset
 
 NEEDS_SKLEARN = 'This needs scikit-learn. Run `pip install ".[sklearn]"` in the clone.'
@@ -83,7 +83,7 @@ class CrossValidation:
 
         splitter = model_selection.check_cv(cv, self._y, classifier=base.is_classifier(estimator))
         self._splits = draw_splits(splitter, self._X, self._y, groups)
-        self._weights = _as_weights(sample_weight, self._X.shape[0])
+        self._weights = as_weights(sample_weight, self._X.shape[0])
         self._fit_keys: list[str] = []
         self._score_keys: list[str] = []
         if sample_weight is not None:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch._fingerprint import digest
+from subsetsearch.criteria._arrays import as_arrays, as_weights, require_finite
 from subsetsearch.criteria._factorisation import (
     DEPENDENT,
     Fit,
@@ -19,7 +20,7 @@ from subsetsearch.criteria._factorisation import (
     OrthogonalFit,
     Problem,
 )
-from subsetsearch.criteria._summaries import Block, Rows, as_arrays, as_floats, require_finite
+from subsetsearch.criteria._summaries import Block, Rows
 from subsetsearch.protocols import Floats, Subset
 
 T = TypeVar("T")
@@ -78,7 +79,7 @@ class ERR:
         if center or weights is not None:
             require_finite(X, "X")
             require_finite(Y, "y")
-            row_weights = _as_weights(weights, len(X))
+            row_weights = as_weights(weights, len(X))
             X, removed = _transformed(X, row_weights, center)
             Y, y_removed = _transformed(Y, row_weights, center)
             if np.vdot(Y, Y) <= DEPENDENT**2 * y_removed.sum():
@@ -170,15 +171,6 @@ class ERR:
             answer = question(fit)
         self._latest = subset, fit
         return answer
-
-
-def _as_weights(weights: ArrayLike | None, n_rows: int) -> Floats:
-    values = np.ones(n_rows) if weights is None else as_floats(weights, "weights")
-    if values.shape != (n_rows,):
-        raise ValueError(f"weights must have shape ({n_rows},), one a row, not {values.shape}.")
-    if not (np.isfinite(values).all() and values.min() >= 0 and values.any()):
-        raise ValueError("weights must be finite and non-negative, and not all zero.")
-    return values
 
 
 def _transformed(matrix: Floats, weights: Floats, center: bool) -> tuple[Floats, Floats]:

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch._fingerprint import digest
+from subsetsearch.criteria._arrays import as_arrays, as_weights, require_finite
 from subsetsearch.criteria._factorisation import DEPENDENT
 from subsetsearch.criteria._held_out import Data, Fit, Folds, careful_errors
 from subsetsearch.criteria._splits import Splits, draw_splits
-from subsetsearch.criteria._summaries import as_arrays, require_finite
-from subsetsearch.criteria.err import _as_weights
 from subsetsearch.protocols import Floats, Indices, Loss, Subset
 
 SCORINGS = ("neg_mean_squared_error", "neg_root_mean_squared_error", "r2")
@@ -78,7 +77,7 @@ class LinearCV:
             raise ValueError(f"ridge must be a finite number of at least 0, not {ridge}.")
         if not 0 <= rcond < 1 or (rcond and ridge):
             raise ValueError(f"rcond must be from 0 to below 1, and 0 with ridge, not {rcond}.")
-        weights = _as_weights(sample_weight, len(X))
+        weights = as_weights(sample_weight, len(X))
         by_row = groups is None and len(X) > 1 and _is_leave_one_out(cv, len(X))
         self._splits = Splits([]) if by_row else draw_splits(cv, X, y, groups)
         sides = [weights[rows].any() for pair in self._splits.pairs for rows in pair]

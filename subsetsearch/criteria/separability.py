@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch._fingerprint import digest
-from subsetsearch.criteria.err import ERR, _as_weights
+from subsetsearch.criteria._arrays import as_weights
+from subsetsearch.criteria.err import ERR
 from subsetsearch.protocols import Floats, Subset
 
 
@@ -73,7 +74,7 @@ def _indicators(labels: ArrayLike, weights: ArrayLike | None) -> Floats:
             raise TypeError
     except TypeError:
         raise ValueError("labels has missing values or mixed types. Drop or mend them.") from None
-    counts = np.bincount(codes, _as_weights(weights, len(codes)))
+    counts = np.bincount(codes, as_weights(weights, len(codes)))
     present = np.flatnonzero(counts)
     if len(present) < 2:
         raise ValueError("labels holds only one class, so there is nothing to separate.")

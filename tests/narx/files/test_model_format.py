@@ -1,0 +1,88 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import narx
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "model-v1.json"
+STORED = narx.Model(
+    ["1", 'level(k-1)*"flow <é>"(k)^2', "sign(level(k-1) - level(k-2))", "sqrt(T(k-3))"],
+    [0.1, 1 / 3, -2e-300, 0.7],
+    outputs=["level", "T"],
+    inputs=["flow <é>", "unused"],
+    targets=["level", "level", "T", "T"],
+    noise={"T": [0.5, -0.25]},
+    ranges={"level": (0, 10), "flow <é>": (-1, 1.5)},
+    sampling_period=0.002,
+)
+
+
+def test_version_1_still_opens_whole():
+    assert narx.load(SAMPLE) == STORED
+
+
+@given(
+    coefficient=st.floats(allow_nan=False, allow_infinity=False),
+    name=st.text().filter(lambda name: name != "y"),
+)
+def test_coefficients_and_names_come_back_exactly(tmp_path_factory, coefficient, name):
+    path = tmp_path_factory.mktemp("model") / "model.json"
+    model = narx.Model([narx.Term((narx.Factor(name, 1),))], [coefficient])
+    model.save(path)
+    assert narx.load(path) == model
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2}, "version 2.*Upgrade"),
+        ({"version": "1"}, "its version"),
+        ({"format": "other"}, "lacks the entry"),
+        ({"extra": 1}, "missing or unknown"),
+        ({"coefficients": [1, 2, 3, "4"]}, "wrong kind"),
+        ({"coefficients": [1, 2, 3, True]}, "wrong kind"),
+        ({"coefficients": [1, 2, 3]}, "4 coefficients"),
+        ({"coefficients": [1, 2, 3, float("nan")]}, "NaN"),
+        ({"coefficients": [1, 2, 3, 10**400]}, "too large"),
+        ({"terms": ["1", "T(k-1)", "1", "__import__('os')"]}, "Cannot read the term"),
+        ({"terms": ["1", "T(k-1)", "1", "T(k-10001)"]}, "Lags run"),
+        ({"terms": ["1", "T(k-1)", "1", "T(k-1)^999999999"]}, "powers"),
+        ({"terms": ["1", "T(k-1)", "1", "x(k-1)"]}, "reads 'x'"),
+        ({"inputs": ["T", "flow <é>"]}, "name of its own"),
+        ({"ranges": {"T": [2, 1]}}, "ranges"),
+        ({"noise": {"unused": [1]}}, "noise"),
+        ({"sampling_period": 0}, "sampling_period"),
+    ],
+)
+def test_edited_files_are_refused_clearly(tmp_path, change, message):
+    path = tmp_path / "edited.json"
+    path.write_text(json.dumps(json.loads(SAMPLE.read_bytes()) | change))
+    with pytest.raises(ValueError, match=f"edited.json.*{message}"):
+        narx.load(path)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"", b"\xff\x00\x80", b"[" * 10**5, SAMPLE.read_bytes()[:-20], b" " * (2**24 + 1), b"[]"],
+    ids=["empty", "binary", "nested", "cut", "huge", "list"],
+)
+def test_damaged_files_are_refused_clearly(tmp_path, content):
+    (tmp_path / "bad.json").write_bytes(content)
+    with pytest.raises(ValueError, match="not a usable model file"):
+        narx.load(tmp_path / "bad.json")
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    path = tmp_path / "model.json"
+    path.write_text("old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match=r"Cannot write .*model\.json: No space"):
+        STORED.save(path)
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("model.json", "old")]
