@@ -1,8 +1,9 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.datasets import FOLDER
 
 settings.register_profile(
     "seeded",
@@ -19,11 +20,9 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of public data sets, which may not be redistributed with the project."""
-    default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("SUBSETSEARCH_DATA", default))
-    if not folder.is_dir():
-        pytest.skip(f"no public data in {folder}: set SUBSETSEARCH_DATA")
-    return folder
+    if not FOLDER.is_dir():
+        pytest.skip(f"no public data in {FOLDER}: set SUBSETSEARCH_DATA")
+    return FOLDER
 
 
 @pytest.fixture

@@ -1,9 +1,13 @@
 """The public records of dynamic systems, split by the protocol of nonlinearbenchmark.org."""
 
+import os
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.io import loadmat
+
+FOLDER = Path(os.environ.get("SUBSETSEARCH_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
 class Case(NamedTuple):

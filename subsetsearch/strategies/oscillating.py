@@ -51,7 +51,9 @@ class O2S:
             starts = walk(search, search.locate(self.start))
         else:
             self.start.run(search)
-            starts = [*search.best.values(), *walk(search, search.initial or ())]
+            starts = list(search.best.values())
+            if self.start != SFS():
+                starts += walk(search, search.initial or ())
 
         settled: set[Record] = set()
         while starts := [s for s in starts if len(s.subset) in search.sizes and s not in settled]:

@@ -1,0 +1,70 @@
+"""Free-run test RMSE on the public records: `identify` with its defaults, and the peers."""
+
+import time
+import warnings
+
+import numpy as np
+
+import narx
+from tests import datasets
+from tests.benchmarks import common
+
+NAMES = [
+    "silverbox",
+    "wiener_hammerstein",
+    "cascaded_tanks",
+    "coupled_drives_1",
+    "coupled_drives_2",
+    "heat_exchanger",
+    "gas_furnace",
+]
+
+
+def shown(scores):
+    return " / ".join(f"{score:.3g}" if np.isfinite(score) else "diverges" for score in scores)
+
+
+def from_last_outputs(lag, run):
+    """The peers take just as many initial outputs as their longest lag."""
+
+    def simulate(u, y_init):
+        skipped = len(y_init) - lag
+        return np.r_[y_init[:skipped], np.ravel(run(u[skipped:, None], y_init[skipped:]))]
+
+    return simulate
+
+
+def by_sysidentpy(case, is_long):
+    size = {"n_terms": 20, "order_selection": False}
+    size = size if is_long else {"info_criteria": "bic", "n_info_values": 20}
+    model = common.sysidentpy("FROLS", *case.train, case.lags, case.degree, **size)
+    run = from_last_outputs(model.max_lag, lambda u, y: model.predict(X=u, y=y[:, None]))
+    return shown(datasets.scores(case, run))
+
+
+def by_fastcan(case, n_terms, **options):
+    model = common.fastcan(*case.train, case.lags, case.degree, n_terms, **options)
+    run = from_last_outputs(model.max_delay_, lambda u, y: model.predict(u, y_init=y))
+    return shown(datasets.scores(case, run))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    peers = "sysidentpy", "fastcan, one-step", "fastcan, multi-step"
+    common.print_header("record", "lags, degree", "terms", "seconds", "`identify`", *peers)
+    for name in NAMES:
+        case = datasets.load(common.data_folder(), name)
+        settings, start = datasets.settings(case), time.perf_counter()
+        model = narx.identify(*case.train, **settings).model
+        seconds, is_long = time.perf_counter() - start, settings["n_terms"] is not None
+        n_terms = 20 if is_long else len(model.terms)
+        common.print_row(
+            name.replace("_", " "),
+            f"{case.lags}, {case.degree}",
+            len(model.terms),
+            f"{seconds:.2g}",
+            shown(datasets.scores(case, model.simulate)),
+            by_sysidentpy(case, is_long),
+            by_fastcan(case, n_terms),
+            "not run" if is_long else by_fastcan(case, n_terms, coef_init="one_step_ahead"),
+        )
