@@ -1,4 +1,8 @@
-"""The compiled loops. They see signals, factors and terms as the arrays of a `Program`."""
+"""The compiled loops. They see signals, factors and terms as the arrays of a `Program`.
+
+Each loop reads a factor's samples itself: a shared function would take arrays, and numba's counting
+of references to them makes the recursion five times slower.
+"""
 
 from __future__ import annotations
 
@@ -25,14 +29,10 @@ def _compiled(function: F) -> F:
         return cast(F, numba.njit(**options)(function))
 
 
-def _inlined(function: F) -> F:
-    return cast(F, numba.njit(inline="always")(function))
-
-
 @_compiled
 def _apply(function: int, x: float) -> tuple[float, float]:
     """Return a function's value and slope. A NaN, which marks a gap, passes through."""
-    if function == 0 or math.isnan(x):
+    if math.isnan(x):
         return x, 1.0
     if function == ABS:
         return abs(x), np.sign(x)
@@ -47,21 +47,15 @@ def _apply(function: int, x: float) -> tuple[float, float]:
     return math.cos(x), -math.sin(x)
 
 
-@_inlined
-def _factor(values: Floats, k: int, factors: Ints, f: int) -> tuple[float, float]:
-    x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
-    if factors[f, 2] >= 0:
-        x -= values[k - factors[f, 3], factors[f, 2]]
-    return _apply(factors[f, 4], x) if factors[f, 4] else (x, 1.0)
-
-
 @_compiled
 def regressors(values: Floats, samples: Ints, factors: Ints, terms: Ints, out: Floats) -> None:
     """Fill `out`, of shape (n_terms, n_samples), with each term's value at each sample."""
     table = np.ones((len(factors) + 1, len(samples)))
     for f in range(len(factors)):
         for i in range(len(samples)):
-            table[f, i] = _factor(values, samples[i], factors, f)[0]
+            x = values[samples[i] - factors[f, 1], factors[f, 0]]
+            x -= values[samples[i] - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
+            table[f, i] = _apply(factors[f, 4], x)[0] if factors[f, 4] else x
     for t in range(len(terms)):
         row, first = out[t], table[terms[t, 0]]
         for i in range(len(samples)):
@@ -73,7 +67,7 @@ def regressors(values: Floats, samples: Ints, factors: Ints, terms: Ints, out: F
 
 
 @_compiled
-def recurse(
+def run(
     values: Floats,
     rows: Mask,
     factors: Ints,
@@ -81,54 +75,81 @@ def recurse(
     equations: Ints,
     coefficients: Floats,
     limit: float,
-    slopes: Floats,
+    value: Floats,
 ) -> int:
-    """Run the equations over the marked rows, in place. This is the only recursion there is.
+    """Simulate the marked rows in place. This is the only recursion there is.
 
-    Unless `slopes` is empty, it receives the derivative of each equation's value by each
-    coefficient, in shape (n_rows, n_equations, n_terms), and must hold zeros in unmarked rows.
-    Returns the first row at which a value passes the limit, or -1.
+    Returns the first row that is NaN or passes a finite limit, or else -1. `value` is room for the
+    factors' values, followed by a 1. Unsigned indices spare the test for negative ones.
     """
-    value = np.ones(len(factors) + 1)
-    slope, by_factor = np.zeros(len(factors) + 1), np.zeros(len(factors) + 1)
-    degree = terms.shape[1]
     for k in range(len(rows)):
         if not rows[k]:
             continue
         for f in range(len(factors)):
-            value[f], slope[f] = _factor(values, k, factors, f)
+            x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
+            x -= values[k - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
+            value[f] = _apply(factors[f, 4], x)[0] if factors[f, 4] else x
         for e in range(len(equations)):
-            channel, first, last = equations[e, 0], equations[e, 1], equations[e, 2]
             total = 0.0
-            for t in range(np.uintp(first), np.uintp(last)):
-                product = coefficients[t]
-                for d in range(degree):
-                    product *= value[np.uintp(terms[t, d])]
+            for t in range(np.uintp(equations[e, 1]), np.uintp(equations[e, 2])):
+                product = coefficients[t] * value[np.uintp(terms[t, 0])]
+                product *= value[np.uintp(terms[t, 1])] * value[np.uintp(terms[t, 2])]
+                for d in range(3, terms.shape[1]):
+                    product *= value[terms[t, d]]
                 total += product
-            values[k, channel] = total
-            if abs(total) > limit:
+            values[k, np.uintp(equations[e, 0])] = total
+            if not abs(total) <= limit and limit < np.inf:
                 return k
-            if not slopes.size:
-                continue
-
-            slopes[k, e] = 0.0
-            by_factor[:] = 0.0
-            for t in range(first, last):
-                for d in range(degree):
-                    others = 1.0
-                    for j in range(degree):
-                        others *= value[terms[t, j]] if j != d else 1.0
-                    by_factor[terms[t, d]] += coefficients[t] * others
-                    slopes[k, e, t] = others * value[terms[t, d]]
-            for f in range(len(factors)):
-                for side in (0, 2):  # the factor's sample, and the one subtracted from it
-                    gain = by_factor[f] * slope[f] * (1 - side)
-                    source = factors[f, side] - equations[0, 0]
-                    if gain != 0 and 0 <= source < len(equations):
-                        now, past = slopes[k, e], slopes[k - factors[f, side + 1], source]
-                        for p in range(len(coefficients)):
-                            now[p] += gain * past[p]
     return -1
+
+
+@_compiled
+def sensitivities(
+    values: Floats,
+    rows: Mask,
+    factors: Ints,
+    terms: Ints,
+    equations: Ints,
+    coefficients: Floats,
+    out: Floats,
+) -> None:
+    """Differentiate a finished run by each coefficient.
+
+    `out` has shape (n_rows, n_equations, n_terms). Its unmarked rows hold the derivatives of the
+    initial values.
+    """
+    value, slope = np.ones(len(factors) + 1), np.zeros(len(factors) + 1)
+    by_factor, before = np.zeros(len(factors) + 1), np.empty(terms.shape[1])
+    now = np.empty(len(coefficients))
+    for k in range(len(rows)):
+        if not rows[k]:
+            continue
+        for f in range(len(factors)):
+            x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
+            x -= values[k - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
+            value[f], slope[f] = _apply(factors[f, 4], x) if factors[f, 4] else (x, 1.0)
+        for e in range(len(equations)):
+            by_factor[:] = 0.0
+            now[:] = 0.0
+            for t in range(np.uintp(equations[e, 1]), np.uintp(equations[e, 2])):
+                product, after = 1.0, coefficients[t]
+                for d in range(terms.shape[1]):
+                    before[d] = product
+                    product *= value[np.uintp(terms[t, d])]
+                now[t] = product
+                for back in range(terms.shape[1]):
+                    d = np.uintp(terms.shape[1] - 1 - back)
+                    by_factor[np.uintp(terms[t, d])] += before[d] * after
+                    after *= value[np.uintp(terms[t, d])]
+            for f in range(len(factors)):
+                for side in range(0, 4, 2):  # the factor's sample, and the one subtracted from it
+                    source = factors[f, side] - equations[0, 0]
+                    if 0 <= source < len(equations):
+                        gain, past = by_factor[f] * slope[f] * (1 - side), k - factors[f, side + 1]
+                        for p in range(len(now)):
+                            now[p] += gain * out[np.uintp(past), np.uintp(source), p]
+            for p in range(len(now)):
+                out[k, e, p] = now[p]
 
 
 @_compiled
@@ -148,16 +169,15 @@ def predict(
     The last `n_noise` channels hold noise, whose future is taken as zero.
     """
     out = np.full((len(values), len(equations)), np.nan)
-    window = np.empty((lag + steps, values.shape[1]))
+    window, value = np.empty((lag + steps, values.shape[1])), np.ones(len(factors) + 1)
     future = np.arange(lag + steps) >= lag
-    no_slopes = np.empty((0, 0, 0))
     for k in range(lag + steps - 1, len(values)):
         if rows[k]:
             for i in range(lag + steps):
                 for c in range(values.shape[1]):
                     is_unknown = i >= lag and c >= values.shape[1] - n_noise
                     window[i, c] = 0.0 if is_unknown else values[k + 1 - lag - steps + i, c]
-            recurse(window, future, factors, terms, equations, coefficients, np.inf, no_slopes)
+            run(window, future, factors, terms, equations, coefficients, np.inf, value)
             for e in range(len(equations)):
                 out[k, e] = window[-1, equations[e, 0]]
     return out
@@ -182,16 +202,18 @@ def squared_errors(
     """
     errors = np.zeros(len(terms))
     equations = np.array([[channel, 0, terms.shape[1]]])
-    work, no_slopes = values.copy(), np.empty((0, 0, 0))
+    work, value = values.copy(), np.ones(len(factors) + 1)
     for b in range(len(terms)):
         model = (factors, terms[b], equations, coefficients[b])
-        run = work[:, channel]
+        output = work[:, channel]
         if steps:
-            run = predict(values, rows, *model, lag, steps, 0)[:, 0]
-        elif recurse(work, rows, *model, limit, no_slopes) >= 0:
+            output = predict(values, rows, *model, lag, steps, 0)[:, 0]
+        elif run(work, rows, *model, limit, value) >= 0:
             errors[b] = np.inf
             continue
         for k in range(len(rows)):
             if rows[k]:
-                errors[b] += (run[k] - values[k, channel]) ** 2 if abs(run[k]) <= limit else np.inf
+                errors[b] += (
+                    (output[k] - values[k, channel]) ** 2 if abs(output[k]) <= limit else np.inf
+                )
     return errors

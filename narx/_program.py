@@ -11,6 +11,8 @@ import numpy as np
 from narx.signals import Floats, Ints, Mask, Names
 from narx.terms import FUNCTIONS, Factor, Term
 
+MIN_WIDTH = 3  # of a table of terms: the recursion multiplies that many factors without a loop
+
 
 def kernels() -> Any:
     """Return the compiled loops. numba takes a while to import, so that waits until here."""
@@ -27,7 +29,7 @@ class Program:
     ----------
     factors : ndarray of shape (n_factors, 5)
         Channel and lag; channel (or -1) and lag of the sample subtracted; function.
-    terms : ndarray of shape (n_terms, degree)
+    terms : ndarray of shape (n_terms, max(degree, MIN_WIDTH))
         Indices of factors, padded with ``n_factors``, which stands for 1.
     equations : ndarray of shape (n_equations, 3)
         The channel that is computed, and the span of its terms. The channels are consecutive.
@@ -43,7 +45,9 @@ class Program:
         terms = [term for equation in equations for term in equation]
         factors = list(dict.fromkeys(factor for term in terms for factor in term.factors))
         index = {factor: i for i, factor in enumerate(factors)}
-        table = np.full((len(terms), max([1] + [t.degree for t in terms])), len(factors), np.intp)
+        table = np.full(
+            (len(terms), max([MIN_WIDTH] + [t.degree for t in terms])), len(factors), np.intp
+        )
         for row, term in zip(table, terms, strict=True):
             row[: term.degree] = [index[factor] for factor in term.factors]
         ends = np.cumsum([0, *map(len, equations)])
@@ -69,28 +73,27 @@ class Program:
         kernels().regressors(values, samples, self.factors, self.terms, out)
         return out.T
 
-    def run(
-        self,
-        values: Floats,
-        rows: Mask,
-        coefficients: Floats,
-        limit: float = np.inf,
-        slopes: Floats | None = None,
-    ) -> int | None:
+    def run(self, values: Floats, rows: Mask, coefficients: Floats, limit: float) -> int | None:
         """Overwrite the marked rows by recursion, and return the row where it diverged, if any."""
-        slopes = np.empty((0, 0, 0)) if slopes is None else slopes
-        # A fresh array: a read-only one would be compiled for separately.
-        model = self.factors, self.terms, self.equations, np.array(coefficients)
-        row = kernels().recurse(values, rows, *model, float(limit), slopes)
+        room = np.ones(len(self.factors) + 1)
+        row = kernels().run(values, rows, *self._with(coefficients), float(limit), room)
         return None if row < 0 else int(row)
+
+    def sensitivities(self, values: Floats, rows: Mask, coefficients: Floats, out: Floats) -> None:
+        """Fill the marked rows of `out` with a finished run's derivatives by the coefficients."""
+        kernels().sensitivities(values, rows, *self._with(coefficients), out)
 
     def predict(
         self, values: Floats, rows: Mask, coefficients: Floats, steps: int, n_noise: int
     ) -> Floats:
         """Return the predictions `steps` ahead, of shape (n_rows, n_equations)."""
-        model = self.factors, self.terms, self.equations, np.array(coefficients)
+        model = self._with(coefficients)
         out: Floats = kernels().predict(values, rows, *model, self.max_lag, steps, n_noise)
         return out
+
+    def _with(self, coefficients: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+        # A fresh array: a read-only one would be compiled for separately.
+        return self.factors, self.terms, self.equations, np.array(coefficients)
 
 
 def encode(factors: Sequence[Factor], names: Names) -> Ints:

@@ -11,6 +11,7 @@ from typing import TypeAlias, overload
 import attrs
 import numpy as np
 
+from narx._program import MIN_WIDTH
 from narx.signals import Ints, Names
 from narx.terms import FUNCTIONS, MAX_DEGREE, MAX_LAG, Factor, Term, as_terms, bound, factor_order
 
@@ -112,13 +113,13 @@ def products(
     factors: Sequence[Factor], degree: int, keep: Callable[[Term], bool] | None
 ) -> Candidates:
     """Return the products that pass the filter, by rising degree."""
-    n = len(factors)
+    n, width = len(factors), max(degree, MIN_WIDTH)
     rows = (
-        (*row, *[n] * (degree - d))
+        (*row, *[n] * (width - d))
         for d in range(degree + 1)
         for row in combinations_with_replacement(range(n), d)
     )
-    table = np.fromiter(chain.from_iterable(rows), dtype=np.intp).reshape(-1, degree)
+    table = np.fromiter(chain.from_iterable(rows), dtype=np.intp).reshape(-1, width)
     every = Candidates(tuple(factors), table)
     return (
         every if keep is None else Candidates(every.factors, table[[bool(keep(t)) for t in every]])

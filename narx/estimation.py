@@ -11,14 +11,16 @@ from typing import Self
 
 import attrs
 import numpy as np
+from scipy.linalg import lapack
 
 import subsetsearch as ss
 from narx._program import Program
+from narx._threads import one_thread
 from narx.model import Model
 from narx.signals import Data, Floats, Ints, Signals, gather
 from narx.terms import Term
 
-_BLOCK = 8192
+_BLOCK = 2048
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -29,13 +31,15 @@ class LeastSquares:
     n_samples: int
 
     @classmethod
+    @one_thread()
     def of(cls, program: Program, values: Floats, samples: Ints) -> Self:
         """Factorise the given samples, a block at a time."""
         triangle = np.zeros((len(program.terms) + 1,) * 2)
         for start in range(0, len(samples), _BLOCK):
             part = samples[start : start + _BLOCK]
-            block = np.c_[program.regressors(values, part), values[part, program.equations[0, 0]]]
-            triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
+            output = values[part, program.equations[0, 0]]
+            block = np.vstack([program.regressors(values, part).T, output]).T
+            triangle = lapack.dtpqrt(0, min(8, len(triangle)), triangle, block)[0]
         return cls(triangle, len(samples))
 
     @cached_property

@@ -18,7 +18,7 @@ from narx.fit import Choice, Fit
 from narx.model import Model
 from narx.refinement import FreeRun, refined
 from narx.regression import MAX_MEMORY, Forced, Regression, regressions
-from narx.selection import BLIND, SHRINK, TOLERANCE
+from narx.selection import BLIND, SHRINK
 from narx.signals import Data, Signals
 from narx.simulation import DivergenceWarning
 from narx.terms import MAX_LAG, Term
@@ -238,7 +238,7 @@ def _tuned(model: Model, signals: Signals, refine: bool | None) -> tuple[Model, 
     before, plain = run.error(), "extended least squares" if model.noise else "least squares"
     if refine is False or before < 1e-20 * run.rows.sum():
         return model, False, f"Coefficients: one-step {plain}.", before
-    tuned = refined(model, signals, SHRINK / run.rows.sum(), TOLERANCE)
+    tuned = refined(model, signals, SHRINK / run.rows.sum(), tolerance=1e-4)
     after = FreeRun.of(tuned, signals).error()
     # Tuning a run that cannot follow the data, such as a chaotic one, only flattens the model.
     worthwhile = min(_WORTH_REFINING * before, BLIND * run.rows.sum() * len(model.outputs))

@@ -4,18 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 import scipy.linalg
 
+from narx._threads import one_thread
 from narx.estimation import LeastSquares, least_squares
 from narx.model import Model
 from narx.signals import Data, Floats, Mask, Signals, gather
 from narx.simulation import Recursion, runaway_limit
 
-_BLOCK = 8192  # rows of the Jacobian in memory at once
+_BLOCK = 1024  # rows of the Jacobian in memory at once
 _DAMPING = (1.0, 0.99, 0.97, 0.9)  # of the feedback, tried in turn until the run is stable
+
+
+class Outcome(NamedTuple):
+    """One simulation."""
+
+    coefficients: Floats
+    values: Floats
+    errors: Floats  # weighted
+    error: float  # their sum of squares; infinite if the run diverged
 
 
 @attrs.frozen(eq=False)
@@ -36,19 +48,25 @@ class FreeRun:
         recursion = Recursion.of(list(model.equations.values()), signals.names, limit)
         return cls(recursion, signals.values, rows, rows[:, None] / np.where(spread > 0, spread, 1))
 
-    def error(self, coefficients: Floats | None = None) -> float:
-        """Return the sum of squared errors, which is infinite if the run diverges."""
-        recursion, work = self.recursion, self.values.copy()
-        coefficients = recursion.coefficients if coefficients is None else coefficients
-        if recursion.program.run(work, self.rows, coefficients, recursion.limit) is not None:
-            return np.inf
-        error = float(np.square(self._errors(work, slice(None))).sum())
-        return np.inf if np.isnan(error) else error
+    def outcome(self, coefficients: Floats) -> Outcome:
+        """Simulate with the given coefficients."""
+        program, work = self.recursion.program, self.values.copy()
+        if program.run(work, self.rows, coefficients, self.recursion.limit) is not None:
+            return Outcome(coefficients, work, np.empty((0, 0)), math.inf)
+        channels = slice(program.equations[0, 0], program.equations[-1, 0] + 1)
+        errors = (work[:, channels] - self.values[:, channels]) * self.weights
+        errors[np.flatnonzero(~self.rows)] = 0.0
+        return Outcome(coefficients, work, errors, float(np.einsum("ij,ij->", errors, errors)))
 
-    def normal_equations(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """Return JᵀJ and Jᵀr, for the errors r and their Jacobian J, which is built in blocks."""
-        program, n = self.recursion.program, len(coefficients)
-        work, lag = self.values.copy(), program.max_lag
+    def error(self, coefficients: Floats | None = None) -> float:
+        """Return the sum of squared errors, by default with the recursion's own coefficients."""
+        own = self.recursion.coefficients
+        return self.outcome(own if coefficients is None else coefficients).error
+
+    def normal_equations(self, outcome: Outcome) -> tuple[Floats, Floats]:
+        """Return JᵀJ and Jᵀr, for a stable run's errors r and their Jacobian J, built in blocks."""
+        coefficients, work, errors, _ = outcome
+        program, n, lag = self.recursion.program, len(coefficients), self.recursion.program.max_lag
         slopes = np.zeros((lag + min(_BLOCK, len(work)), len(program.equations), n))
         curvature, gradient = np.zeros((n, n)), np.zeros(n)
         for start in range(lag, len(work), _BLOCK):
@@ -56,23 +74,18 @@ class FreeRun:
             rows = self.rows[reach].copy()
             rows[:lag] = False
             slopes[:lag], slopes[lag:] = slopes[len(slopes) - lag :], 0.0
-            program.run(work[reach], rows, coefficients, slopes=slopes)
+            program.sensitivities(work[reach], rows, coefficients, slopes)
             jacobian = (slopes[lag : len(rows)] * self.weights[new, :, None]).reshape(-1, n)
             curvature += jacobian.T @ jacobian
-            gradient += self._errors(work, new).ravel() @ jacobian
+            gradient += errors[new].ravel() @ jacobian
         return curvature, gradient
 
     def starting_at(self, coefficients: Floats) -> FreeRun:
         """Return the same run with other coefficients."""
         return attrs.evolve(self, recursion=attrs.evolve(self.recursion, coefficients=coefficients))
 
-    def _errors(self, work: Floats, part: slice) -> Floats:
-        equations = self.recursion.program.equations
-        channels = slice(equations[0, 0], equations[-1, 0] + 1)
-        errors = (work[part, channels] - self.values[part, channels]) * self.weights[part]
-        return np.where(self.rows[part, None], errors, 0.0)
 
-
+@one_thread()
 def minimise(run: FreeRun, fits: Sequence[LeastSquares], shrink: float, tolerance: float) -> Floats:
     """Return coefficients whose run is no worse, given each equation's one-step fit.
 
@@ -90,16 +103,20 @@ def minimise(run: FreeRun, fits: Sequence[LeastSquares], shrink: float, toleranc
         *(fit.inverse * math.sqrt(fit.error(c)) for fit, c in zip(fits, parts, strict=True))
     )
 
+    @lru_cache(1)  # the solver asks for the error at a point, and then for its slope
+    def outcome(*x: float) -> Outcome:
+        return run.outcome(start + units @ np.array(x))
+
     # The solver gets the errors rotated onto one axis, and the Jacobian rotated alike. Its steps
     # are the same, but it handles n + 1 rows in place of one for each sample.
     def errors(x: Floats) -> Floats:
         rotated = np.zeros(n + 1)
-        rotated[0] = math.sqrt(run.error(start + units @ x) / first + shrink * x @ x)
+        rotated[0] = math.sqrt(outcome(*x).error / first + shrink * x @ x)
         return rotated
 
     def jacobian(x: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            curvature, gradient = run.normal_equations(start + units @ x)
+            curvature, gradient = run.normal_equations(outcome(*x))
             curvature = units.T @ curvature @ units / first + shrink * np.eye(n)
             along = (gradient @ units / first + shrink * x) / errors(x)[0]
             across = curvature - np.outer(along, along)

@@ -152,10 +152,10 @@ class Regression:
 
     def _blocks(self, program: Program) -> list[Callable[[], tuple[Floats, Floats]]]:
         samples, n, lag = np.flatnonzero(self._rows), len(program.terms), program.max_lag
-        if len(samples) <= n:  # smaller than any summary of it, so built once and kept
+        height = max(_BLOCK_BYTES // (8 * n), 256)
+        if len(samples) <= max(height, n):  # small, or smaller than its summary: built once
             whole = _Block(program, self._signals.values, samples)()
             return [lambda: whole]
-        height = max(_BLOCK_BYTES // (8 * n), 256)
         return [
             _Block(
                 program, self._signals.values[part[0] - lag : part[-1] + 1], part - part[0] + lag

@@ -18,7 +18,7 @@ from narx.simulation import Recursion
 from narx.terms import Term
 
 SHRINK = 50.0  # divided by the number of samples, so that long records are hardly held back
-TOLERANCE = 1e-4
+_TOLERANCE = 1e-3  # of refinement: enough to compare models
 BLIND = 0.5  # a free run that leaves this share of the variance says little about a model
 _CLEARLY = 0.8  # the ratio of squared errors by which a rival must win
 _STRONG = 6.0  # a gap in BIC that is strong evidence, on the scale of Kass and Raftery
@@ -86,7 +86,7 @@ class Contender:
     def _refined_on(self, scored: Mask) -> Floats:
         run = attrs.evolve(self._run, weights=scored[:, None])
         fit = LeastSquares.of(run.recursion.program, run.values, np.flatnonzero(scored))
-        return minimise(run.starting_at(fit.coefficients), [fit], SHRINK / scored.sum(), TOLERANCE)
+        return minimise(run.starting_at(fit.coefficients), [fit], SHRINK / scored.sum(), _TOLERANCE)
 
     @property
     def _output(self) -> Floats:

@@ -7,7 +7,7 @@ and one row mask keeps every lag from crossing either.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
 import attrs
@@ -51,7 +51,7 @@ class Signals:
     @cached_property
     def _since_gap(self) -> Ints:
         index = np.arange(len(self.values))
-        latest_gap = np.where(np.isnan(self.values).any(axis=1), index, -1)
+        latest_gap = np.where(reduce(np.logical_or, np.isnan(self.values).T), index, -1)
         return index - np.maximum.accumulate(latest_gap)
 
     def with_inputs(self, names: Names, columns: Floats) -> Signals:

@@ -80,8 +80,6 @@ class Recursion:
             values[row:end, channels] = np.nan
             diverged.append(row)
             rows[:end] = False
-        # An overflow can also cancel to NaN, which passes no limit.
-        diverged += np.flatnonzero(rows & np.isnan(values[:, channels]).any(axis=1))[:1].tolist()
         return values, min(diverged, default=None)
 
     def predict(self, values: Floats, steps: int, n_noise: int) -> tuple[Floats, int | None]:

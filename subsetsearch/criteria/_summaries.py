@@ -21,7 +21,8 @@ Block: TypeAlias = Callable[[], tuple[ArrayLike, ArrayLike]]
 Parts: TypeAlias = tuple[Floats, ...]
 
 # Beyond this, all of XᵀX costs more than the few dozen columns of it that a search touches.
-_MAX_GRAM = 3000
+_MAX_GRAM = 1500
+_MAX_GRAM_OF_BLOCKS = 6000  # which are built anew for each column
 _SMALL_GRAM = 500  # up to here it is cheap even with fewer rows than columns
 _QR_ROWS = 4096
 
@@ -72,7 +73,8 @@ class Rows:
     def __init__(self, blocks: Sequence[Block], n_jobs: int | None = 1) -> None:
         self.blocks, self._n_jobs = blocks, n_jobs
         X, _ = as_arrays(*blocks[0]())
-        full = X.shape[1] <= min(_MAX_GRAM, max(len(X) * len(blocks), _SMALL_GRAM))
+        widest = _MAX_GRAM if len(blocks) == 1 else _MAX_GRAM_OF_BLOCKS
+        full = X.shape[1] <= min(widest, max(len(X) * len(blocks), _SMALL_GRAM))
         del X
         products, self.cross, total, n_rows = self._sum(functools.partial(_moments, full=full))
         self.total, self.n_rows = float(total), int(n_rows)

@@ -47,7 +47,7 @@ def test_the_sensitivities_match_finite_differences(monkeypatch):
     at = COUPLED.coefficients
     jacobian = np.array([(errors(at + h) - errors(at - h)) / 2e-7 for h in 1e-7 * np.eye(9)]).T
     run = refinement.FreeRun.of(COUPLED, gather(u, y, COUPLED.inputs, COUPLED.outputs))
-    curvature, gradient = run.normal_equations(at)
+    curvature, gradient = run.normal_equations(run.outcome(at))
     assert run.error() == pytest.approx(errors(at) @ errors(at))
     np.testing.assert_allclose(curvature, jacobian.T @ jacobian, rtol=1e-5)
     np.testing.assert_allclose(gradient, errors(at) @ jacobian, rtol=1e-5)
