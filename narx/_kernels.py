@@ -138,9 +138,9 @@ def sensitivities(
                     product *= value[np.uintp(terms[t, d])]
                 now[t] = product
                 for back in range(terms.shape[1]):
-                    d = np.uintp(terms.shape[1] - 1 - back)
-                    by_factor[np.uintp(terms[t, d])] += before[d] * after
-                    after *= value[np.uintp(terms[t, d])]
+                    j = np.uintp(terms.shape[1] - 1 - back)
+                    by_factor[np.uintp(terms[t, j])] += before[j] * after
+                    after *= value[np.uintp(terms[t, j])]
             for f in range(len(factors)):
                 for side in range(0, 4, 2):  # the factor's sample, and the one subtracted from it
                     source = factors[f, side] - equations[0, 0]

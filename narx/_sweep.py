@@ -85,7 +85,13 @@ def _with_noise(regression: Regression, previous: Contender, n_lags: int) -> Reg
 
 def _widening(regression: Regression, validation: Mask | None, settings: Settings) -> Sweep:
     if settings.sizes is not None:
-        return _once(regression, validation, settings.sizes, settings)
+        room = regression.n_samples - regression._n_noise
+        if not (sizes := [size for size in settings.sizes if size < room]):
+            raise ValueError(
+                f"n_terms must be below the {room} samples that have a complete past, not "
+                f"{settings.sizes[0]}. Give more data, or ask for fewer terms."
+            )
+        return _once(regression, validation, sizes, settings)
     n_forced = len(regression.forced) - regression._n_noise
     most = max(1, regression.n_samples // _SAMPLES_PER_TERM, n_forced)
 

@@ -6,7 +6,6 @@ import html
 import textwrap
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
@@ -81,14 +80,6 @@ class Fit:
     def finished(self) -> bool:
         """False if the time ran out, or Ctrl-C was pressed, during a search."""
         return all(choice.search.finished for choice in self.choices.values())
-
-    @property
-    def data(self) -> tuple[Any, Any]:
-        """Copies of the training data as arrays, ``(u, y)``."""
-        signals = self._signals
-        inputs = signals.values[:, len(signals.outputs) :]
-        u = attrs.evolve(signals, is_flat=len(signals.inputs) == 1).shaped(inputs)
-        return u if signals.inputs else None, signals.shaped(signals.measured)
 
     @cached_property
     def table(self) -> tuple[Estimate, ...]:

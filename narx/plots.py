@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from narx.analysis._canvas import new_figure
 from narx.analysis._frequency_plots import h1, h3_contour, h3_surface
 from narx.analysis.intervals import Interval
 from narx.analysis.residuals import ResidualTest
@@ -22,7 +23,6 @@ from subsetsearch import plots as search_plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 __all__ = [
     "correlation",
@@ -110,7 +110,7 @@ def correlation(test: ResidualTest, ax: Axes | None = None) -> Axes:
     test : ResidualTest
     ax : matplotlib.axes.Axes, optional
     """
-    ax = ax or _figure(4.0, 2.6).subplots()
+    ax = ax or new_figure(4.0, 2.6).subplots()
     ax.axhspan(-test.band, test.band, color="0.88", linewidth=0)
     for side in (-1, 1):
         ax.axhline(side * test.limit, color="0.4", linestyle="--", linewidth=0.8)
@@ -134,7 +134,7 @@ def correlations(result: Validation, *, output: str | None = None) -> list[Axes]
     if not (tests := [test for test in result.tests if test.output == output]):
         raise ValueError(NO_TESTS)
     n_columns, n_rows = min(len(tests), 3), -(-len(tests) // 3)
-    figure = _figure(3.8 * n_columns, 2.4 * n_rows)
+    figure = new_figure(3.8 * n_columns, 2.4 * n_rows)
     return [
         correlation(t, figure.add_subplot(n_rows, n_columns, i)) for i, t in enumerate(tests, 1)
     ]
@@ -190,20 +190,10 @@ def _choice(fit: Fit, output: str | None) -> Choice:
     return fit.choices[_pick(output, fit.choices)]
 
 
-def _figure(width: float, height: float) -> Figure:
-    try:
-        from matplotlib import pyplot
-    except ImportError as cause:
-        raise ImportError(
-            'Plots need matplotlib. Run `pip install ".[plot]"` in the clone of subsetsearch.'
-        ) from cause
-    return pyplot.figure(figsize=(width, height), layout="constrained")
-
-
 def _record(signals: Signals, ax: Axes | None, output: str | None) -> tuple[Axes, int]:
     """Return axes for an output against the samples, and that output's column."""
     output = _pick(output, signals.outputs)
-    ax = ax or _figure(*_WIDE).subplots()
+    ax = ax or new_figure(*_WIDE).subplots()
     for span in signals.spans[:-1]:
         ax.axvline(span.stop, color="0.6", linestyle=":", linewidth=1)
     ax.set(xlabel="Sample", xlim=(0, max(len(signals.values) - 1, 1)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import attrs
@@ -155,7 +155,7 @@ class Regression:
         height = max(_BLOCK_BYTES // (8 * n), 256)
         if len(samples) <= max(height, n):  # small, or smaller than its summary: built once
             whole = _Block(program, self._signals.values, samples)()
-            return [lambda: whole]
+            return [partial(tuple, whole)]  # type: ignore[list-item]
         return [
             _Block(
                 program, self._signals.values[part[0] - lag : part[-1] + 1], part - part[0] + lag

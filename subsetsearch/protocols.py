@@ -82,9 +82,14 @@ class Criterion(Protocol):
     reason for a failure.
     """
 
-    @property
-    def n_candidates(self) -> int:
-        """The number of candidates, which are numbered from 0."""
+    if TYPE_CHECKING:
+
+        @property
+        def n_candidates(self) -> int:
+            """The number of candidates, which are numbered from 0."""
+
+    else:  # a real property would stop a subclass from setting the attribute
+        n_candidates: int
 
     def loss(self, subset: Subset, /) -> float:
         """Return the loss of a sorted, non-empty tuple of candidates. Lower is better."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from narx.analysis._canvas import new_figure
 from narx.analysis.frequency import Complexes, frequency_response
 from narx.model import Model
 from narx.signals import Floats
@@ -150,14 +151,4 @@ def _decibels(response: Complexes, name: str) -> Floats:
 
 
 def _axes(ax: Axes | None, projection: str | None = None) -> Axes:
-    if ax is not None:
-        return ax
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError(
-            'Plots need matplotlib. Run `pip install ".[plot]"` in the clone of subsetsearch.'
-        ) from error
-    return pyplot.figure(figsize=(6.4, 4.8), layout="constrained").add_subplot(
-        projection=projection
-    )
+    return ax or new_figure(6.4, 4.8).add_subplot(projection=projection)

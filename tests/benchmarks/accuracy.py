@@ -39,13 +39,13 @@ def by_sysidentpy(case, is_long):
     size = size if is_long else {"info_criteria": "bic", "n_info_values": 20}
     model = common.sysidentpy("FROLS", *case.train, case.lags, case.degree, **size)
     run = from_last_outputs(model.max_lag, lambda u, y: model.predict(X=u, y=y[:, None]))
-    return shown(datasets.scores(case, run))
+    return datasets.scores(case, run)
 
 
 def by_fastcan(case, n_terms, **options):
     model = common.fastcan(*case.train, case.lags, case.degree, n_terms, **options)
     run = from_last_outputs(model.max_delay_, lambda u, y: model.predict(u, y_init=y))
-    return shown(datasets.scores(case, run))
+    return datasets.scores(case, run)
 
 
 if __name__ == "__main__":
@@ -64,7 +64,7 @@ if __name__ == "__main__":
             len(model.terms),
             f"{seconds:.2g}",
             shown(datasets.scores(case, model.simulate)),
-            by_sysidentpy(case, is_long),
-            by_fastcan(case, n_terms),
-            "not run" if is_long else by_fastcan(case, n_terms, coef_init="one_step_ahead"),
+            shown(by_sysidentpy(case, is_long)),
+            shown(by_fastcan(case, n_terms)),
+            "not run" if is_long else shown(by_fastcan(case, n_terms, coef_init="one_step_ahead")),
         )

@@ -28,7 +28,7 @@ def ours_narx(record, lags, **options):
 
     u, y = record()
     work = partial(narx.identify, u, y, y_lags=lags, u_lags=lags, degree=3, **options)
-    return work, lambda fit: relative_error(y, fit.model.predict(u, y))
+    return work, lambda fit: 1 - sum(row.err for row in fit.table)
 
 
 def sysidentpy_narx(record, algorithm, **options):
@@ -164,8 +164,8 @@ CASES = {
     "20 columns of 100,000 × 286": matrices(100_000, 286, **{"`X.T @ X` alone": gram_alone}),
     "20 columns of 20,000 × 1,771": matrices(20_000, 1771),
     "20 columns of 2,000 × 10,000": matrices(2000, 10_000),
-    "Silverbox, 20 terms, 65,000 × 1,771": {
-        "subsetsearch": partial(ours_narx, silverbox, 10, n_terms=20),
+    "Silverbox, 20 terms and a constant, 65,000 × 1,771": {
+        "subsetsearch": partial(ours_narx, silverbox, 10, n_terms=21, forced=["1"]),
         "fastcan": partial(fastcan_narx, silverbox),
     },
     "Free run, 20 terms, 100,000 samples": {

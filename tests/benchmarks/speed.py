@@ -23,17 +23,25 @@ def timed(work):
     return time.perf_counter() - start, result
 
 
-def measure(case, side):
-    """After a first call, repeat at least three times, and for two seconds or 25 times."""
+def serve(case, side):
+    """Do the work once for each line of input, and at the end give the memory and the loss."""
     warnings.simplefilter("ignore")
+    replies, sys.stdout = sys.stdout, sys.stderr
     work, judge = CASES[case][side]()
-    first, result = timed(work)
-    times = []
-    while len(times) < 3 or (sum(times) < 2 and len(times) < 25):
-        times.append(timed(work)[0])
+    for _ in sys.stdin:
+        seconds, result = timed(work)
+        print(seconds, file=replies, flush=True)
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return [statistics.median(times), first, peak, judge(result)]
+    print(json.dumps([peak, judge(result)]), file=replies, flush=True)
+
+
+def ask(process):
+    time.sleep(0.3)  # the other side's BLAS threads spin for a moment after their work
+    print(file=process.stdin, flush=True)
+    if not (reply := process.stdout.readline()):
+        raise RuntimeError("see the error above")
+    return float(reply)
 
 
 def run(*arguments, **options):
@@ -48,14 +56,24 @@ def shown(seconds):
 
 
 def compare(case):
-    times = []
+    """Let the sides take turns, so that a change in the machine's pace meets them all."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-m", __spec__.name, "--serve", case]
+    processes, first = {}, {}
     for side in CASES[case]:
-        output = run("-m", __spec__.name, "--measure", case, side)
-        median, first, peak, loss = json.loads(output.splitlines()[-1])
-        times.append(median)
-        ratio = f"{median / times[0]:.3g}×" if len(times) > 1 else ""
-        cells = shown(median), ratio, shown(first), f"{peak / 1e6:,.0f} MB"
-        print_row("" if ratio else case, side, *cells, "" if loss is None else f"{loss:.5g}")
+        processes[side] = subprocess.Popen([*command, side], **pipes)
+        first[side] = ask(processes[side])
+    rounds = []
+    while len(rounds) < 3 or (len(rounds) < 9 and sum(map(sum, rounds)) < 30):
+        rounds.append([ask(process) for process in processes.values()])
+    medians = list(map(statistics.median, zip(*rounds, strict=True)))
+    for i, (side, process) in enumerate(processes.items()):
+        process.stdin.close()
+        peak, loss = json.loads(process.stdout.readline())
+        ratio = f"{float(f'{medians[i] / medians[0]:.3g}'):,g}×" if i else ""
+        cells = shown(medians[i]), ratio, shown(first[side]), f"{peak / 1e6:,.0f} MB"
+        print_row("" if i else case, side, *cells, "" if loss is None else f"{loss:.4g}")
+        process.wait()
 
 
 def start_up():
@@ -74,9 +92,8 @@ def start_up():
 
 if __name__ == "__main__":
     words = sys.argv[1:]
-    if words[:1] == ["--measure"]:
-        print(json.dumps(measure(*words[1:])))
-        sys.exit()
+    if words[:1] == ["--serve"]:
+        sys.exit(serve(*words[1:]))
     run("-m", "narx", "demo")  # so that no first call below includes compiling
     print_header("work", "by", "median", "time ratio", "first call", "peak memory", "loss")
     for case in CASES:

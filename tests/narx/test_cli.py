@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import narx
-import narx._commands
+import narx.cli._commands
 import subsetsearch as ss
 from narx.cli import main
 from narx.studies import generate
@@ -171,7 +171,7 @@ def test_report(run):
 def test_what_would_fail_afterwards_is_refused_before_fitting(run, monkeypatch, flags, message):
     Path("link.csv").symlink_to("rig.csv")
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    monkeypatch.setattr(narx._commands, "identify", lambda *_, **__: pytest.fail("fitted"))
+    monkeypatch.setattr(narx.cli._commands, "identify", lambda *_, **__: pytest.fail("fitted"))
     done = run(f"{FIT} {flags}")
     assert done.code == 1
     assert message in done.err
@@ -300,13 +300,13 @@ def test_reproduce_passes_its_flags_on(run, monkeypatch):
     def reproduce(out, *, seeds, progress):
         return [out / f"{seeds}-{progress}"]
 
-    monkeypatch.setattr(narx._commands.studies, "reproduce", reproduce)
+    monkeypatch.setattr(narx.cli._commands.studies, "reproduce", reproduce)
     assert run("reproduce --seeds 3 --out paper").out.strip() == str(Path("paper", "3-False"))
 
 
 def test_ctrl_c_outside_a_search_ends_at_once(run, monkeypatch):
     monkeypatch.setattr(
-        narx._commands, "identify", lambda *_, **__: signal.raise_signal(signal.SIGINT)
+        narx.cli._commands, "identify", lambda *_, **__: signal.raise_signal(signal.SIGINT)
     )
     assert run(f"{FIT} --save new.json") == (130, "", "Interrupted.\n")
     assert not Path("new.json").exists()
@@ -318,7 +318,7 @@ def test_ctrl_c_in_a_search_gives_the_best_so_far(run, monkeypatch):
             search.visit((1, 2), "start")
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setitem(narx._flags.STRATEGIES, "sfs", Impatient())
+    monkeypatch.setitem(narx.cli._flags.STRATEGIES, "sfs", Impatient())
     done = run(f"{FIT} --strategy sfs --json")
     assert (done.code, json.loads(done.out)["finished"]) == (130, False)
     assert done.err == "Warning: Interrupted: the result is the best so far.\n"

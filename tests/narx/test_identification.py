@@ -226,6 +226,7 @@ def test_how_often_each_term_is_chosen():
         ({"degree": 0}, ValueError, "degree"),
         ({"n_terms": 0}, ValueError, "n_terms"),
         ({"n_terms": 200}, ValueError, "from 1 to 165"),
+        ({"u": DATA.u[:30], "y": DATA.y[:30], "n_terms": 26}, ValueError, "below the 26 samples"),
         ({"factors": ["exp"]}, ValueError, "Unknown function"),
         ({"forced": ["x(k-1)"]}, ValueError, "reads 'x'"),
         ({"keep": lambda term: False}, ValueError, "no candidate"),

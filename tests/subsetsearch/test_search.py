@@ -156,3 +156,14 @@ def test_the_extended_bic_finds_the_true_size(noise):
     y = X[:, [3, 8, 20]].sum(axis=1) + noise * X[:, 40]
     result = ss.search(ss.ERR(X[:, :40], y), ss.OIF(), range(1, 10))
     assert result.choose("ebic", 300).subset == (3, 8, 20)
+
+
+def test_a_criterion_may_subclass_the_protocol():
+    class Own(ss.Criterion):
+        def __init__(self):
+            self.n_candidates = 4
+
+        def loss(self, subset):
+            return -sum(subset)
+
+    assert ss.search(Own(), ss.SFS(), 1).subset == (3,)

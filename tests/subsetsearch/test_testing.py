@@ -54,6 +54,7 @@ class Endless:
             search.visit([0])
 
 
+@pytest.mark.filterwarnings("ignore::subsetsearch.SearchWarning")
 @pytest.mark.parametrize(
     ("strategy", "message"),
     [(Short(), "No subset of size"), (Boastful(), "marked optimal"), (Endless(), "did not end")],

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from narx._terminal import guarded
+from narx.cli._terminal import guarded
 
 __all__ = ["main"]
 
@@ -59,7 +59,7 @@ def _root(
 @app.command()
 def demo() -> None:
     """Identify a generated system, and show the truth beside it."""
-    from narx import _commands
+    from narx.cli import _commands
 
     _commands.demo()
 
@@ -125,7 +125,7 @@ def fit(
 
     narx fit rig.csv --input valve --output level --save model.json
     """
-    from narx import _commands, _flags
+    from narx.cli import _commands, _flags
 
     _flags.check_targets({"--save": save, "--report": report}, [*files, *(test_files or [])])
     reader = _flags.Reader(time, sheet, encoding, decimal)
@@ -173,7 +173,7 @@ def simulate(
 
     If the file holds the measured output, the error goes to standard error.
     """
-    from narx import _commands, _flags
+    from narx.cli import _commands, _flags
 
     _flags.check_targets({"--out": out}, [model, file])
     loaded, reader = _commands.load(model), _flags.Reader(time, sheet, encoding, decimal)
@@ -191,7 +191,7 @@ def export(
     out: Out = None,
 ) -> None:
     """Write a saved model as LaTeX, Python or C."""
-    from narx import _commands, _flags
+    from narx.cli import _commands, _flags
 
     _flags.check_targets({"--out": out}, [model])
     _commands.export(model, to.value, name, out)
@@ -205,7 +205,7 @@ def reproduce(
     out: Annotated[Path, _flag("--out", "DIR", "The folder to write to.")] = Path("reproduction"),
 ) -> None:
     """Repeat the paper's experiments, and write tables and figures."""
-    from narx import _commands
+    from narx.cli import _commands
 
     _commands.reproduce(out, seeds)
 

@@ -19,10 +19,10 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from narx import studies
-from narx._flags import Record
-from narx._terminal import emit, say
 from narx.analysis import _runs
 from narx.analysis.validation import Validation, assess, validate
+from narx.cli._flags import Record
+from narx.cli._terminal import emit, say
 from narx.files import exporting, reporting
 from narx.files._atomic import write_text
 from narx.fit import Fit

@@ -1,0 +1,60 @@
+"""Every example in the README and in docs/ runs, in an empty folder."""
+
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from typer.testing import CliRunner
+
+from narx import cli, studies
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("narx ")]
+
+
+def each_page(has_examples):
+    return pytest.mark.parametrize("page", [*filter(has_examples, PAGES)], ids=lambda p: p.name)
+
+
+@pytest.fixture(autouse=True)
+def _empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    pyplot.close("all")
+
+
+@each_page(lambda page: blocks(page, "python"))
+def test_python_examples(page):
+    namespace = {"__name__": "__main__"}
+    for block in blocks(page, "python"):
+        exec(compile(block, str(page), "exec"), namespace)
+
+
+@each_page(commands)
+def test_command_line_examples(page, monkeypatch):
+    monkeypatch.setattr(studies, "reproduce", lambda *_, **__: [])  # it has tests of its own
+    for seed, name in enumerate(["rig.csv", "other.csv"]):
+        data = studies.generate("S5", seed)
+        np.savetxt(name, np.c_[data.u, data.y], delimiter=",", header="valve,level", comments="")
+    for command in commands(page):
+        assert CliRunner().invoke(cli.app, command, catch_exceptions=False).exit_code == 0
+
+
+def test_the_reference_lists_exactly_the_public_modules_names():
+    listed = set(re.findall(r"^::: (\S+)", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M))
+    modules = {name.rpartition(".")[0] for name in listed}
+    assert {"subsetsearch", "narx"} <= modules
+    assert listed == {f"{m}.{name}" for m in modules for name in importlib.import_module(m).__all__}
