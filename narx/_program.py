@@ -87,7 +87,7 @@ class Program:
         self, values: Floats, rows: Mask, coefficients: Floats, steps: int, n_noise: int
     ) -> Floats:
         """Return the predictions `steps` ahead, of shape (n_rows, n_equations)."""
-        model = self._with(coefficients)
+        model, steps = self._with(coefficients), min(steps, len(values) + 1)
         out: Floats = kernels().predict(values, rows, *model, self.max_lag, steps, n_noise)
         return out
 

@@ -125,6 +125,11 @@ def identify(
         raise ValueError(f"noise_lags must be an integer from 0 to {MAX_LAG}, not {noise_lags!r}.")
     if max_seconds is not None and not max_seconds > 0:
         raise ValueError(f"max_seconds must be positive, or None for no limit, not {max_seconds}.")
+    if criterion is not None and not callable(criterion):
+        raise TypeError(
+            "criterion must build a criterion from a Regression, as narx.SimulationError does, "
+            f"but it is {criterion!r}."
+        )
     if refine is None and (method == "paper" or noise_lags):
         refine = False
     settings = Settings(

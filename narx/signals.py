@@ -173,6 +173,11 @@ def _table(data: Data, role: str, wanted: Names | None) -> tuple[Floats, Names]:
 
     width = table.shape[1]
     if wanted is None:
+        if width > max(len(table), 1):
+            raise ValueError(
+                f"{role} has {len(table)} samples of {width} signals. Samples go in rows: "
+                "transpose it, or give more data."
+            )
         if len(labels) == width and all(isinstance(label, str) for label in labels):
             return table, tuple(map(str, labels))
         return table, (role,) if width == 1 else tuple(f"{role}{i + 1}" for i in range(width))

@@ -36,7 +36,8 @@ class Exhaustive:
                 f"{self.limit:,}. Use BranchAndBound() or OIF(), ask for a smaller size, or "
                 "raise Exhaustive(limit=...)."
             )
-        for size in search.sizes:
+        reach = _reach(search)
+        for size in sorted({min(size, reach) for size in search.sizes}):
             if size == 0:
                 search.visit(())
                 continue
@@ -69,6 +70,16 @@ class BranchAndBound:
         self.start.run(search)
         _branch(search, (), range(search.n_candidates))
         search.mark_optimal()
+
+
+def _reach(search: Search) -> int:
+    """Return the largest size, or less if a monotone criterion runs out of useful additions."""
+    subset: Subset = ()
+    while search.monotone and len(subset) < search.sizes[-1]:
+        if not (step := search.best_addition(subset)):
+            return len(subset)
+        subset = step.subset
+    return search.sizes[-1]
 
 
 def _branch(search: Search, stem: Subset, pool: Sequence[int]) -> bool:

@@ -227,6 +227,8 @@ def test_how_often_each_term_is_chosen():
         ({"n_terms": 0}, ValueError, "n_terms"),
         ({"n_terms": 200}, ValueError, "from 1 to 165"),
         ({"u": DATA.u[:30], "y": DATA.y[:30], "n_terms": 26}, ValueError, "below the 26 samples"),
+        ({"u": DATA.u[None], "y": DATA.y[None]}, ValueError, "transpose"),
+        ({"criterion": "simulation"}, TypeError, "SimulationError"),
         ({"factors": ["exp"]}, ValueError, "Unknown function"),
         ({"forced": ["x(k-1)"]}, ValueError, "reads 'x'"),
         ({"keep": lambda term: False}, ValueError, "no candidate"),

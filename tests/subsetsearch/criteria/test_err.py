@@ -80,7 +80,9 @@ def test_rescaling_columns_changes_no_choice(seed, center):
     assert 9 not in plain.subset
 
 
-@pytest.mark.parametrize("strategy", [ss.SFS(), ss.OIF(), ss.O2S(), ss.BranchAndBound()])
+@pytest.mark.parametrize(
+    "strategy", [ss.SFS(), ss.OIF(), ss.O2S(), ss.BranchAndBound(), ss.Exhaustive()]
+)
 def test_a_search_past_the_rank_stops_and_says_so(strategy):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(30, 4)) @ rng.normal(size=(4, 9))
