@@ -2,9 +2,11 @@
 
 Each setting is fitted with a stretch of the training record left out, and scored by a free run on
 that stretch. Only the winner, refitted on the whole record, ever sees a test record.
+Arguments, if any, are words that pick out the records to run.
 """
 
 import itertools
+import sys
 import warnings
 
 import numpy as np
@@ -35,6 +37,7 @@ def linear_input(term):
 
 
 CRITERIA = {"": {}, "`SimulationError`": {"criterion": narx.SimulationError, "shortlist": 10}}
+SPEED = "(y(k-1) - y(k-2))"
 SPREAD = [1, 2, 4, 8, 16]
 GRIDS = {
     "silverbox": grid(
@@ -60,7 +63,18 @@ GRIDS = {
     "emps": grid(
         {f"lags {n}": lags(n) for n in (2, 3, 4)},
         degrees(1, 2),
-        {"": {}, "`sign(y(k-1) - y(k-2))`": {"factors": ["sign(y(k-1) - y(k-2))"]}},
+        {
+            "": {},
+            "sign of the speed": {"factors": [f"sign{SPEED}"]},
+            "speed and its sign in place of past positions": {
+                "y_lags": 0,
+                "factors": [SPEED, f"sign{SPEED}"],
+                "forced": ["y(k-1)"],
+            },
+        },
+    ),
+    "emps, as a mass with dry friction": grid(
+        {"lags 2": lags(2)}, degrees(1), {"sign of the speed": {"factors": [f"sign{SPEED}"]}}
     ),
     "industrial_dryer": grid(
         {f"lags {n}": lags(n) for n in (2, 5)} | {"lags 5 and lag 0": lags(5, range(6))},
@@ -89,7 +103,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print_header("record", "settings tried", "the one chosen", "terms", "test RMSE")
     for name, settings in GRIDS.items():
-        names = [f"{name}_1", f"{name}_2"] if name == "coupled_drives" else [name]
+        if not any(word in name for word in sys.argv[1:] or [""]):
+            continue
+        names = [f"{name}_1", f"{name}_2"] if name == "coupled_drives" else name.split(",")[:1]
         cases, settings = [datasets.load(data_folder(), n) for n in names], dict(settings)
         records, n_init = [case.train for case in cases], cases[0].n_init
         best = min(settings, key=lambda label: held_back_error(records, n_init, settings[label]))
