@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
+from narx import _moments
 from narx._program import Program, encode
 from narx.candidates import Candidates, Lags, base_factors, count_products, products
 from narx.model import Model
@@ -21,6 +22,7 @@ Forced: TypeAlias = Iterable[Term | str] | Mapping[str, Iterable[Term | str]]
 
 MAX_MEMORY = 2e9
 _BLOCK_BYTES = 2**26
+_MANY_TERMS = 500  # from here on, skipping the repeats in XᵀX gains more than it costs
 _BYTES_PER_TERM = 4000  # its indices, its share of the moves, and of the rows of XᵀX in use
 
 
@@ -106,7 +108,11 @@ class Regression:
     @cached_property
     def err(self) -> ss.ERR:
         """The one-step criterion. A long record is summarised in blocks, and never held whole."""
-        return ss.ERR.from_blocks(self._blocks(self._program), n_jobs=self._n_jobs)
+        blocks, table = self._blocks(self._program), self.terms.table
+        pays = len(blocks) > 2 and len(table) >= _MANY_TERMS
+        is_complete = pays and _moments.is_complete(table, len(self.terms.factors))
+        gram = partial(_moments.gram, table) if is_complete else None
+        return ss.ERR.from_blocks(blocks, gram=gram, n_jobs=self._n_jobs)
 
     def matrix(self) -> tuple[Floats, Floats]:
         """Return the regressors, of shape (n_samples, len(terms)), and the output to explain."""

@@ -18,6 +18,7 @@ from subsetsearch.criteria._arrays import as_arrays
 from subsetsearch.protocols import Floats
 
 Block: TypeAlias = Callable[[], tuple[ArrayLike, ArrayLike]]
+Gram: TypeAlias = Callable[[Floats], Floats]
 Parts: TypeAlias = tuple[Floats, ...]
 
 # Beyond this, all of XᵀX costs more than the few dozen columns of it that a search touches.
@@ -27,9 +28,13 @@ _SMALL_GRAM = 500  # up to here it is cheap even with fewer rows than columns
 _QR_ROWS = 4096
 
 
-def _moments(X: Floats, Y: Floats, full: bool) -> Parts:
+def _plain_gram(X: Floats) -> Floats:
+    return X.T @ X
+
+
+def _moments(X: Floats, Y: Floats, gram: Gram | None) -> Parts:
     with np.errstate(all="ignore"):
-        products = X.T @ X if full else np.einsum("ij,ij->j", X, X)
+        products = gram(X) if gram else np.einsum("ij,ij->j", X, X)
         return products, (Y.T @ X).T, np.array(np.square(Y).sum()), np.array(len(X))
 
 
@@ -70,13 +75,16 @@ class Rows:
         The sum of squares of Y.
     """
 
-    def __init__(self, blocks: Sequence[Block], n_jobs: int | None = 1) -> None:
+    def __init__(
+        self, blocks: Sequence[Block], n_jobs: int | None = 1, gram: Gram | None = None
+    ) -> None:
         self.blocks, self._n_jobs = blocks, n_jobs
         X, _ = as_arrays(*blocks[0]())
         widest = _MAX_GRAM if len(blocks) == 1 else _MAX_GRAM_OF_BLOCKS
         full = X.shape[1] <= min(widest, max(len(X) * len(blocks), _SMALL_GRAM))
         del X
-        products, self.cross, total, n_rows = self._sum(functools.partial(_moments, full=full))
+        moments = functools.partial(_moments, gram=(gram or _plain_gram) if full else None)
+        products, self.cross, total, n_rows = self._sum(moments)
         self.total, self.n_rows = float(total), int(n_rows)
         self.squares: Floats = products.diagonal().copy() if full else products
         self._gram = products if full else None

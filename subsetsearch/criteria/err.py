@@ -20,7 +20,7 @@ from subsetsearch.criteria._factorisation import (
     OrthogonalFit,
     Problem,
 )
-from subsetsearch.criteria._summaries import Block, Rows
+from subsetsearch.criteria._summaries import Block, Gram, Rows
 from subsetsearch.protocols import Floats, Subset
 
 T = TypeVar("T")
@@ -88,7 +88,12 @@ class ERR:
 
     @classmethod
     def from_blocks(
-        cls, blocks: Iterable[Block], *, ridge: float = 0.0, n_jobs: int | None = None
+        cls,
+        blocks: Iterable[Block],
+        *,
+        ridge: float = 0.0,
+        gram: Gram | None = None,
+        n_jobs: int | None = None,
     ) -> Self:
         """Build the criterion from blocks of rows that are never in memory together.
 
@@ -100,13 +105,15 @@ class ERR:
             of ones; for row weights, scale the rows by their square roots.
         ridge : float, default 0
             As for `ERR`.
+        gram : callable, optional
+            Returns ``X.T @ X`` for a block's X, if you know a faster way to it.
         n_jobs : int, optional
             joblib workers that build and summarise the blocks.
         """
         if not (blocks := list(blocks)):
             raise ValueError("blocks is empty. Give at least one block of rows.")
         self = cls.__new__(cls)
-        self._set_up(Rows(blocks, n_jobs), 0.0, ridge)
+        self._set_up(Rows(blocks, n_jobs, gram), 0.0, ridge)
         return self
 
     def _set_up(self, rows: Rows, removed: Floats | float, ridge: float) -> None:
