@@ -76,7 +76,9 @@ class O2S:
 def _swing(search: Search, current: Record, offset: int, kind: str) -> Record:
     """Float away from a subset's size and back, and keep the better of the two ends."""
     size = len(current.subset)
-    end = float_to(search, float_to(search, current, size + offset), size)
+    # Without swaps, a float over one size is a greedy step, and stays in the same traps.
+    turn = float_to(search, current, size + offset, swap=True)
+    end = float_to(search, turn, size, swap=True)
     if len(end.subset) == size and search.beats(end.loss, current.loss):
         return search.visit(end.subset, kind)
     return search.visit(current.subset, "restore")

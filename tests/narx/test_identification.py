@@ -260,3 +260,13 @@ def test_free_run_errors_on_public_records(data_dir, name, limits):
     case = datasets.load(data_dir, name)
     fit = narx.identify(*case.train, **datasets.settings(case))
     assert np.less_equal(datasets.scores(case, fit.model.simulate), limits).all()
+
+
+def test_o2s_escapes_the_trap_of_a_slow_input():
+    found = 0
+    for seed in range(40):
+        data = generate("S8", seed)
+        problem = narx.Regression.of(data.u[:700], data.y[:700])
+        subset = ss.search(problem.err, ss.O2S(), 4).subset
+        found += {problem.terms[i] for i in subset} == set(data.terms)
+    assert found >= 36  # greedy swings manage about 29
