@@ -15,6 +15,7 @@ from subsetsearch.strategies.exact import BranchAndBound, Exhaustive
 from subsetsearch.strategies.floating import OIF, OSF
 from subsetsearch.strategies.oscillating import O2S
 from subsetsearch.strategies.sequential import SFS
+from subsetsearch.threads import one_thread
 
 __all__ = [
     "ERR",
@@ -38,6 +39,7 @@ __all__ = [
     "Stability",
     "Strategy",
     "information_criterion",
+    "one_thread",
     "search",
     "stability",
 ]

@@ -34,6 +34,7 @@ def search(
     progress: bool = False,
     n_jobs: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    warn_exhausted: bool = True,
 ) -> Result:
     """Find a subset with a low loss, of each size asked for.
 
@@ -67,6 +68,8 @@ def search(
         ``joblib.parallel_config``, and is otherwise 1.
     checkpoint : path, optional
         A file that logs every evaluation. The same call later resumes from it.
+    warn_exhausted : bool, default True
+        Whether to warn if the candidates run out. ``result.status`` tells of it either way.
 
     Returns
     -------
@@ -97,7 +100,7 @@ def search(
     costly = criterion.costly if isinstance(criterion, Shortlist) else criterion
     log = None if checkpoint is None else Checkpoint(checkpoint, fingerprint(costly))
     judge = guide = Evaluator(costly, budget, n_jobs, log)
-    keep = 1
+    keep = getattr(criterion, "refits", 1)
     if isinstance(criterion, Shortlist):
         guide, keep = Evaluator(criterion.cheap, Budget()), criterion.keep
 
@@ -116,7 +119,7 @@ def search(
             if len(judge.cache) == 1:  # nothing to hand back
                 raise
             status = "interrupted"
-    return _gather(running, judge, constraints, sizes, status)
+    return _gather(running, judge, constraints, sizes, status, warn_exhausted)
 
 
 def _check_roles(criterion: object, strategy: object) -> None:
@@ -181,6 +184,7 @@ def _gather(
     constraints: Constraints,
     sizes: tuple[int, ...],
     status: Status,
+    warn_exhausted: bool,
 ) -> Result:
     met: dict[int, Record] = {
         size + constraints.n_forced: Record(constraints.expand(record.subset), record.loss)
@@ -213,7 +217,8 @@ def _gather(
             f"The search stopped at size {max(met)}, short of {sizes[-1]}: no candidate is left "
             "that adds anything (for least squares, that is the rank). Ask for fewer."
         )
-        warnings.warn(message, SearchWarning, stacklevel=3)
+        if warn_exhausted:
+            warnings.warn(message, SearchWarning, stacklevel=3)
     elif status == "interrupted":
         warnings.warn("Interrupted: the result is the best so far.", SearchWarning, stacklevel=3)
 

@@ -68,6 +68,10 @@ class Criterion(Protocol):
         The loss after replacing each member by each candidate.
     ``losses(subsets)``, shape (len(subsets),)
         The losses of many subsets at once.
+    ``refits``
+        An integer, which says that the three neighbourhood methods only estimate the losses. That
+        many of the best moves are then scored by `loss`, apart from those whose estimate does not
+        beat the loss that the strategy needs.
     ``monotone``
         True if adding a candidate never raises the loss.
     ``resolution``

@@ -56,7 +56,7 @@ class Search:
         self._resolution = float(getattr(judge.criterion, "resolution", 0.0))
         self._constraints = constraints
         self._listeners = listeners
-        self._leads: dict[tuple[Subset, bool, bool], tuple[list[Subset], float]] = {}
+        self._leads: dict[tuple[Subset, bool, bool], dict[Subset, float]] = {}
         self._trace: list[Move] = []
         self._optimal = False
 
@@ -112,7 +112,7 @@ class Search:
         if among is None:
             return self._best(subset, False, True, below)
         joiners = np.array(self._tidy(set(among).difference(subset)), dtype=np.intp)
-        return self._judged(*self._lead(Neighbourhood(subset, None, joiners)), below)
+        return self._judged(self._lead(Neighbourhood(subset, None, joiners)), below)
 
     def best_removal(self, subset: Subset, *, below: float | None = None) -> Record | None:
         """Return the best subset with one member fewer, as `best_addition` does."""
@@ -134,7 +134,7 @@ class Search:
 
     def mark_optimal(self) -> None:
         """Declare that the records of all `sizes` are proven to be the best."""
-        self._optimal = self._guide is self._judge
+        self._optimal = self._guide is self._judge and not hasattr(self._judge.criterion, "refits")
 
     def _tidy(self, subset: Iterable[int]) -> Subset:
         units = tuple(sorted(set(map(int, subset))))
@@ -153,7 +153,7 @@ class Search:
                 subset, inside if leave else None, self._outside(inside) if join else None
             )
             self._leads[key] = self._lead(moves)
-        return self._judged(*self._leads[key], below)
+        return self._judged(self._leads[key], below)
 
     def _outside(self, inside: Indices) -> Indices:
         free = np.ones(self.n_candidates, dtype=bool)
@@ -172,15 +172,17 @@ class Search:
             budget.owed += n_fast
         return table
 
-    def _lead(self, moves: Neighbourhood) -> tuple[list[Subset], float]:
-        """Return the moves worth judging, and a loss that none of them will beat."""
+    def _lead(self, moves: Neighbourhood) -> dict[Subset, float]:
+        """Return the moves worth judging, each with the loss that it promises."""
         table = self._table(moves)
-        positions = lowest(table, self._keep, self._resolution) if table.size else []
-        exact = positions and self._guide is self._judge
-        return [moves[i] for i in sorted(positions)], table[positions[0]] if exact else -math.inf
+        positions = sorted(lowest(table, self._keep, self._resolution)) if table.size else []
+        if self._guide is self._judge:
+            return {moves[i]: table[i] for i in positions}
+        return {moves[i]: -math.inf for i in positions}  # another criterion's loss promises nothing
 
-    def _judged(self, leads: list[Subset], bound: float, below: float | None) -> Record | None:
-        if not leads or (below is not None and bound >= below):
+    def _judged(self, promises: dict[Subset, float], below: float | None) -> Record | None:
+        leads = [lead for lead, promise in promises.items() if below is None or promise < below]
+        if not leads:
             return None
         losses = self._judge([self._constraints.expand(lead) for lead in leads])
         loss = min(losses)
