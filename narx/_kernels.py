@@ -7,29 +7,17 @@ of references to them makes the recursion five times slower.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 from narx.signals import Floats, Ints, Mask
-
-F = TypeVar("F", bound=Callable[..., Any])
+from subsetsearch._compiling import compiled
 
 # In the order of narx.terms.FUNCTIONS, after 0 for none.
 ABS, SIGN, SQRT, TANH, SIN, COS = range(1, 7)
 
 
-def _compiled(function: F) -> F:
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder to keep the cache in is writable
-        return cast(F, numba.njit(**options)(function))
-
-
-@_compiled
+@compiled
 def _apply(function: int, x: float) -> tuple[float, float]:
     """Return a function's value and slope. A NaN, which marks a gap, passes through."""
     if math.isnan(x):
@@ -47,7 +35,7 @@ def _apply(function: int, x: float) -> tuple[float, float]:
     return math.cos(x), -math.sin(x)
 
 
-@_compiled
+@compiled
 def regressors(values: Floats, samples: Ints, factors: Ints, terms: Ints, out: Floats) -> None:
     """Fill `out`, of shape (n_terms, n_samples), with each term's value at each sample."""
     table = np.ones((len(factors) + 1, len(samples)))
@@ -66,7 +54,7 @@ def regressors(values: Floats, samples: Ints, factors: Ints, terms: Ints, out: F
                 row[i] *= other[i]
 
 
-@_compiled
+@compiled
 def run(
     values: Floats,
     rows: Mask,
@@ -103,7 +91,7 @@ def run(
     return -1
 
 
-@_compiled
+@compiled
 def sensitivities(
     values: Floats,
     rows: Mask,
@@ -152,7 +140,7 @@ def sensitivities(
                 out[k, e, p] = now[p]
 
 
-@_compiled
+@compiled
 def predict(
     values: Floats,
     rows: Mask,
@@ -183,7 +171,7 @@ def predict(
     return out
 
 
-@_compiled
+@compiled
 def squared_errors(
     values: Floats,
     rows: Mask,
