@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from narx.support.pickles import forward_moved_modules as _forward_moved_modules
+
 if TYPE_CHECKING:
     from narx.analysis.frequency import frequency_response as frequency_response
     from narx.analysis.intervals import Interval as Interval
@@ -10,55 +12,57 @@ if TYPE_CHECKING:
     from narx.analysis.residuals import ResidualTest as ResidualTest
     from narx.analysis.validation import Validation as Validation
     from narx.analysis.validation import validate as validate
-    from narx.criteria import SimulationError as SimulationError
-    from narx.estimation import Estimate as Estimate
-    from narx.estimation import prune as prune
-    from narx.estimation import significance as significance
-    from narx.files.data import read as read
-    from narx.files.exporting import export as export
-    from narx.files.exporting import to_control as to_control
-    from narx.files.reporting import report as report
     from narx.fit import Choice as Choice
     from narx.fit import Fit as Fit
-    from narx.identification import identify as identify
+    from narx.fitting.criteria import SimulationError as SimulationError
+    from narx.fitting.estimation import prune as prune
+    from narx.fitting.estimation import significance as significance
+    from narx.fitting.identification import identify as identify
+    from narx.fitting.refinement import refine as refine
+    from narx.fitting.regression import Regression as Regression
     from narx.model import Model as Model
     from narx.model import load as load
-    from narx.refinement import refine as refine
-    from narx.regression import Regression as Regression
-    from narx.simulation import DivergenceWarning as DivergenceWarning
-    from narx.simulation import ExtrapolationWarning as ExtrapolationWarning
+    from narx.one_step import Estimate as Estimate
+    from narx.reading.reader import read as read
+    from narx.support.errors import DivergenceWarning as DivergenceWarning
+    from narx.support.errors import ExtrapolationWarning as ExtrapolationWarning
     from narx.terms import Factor as Factor
     from narx.terms import Term as Term
+    from narx.writing.exporting import export as export
+    from narx.writing.exporting import to_control as to_control
+    from narx.writing.reporting import report as report
 
 # Each name is imported on first use, so that `narx --help` waits for no numerical library.
 _HOMES = {
     "Choice": "fit",
-    "DivergenceWarning": "simulation",
-    "Estimate": "estimation",
-    "ExtrapolationWarning": "simulation",
+    "DivergenceWarning": "support.errors",
+    "Estimate": "one_step",
+    "ExtrapolationWarning": "support.errors",
     "Factor": "terms",
     "Fit": "fit",
     "Interval": "analysis.intervals",
     "Model": "model",
-    "Regression": "regression",
+    "Regression": "fitting.regression",
     "ResidualTest": "analysis.residuals",
-    "SimulationError": "criteria",
+    "SimulationError": "fitting.criteria",
     "Term": "terms",
     "Validation": "analysis.validation",
-    "export": "files.exporting",
+    "export": "writing.exporting",
     "frequency_response": "analysis.frequency",
-    "identify": "identification",
+    "identify": "fitting.identification",
     "load": "model",
     "prediction_interval": "analysis.intervals",
-    "prune": "estimation",
-    "read": "files.data",
-    "refine": "refinement",
-    "report": "files.reporting",
-    "significance": "estimation",
-    "to_control": "files.exporting",
+    "prune": "fitting.estimation",
+    "read": "reading.reader",
+    "refine": "fitting.refinement",
+    "report": "writing.reporting",
+    "significance": "fitting.estimation",
+    "to_control": "writing.exporting",
     "validate": "analysis.validation",
 }
 __all__ = list(_HOMES)
+
+_forward_moved_modules()
 
 
 def __dir__() -> list[str]:

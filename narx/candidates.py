@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, combinations_with_replacement
 from typing import TypeAlias, overload
@@ -11,11 +10,24 @@ from typing import TypeAlias, overload
 import attrs
 import numpy as np
 
-from narx._program import MIN_WIDTH
 from narx.signals import Ints, Names
-from narx.terms import FUNCTIONS, MAX_DEGREE, MAX_LAG, Factor, Term, as_terms, bound, factor_order
+from narx.support.arguments import integers
+from narx.support.errors import Argument, Message, about
+from narx.terms import (
+    FUNCTIONS,
+    MAX_DEGREE,
+    MAX_LAG,
+    Factor,
+    Term,
+    as_terms,
+    bound,
+    in_order,
+    positions,
+)
 
 Lags: TypeAlias = int | Iterable[int] | Mapping[str, int | Iterable[int]]
+
+MIN_WIDTH = 3  # of a table of terms: the recursion multiplies that many factors without a loop
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -43,6 +55,11 @@ class Candidates(Sequence[Term]):
     def __repr__(self) -> str:
         return f"<{len(self)} candidate terms>"
 
+    @property
+    def max_lag(self) -> int:
+        """How far back the factors reach, those too of which a filter has left no term."""
+        return Term(self.factors).max_lag
+
     def extended(self, terms: Sequence[Term]) -> tuple[Candidates, list[int]]:
         """Append those of the terms that are missing, and return where each term is."""
         factors = tuple(dict.fromkeys(chain(self.factors, *(term.factors for term in terms))))
@@ -50,13 +67,13 @@ class Candidates(Sequence[Term]):
         table = np.full((len(self), width), len(factors), dtype=np.intp)
         is_factor = self.table < len(self.factors)
         table[:, : self.table.shape[1]][is_factor] = self.table[is_factor]
-        positions = []
+        places = []
         for term in terms:
             row = [*map(factors.index, term.factors), *[len(factors)] * (width - term.degree)]
             found = np.flatnonzero((table == row).all(axis=1))
-            positions.append(int(found[0]) if len(found) else len(table))
+            places.append(int(found[0]) if len(found) else len(table))
             table = table if len(found) else np.vstack([table, row])
-        return Candidates(factors, table), positions
+        return Candidates(factors, table), places
 
 
 def base_factors(
@@ -69,43 +86,55 @@ def base_factors(
         if item in FUNCTIONS:
             factors += [attrs.evolve(factor, function=item) for factor in lagged]
         elif isinstance(item, str) and "(" not in item:
-            raise ValueError(f"Unknown function {item!r} in factors. Use one of {FUNCTIONS}.")
+            raise ValueError(
+                Message(
+                    f"Unknown function {item!r} in ",
+                    Argument("factors"),
+                    f". Use one of {FUNCTIONS}.",
+                )
+            )
         else:
-            (term,) = as_terms([item])
+            (term,) = bound(as_terms([item]), outputs, inputs)
             if term.degree != 1:
-                raise ValueError(f"{item!r} in factors is a product. List each factor on its own.")
-            factors += bound(term, outputs, inputs).factors
-    return sorted(set(factors), key=lambda factor: factor_order(factor, outputs + inputs))
-
-
-def integers(given: int | Iterable[int]) -> list[int]:
-    """Return one integer or several as a sorted list, or raise `TypeError`."""
-    return sorted(set(map(operator.index, given if isinstance(given, Iterable) else [given])))
+                raise ValueError(
+                    Message(
+                        f"{item!r} in ",
+                        Argument("factors"),
+                        " is a product. List each factor on its own.",
+                    )
+                )
+            factors += term.factors
+    return in_order(set(factors), positions(outputs + inputs))
 
 
 def _lagged(names: Names, lags: Lags, argument: str, least: int) -> Iterator[Factor]:
-    if isinstance(lags, Mapping) and set(lags) != set(names):
-        raise ValueError(f"{argument} names {list(lags)}, but must name each of {list(names)}.")
-    lags = list(lags) if isinstance(lags, Iterator) else lags
-    for name in names:
-        given = lags[name] if isinstance(lags, Mapping) else lags
-        is_list = isinstance(given, Iterable)
-        try:
-            numbers = integers(given)
-        except TypeError:
-            raise TypeError(
-                f"{argument} must be a largest lag, a list of lags, or a dict of those by signal "
-                f"name, not {given!r}."
-            ) from None
-        if not all((least if is_list else 0) <= lag <= MAX_LAG for lag in numbers):
-            raise ValueError(f"{argument} is {given!r}, but lags run from {least} to {MAX_LAG}.")
-        yield from (Factor(name, lag) for lag in (numbers if is_list else range(1, numbers[0] + 1)))
+    if not isinstance(lags, Mapping):
+        by_name = dict.fromkeys(names, _listed(lags, argument, least)) if names else {}
+    elif set(lags) == set(names):
+        by_name = {name: _listed(lags[name], argument, least) for name in names}
+    else:
+        raise ValueError(
+            about(argument, f"names {list(lags)}, but must name each of {list(names)}.")
+        )
+    return (Factor(name, lag) for name in names for lag in by_name[name])
+
+
+def _listed(lags: int | Iterable[int], argument: str, least: int) -> Sequence[int]:
+    """Return the lags of one signal. A bare number is the largest, and 0 stands for none."""
+    forms = "a largest lag, a list of lags, or a dict of those by signal name"
+    limits = f"is {{}}, but lags run from {least} to {MAX_LAG}."
+    if isinstance(lags, Iterable):
+        return integers(argument, lags, range(least, MAX_LAG + 1), forms, limits)
+    (largest,) = integers(argument, lags, range(MAX_LAG + 1), forms, limits)
+    return range(1, largest + 1)
 
 
 def count_products(n_factors: int, degree: int) -> int:
     """Return how many terms `products` would give, the constant included."""
     if not isinstance(degree, int | np.integer) or not 1 <= degree <= MAX_DEGREE:
-        raise ValueError(f"degree must be an integer from 1 to {MAX_DEGREE}, not {degree!r}.")
+        raise ValueError(
+            about("degree", f"must be an integer from 1 to {MAX_DEGREE}, not {degree!r}.")
+        )
     return math.comb(n_factors + int(degree), int(degree))
 
 
@@ -121,6 +150,6 @@ def products(
     )
     table = np.fromiter(chain.from_iterable(rows), dtype=np.intp).reshape(-1, width)
     every = Candidates(tuple(factors), table)
-    return (
-        every if keep is None else Candidates(every.factors, table[[bool(keep(t)) for t in every]])
-    )
+    if keep is None:
+        return every
+    return Candidates(every.factors, table[[bool(keep(term)) for term in every]])

@@ -11,9 +11,11 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.estimation import Estimate, tabulate
 from narx.model import Model
+from narx.model.running import free_run
+from narx.one_step import Estimate, tabulate
 from narx.signals import Signals
+from narx.support.pickles import restore
 from narx.terms import Term
 
 
@@ -67,7 +69,9 @@ class Fit:
     choices: dict[str, Choice]
     refined: bool
     refinement: str
-    _signals: Signals
+    signals: Signals  # the training data
+
+    __setstate__ = restore
 
     @property
     def choice(self) -> Choice:
@@ -84,51 +88,30 @@ class Fit:
     @cached_property
     def table(self) -> tuple[Estimate, ...]:
         """Each term with its coefficient, standard error, t-value, p-value and ERR."""
-        return tabulate(self.model, self._signals)
+        return tabulate(self.model, self.signals)
 
     @cached_property
     def rmse(self) -> dict[str, float]:
         """Each output's root-mean-square free-run error on the training data."""
-        signals = self._signals
-        rows = signals.rows(self.model.max_lag)
-        values, _ = self.model._recursion().run(signals.values, rows)
-        errors = np.sqrt(np.mean((values - signals.values)[rows] ** 2, axis=0))
-        return dict(zip(signals.outputs, np.nan_to_num(errors, nan=np.inf).tolist(), strict=False))
-
-    def _cells(self, output: str) -> list[list[str]]:
-        columns = {
-            "term": "{0.term!s}",
-            "coefficient": "{0.coefficient:.6g}",
-            **({"least squares": "{0.least_squares:.6g}"} if self.refined else {}),
-            "std error": "{0.std_error:.2g}",
-            "p-value": "{0.p_value:.2g}",
-            "ERR": "{0.err:.4g}",
-        }
-        rows = [row for row in self.table if row.output == output]
-        return [list(columns), *([cell.format(row) for cell in columns.values()] for row in rows)]
+        rows = self.signals.rows(self.model.max_lag)
+        rmse, _ = free_run(self.model, self.signals, rows).errors(rows)
+        return rmse
 
     def _notes(self, output: str) -> list[str]:
         choice, rmse = self.choices[output], self.rmse[output]
         explained = sum(row.err for row in self.table if row.output == output)
-        unfinished = [] if choice.search.finished else ["The search was cut short."]
-        return [
-            *unfinished,
+        error = f"{rmse:.4g}" if rmse < np.inf else "infinite, since the model diverges"
+        notes = [
             f"Size: {choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}",
             f"Sum of ERR: J = {explained:.6g}",
-            f"Free-run RMSE of {output} on the training data: "
-            + (f"{rmse:.4g}" if rmse < np.inf else "infinite, since the model diverges"),
+            f"Free-run RMSE of {output} on the training data: {error}",
         ]
+        return notes if choice.search.finished else ["The search was cut short.", *notes]
 
     def __str__(self) -> str:
         lines = [str(self.model)]
         for output in self.choices:
-            cells = self._cells(output)
-            first, *rest = (max(map(len, column)) for column in zip(*cells, strict=True))
-            lines.append("")
-            lines += [
-                "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], rest)]) for row in cells
-            ]
-            lines += ["", *map(_wrapped, self._notes(output))]
+            lines += ["", *_aligned(cells(self, output)), "", *map(_wrapped, self._notes(output))]
         return "\n".join([*lines, _wrapped(self.refinement)])
 
     def __repr__(self) -> str:
@@ -137,14 +120,37 @@ class Fit:
     def _repr_html_(self) -> str:
         parts = [self.model._repr_html_()]
         for output in self.choices:
-            rows = (
-                "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-                for i, row in enumerate(self._cells(output))
-                for tag in ["td" if i else "th"]
-            )
-            parts.append(f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>")
+            head, *body = cells(self, output)
+            rows = [_html_row("th", head), *(_html_row("td", row) for row in body)]
+            parts.append(f"<table>{''.join(rows)}</table>")
             parts += [f"<p>{html.escape(note)}</p>" for note in self._notes(output)]
         return "\n".join([*parts, f"<p>{self.refinement}</p>"])
+
+
+def cells(fit: Fit, output: str) -> list[list[str]]:
+    """Return the table of one output's terms as text, under a row of headings."""
+    columns = {
+        "term": "{0.term!s}",
+        "coefficient": "{0.coefficient:.6g}",
+        "least squares": "{0.least_squares:.6g}",
+        "std error": "{0.std_error:.2g}",
+        "p-value": "{0.p_value:.2g}",
+        "ERR": "{0.err:.4g}",
+    }
+    if not fit.refined:
+        del columns["least squares"]
+    rows = [row for row in fit.table if row.output == output]
+    return [list(columns), *([cell.format(row) for cell in columns.values()] for row in rows)]
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    first, *rest = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], rest)]) for row in rows]
+
+
+def _html_row(tag: str, row: list[str]) -> str:
+    content = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+    return f"<tr>{content}</tr>"
 
 
 def _wrapped(text: str) -> str:

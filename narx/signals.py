@@ -14,6 +14,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from narx.support.errors import Argument, DataError, Message
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -81,7 +83,8 @@ class Signals:
     def describe(self, row: int) -> str:
         """Name a row as the caller would count it."""
         i = sum(span.start <= row for span in self.spans) - 1
-        return f"sample {row - self.spans[i].start}" + (f" of experiment {i}" * self.is_list)
+        sample = f"sample {row - self.spans[i].start}"
+        return f"{sample} of experiment {i}" if self.is_list else sample
 
 
 def gather(
@@ -97,7 +100,8 @@ def gather(
 
     With `pad`, `y` holds initial values only, and NaN fills it up to the length of `u`.
     """
-    y_name, us, u_is_list = "y_init" if pad else "y", *_experiments(u)
+    y_name = "y_init" if pad else "y"
+    us, u_is_list = _experiments(u)
     # Initial values may be fewer than the signals, so their shape tells nothing.
     follows_u = u_is_list or (u is None and _holds_arrays(y))
     ys, is_list = _experiments(y, follows_u if pad else None)
@@ -107,16 +111,24 @@ def gather(
             f"u holds {len(us)} experiments and {y_name} {len(ys)}. A list of arrays is a list of "
             "experiments; give several signals as the columns of one array."
         )
-    parts, spans, n_measured, start = [], [], [], 0
+    parts, spans, n_measured = [], [], []
+    start = 0
     for u_part, y_part in zip(us, ys, strict=True):
         Y, outputs = _table(y_part, y_name, outputs)
         U, inputs = _table(u_part, "u", inputs)
         n = len(U) if u_part is not None else n_samples or len(Y)
-        if len(Y) > n or (len(Y) < n and not pad) or n != (n_samples or n):
-            other = (
-                f"n_samples is {n_samples}" if n != (n_samples or n) else f"{y_name} has {len(Y)}"
+        if n_samples and n != n_samples:
+            raise DataError(
+                Message(
+                    f"u has {n} samples and ",
+                    Argument("n_samples"),
+                    f" is {n_samples}. Cut them to the same length.",
+                )
             )
-            raise ValueError(f"u has {n} samples and {other}. Cut them to the same length.")
+        if len(Y) > n or (len(Y) < n and not pad):
+            raise DataError(
+                f"u has {n} samples and {y_name} has {len(Y)}. Cut them to the same length."
+            )
         part = np.full((n + 1, len(outputs) + len(inputs)), np.nan)
         part[: len(Y), : len(outputs)] = Y
         part[: len(U), len(outputs) :] = U
@@ -174,7 +186,7 @@ def _table(data: Data, role: str, wanted: Names | None) -> tuple[Floats, Names]:
     width = table.shape[1]
     if wanted is None:
         if width > max(len(table), 1):
-            raise ValueError(
+            raise DataError(
                 f"{role} has {len(table)} samples of {width} signals. Samples go in rows: "
                 "transpose it, or give more data."
             )
@@ -207,5 +219,5 @@ def _numbers(data: Data, role: str) -> Floats:
     array = array[:, None] if array.ndim == 1 else array
     if np.isinf(array).any():
         sample = np.argwhere(np.isinf(array))[0, 0]
-        raise ValueError(f"{role} is infinite at sample {sample}. Mark bad samples with NaN.")
+        raise DataError(f"{role} is infinite at sample {sample}. Mark bad samples with NaN.")
     return array

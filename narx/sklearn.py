@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any, Self
 
+import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.analysis import _runs
 from narx.candidates import Lags
-from narx.identification import identify
-from narx.regression import Forced
+from narx.fitting.identification import identify
+from narx.fitting.regression import Forced
+from narx.model import running
+from narx.model.running import Run
+from narx.model.starts import check_n_init
 from narx.signals import Data, Signals
-from narx.simulation import report
+from narx.support.errors import DataError
 from narx.terms import Term
 
 try:
@@ -121,22 +124,26 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
             NaN from where the run diverges, with a `DivergenceWarning`.
         """
         check_is_fitted(self)
-        model, past, lag = self.model_, self.fit_._signals, self.model_.max_lag
+        model, past = self.model_, self.fit_.signals
+        lag = model.max_lag
         if y_init is not None:
             self._record(X, y_init, pad=True)
             return model.simulate(X, y_init)
-        signals = self._record(X, np.empty((0,) if past.is_flat else (0, len(past.outputs))), True)
+        no_outputs = np.empty((0,) if past.is_flat else (0, len(past.outputs)))
+        signals = self._record(X, no_outputs, pad=True)
         if (gaps := np.isnan(signals.values[:, len(model.outputs) :]).any(axis=1)).any():
-            raise ValueError(
+            raise DataError(
                 f"X is NaN at {signals.describe(int(gaps.argmax()))}. Fill it in, or use "
                 "model_.predict(X, y, steps=None), which restarts after a gap."
             )
         end = np.flatnonzero(past.rows(lag - 1))[-1] + 1
         values = np.vstack([past.values[end - lag : end], signals.values])
-        values, diverged = model._recursion().run(values, np.arange(len(values)) >= lag)
-        outputs = values[lag:, : len(model.outputs)]
-        report(signals, outputs, None if diverged is None else diverged - lag, model.ranges)
-        return signals.shaped(outputs)
+        joined = attrs.evolve(signals, values=values)
+        whole = running.free_run(model, joined, np.arange(len(values)) >= lag)
+        diverged = None if whole.diverged is None else whole.diverged - lag
+        run = Run(signals, whole.outputs[lag:], diverged)
+        run.warn(model.ranges)
+        return run.shaped()
 
     def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
         """Return the R² of a free run that starts from the first `n_init` samples of `y`.
@@ -152,19 +159,18 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
         """
         check_is_fitted(self)
         model, signals = self.model_, self._record(X, y)
-        n_init = _runs.check_n_init(self.n_init, model.max_lag)
+        n_init = check_n_init(self.n_init, model.max_lag)
         if (rows := signals.rows(n_init)).sum() < 2:
-            raise ValueError(f"Too few samples to score, after the {n_init} to start from.")
-        values, diverged = model._recursion().run(signals.values, rows)
-        if diverged is not None:
+            raise DataError(f"Too few samples to score, after the {n_init} to start from.")
+        run = running.free_run(model, signals, rows)
+        if run.diverged is not None:
             return _DIVERGED
         weights = None if sample_weight is None else np.asarray(sample_weight)[rows]
-        run = values[rows, : len(model.outputs)]
-        return float(r2_score(signals.measured[rows], run, sample_weight=weights))
+        return float(r2_score(signals.measured[rows], run.outputs[rows], sample_weight=weights))
 
     def _record(self, X: Data, y: Data, pad: bool = False) -> Signals:
         validate_data(self, X, reset=False, skip_check_array=True)
-        return _runs.record(self.model_, X, y, pad=pad)
+        return running.record(self.model_, X, y, pad=pad)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Self
 
 import attrs
@@ -13,12 +13,15 @@ import attrs
 FUNCTIONS = ("abs", "sign", "sqrt", "tanh", "sin", "cos")
 MAX_LAG = 10_000
 MAX_DEGREE = 20
+MAX_TERMS = 10_000  # of a model
 
+_CALLS = {function: f"{function}(%s)" for function in FUNCTIONS}
 _SAMPLE = r"""("(?:[^"\\]|\\.)*"|[^\W\d]\w*)\s*\(\s*k\s*(?:-\s*([0-9]{1,9})\s*)?\)"""
 _POWER = r"(?:\s*(?:\^|\*\*)\s*([0-9]{1,9}))?\s*(\*|\Z)"
 # One pattern for "x(k-1)", one for "f(x(k-1))" and "f(x(k-1) - z(k-2))"; both have seven groups.
 _BARE = re.compile(rf"\s*(){_SAMPLE}()(){_POWER}")
-_WRAPPED = re.compile(rf"\s*(\w*)\s*\(\s*{_SAMPLE}\s*(?:-\s*{_SAMPLE}\s*)?\){_POWER}")
+# Its leading blanks are never given back, or a long run of them would take quadratic time.
+_WRAPPED = re.compile(rf"\s*+(\w*)\s*\(\s*{_SAMPLE}\s*(?:-\s*{_SAMPLE}\s*)?\){_POWER}")
 
 
 def quoted(name: str) -> str:
@@ -58,16 +61,32 @@ class Factor:
     @property
     def samples(self) -> tuple[tuple[str, int], ...]:
         """The signal and lag of each sample that the factor reads."""
-        return ((self.signal, self.lag), *([self.minus] if self.minus else []))
+        own = self.signal, self.lag
+        return (own, self.minus) if self.minus else (own,)
 
     def __str__(self) -> str:
-        argument = " - ".join(_sample(*sample) for sample in self.samples)
-        return f"{self.function}({argument})" if self.function or self.minus else argument
+        return spelled(self, _sample, _CALLS)
 
 
-def factor_order(factor: Factor, signals: Sequence[str]) -> tuple[object, ...]:
-    """Sort factors by the order of the signals, and then by lag."""
-    return signals.index(factor.signal), factor.lag, factor.function, factor.minus or ()
+def spelled(factor: Factor, sample: Callable[[str, int], str], calls: Mapping[str, str]) -> str:
+    """Return a factor in any language, given its way to write a sample and to call each function.
+
+    A call is a template, with %s for the argument.
+    """
+    argument = " - ".join(sample(signal, lag) for signal, lag in factor.samples)
+    if factor.function:
+        return calls[factor.function] % argument
+    return f"({argument})" if factor.minus else argument
+
+
+def positions(signals: Sequence[str]) -> dict[str, int]:
+    """Return the position of each signal."""
+    return {name: i for i, name in enumerate(signals)}
+
+
+def in_order(factors: Iterable[Factor], position: Mapping[str, int]) -> list[Factor]:
+    """Sort factors by the position of their signal, and then by lag."""
+    return sorted(factors, key=lambda f: (position[f.signal], f.lag, f.function, f.minus or ()))
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -103,13 +122,13 @@ class Term:
             match = _BARE.match(text, position) or _WRAPPED.match(text, position)
             if not match:
                 raise ValueError(
-                    f"Cannot read the term {text!r} from character {position}. Write it as in "
-                    "1, y(k-1)*u(k)^2 or sign(y(k-1) - y(k-2)), with odd names in double quotes."
+                    f"Cannot read the term {_brief(text)} from character {position}. Write it as "
+                    "in 1, y(k-1)*u(k)^2 or sign(y(k-1) - y(k-2)), with odd names in double quotes."
                 )
             function, name, lag, other, other_lag, power, more = match.groups()
             minus = (_unquoted(other), int(other_lag or 0)) if other else None
             if not 1 <= int(power or 1) <= MAX_DEGREE - len(factors):
-                raise ValueError(f"The powers in {text!r} must be 1 to {MAX_DEGREE} in all.")
+                raise ValueError(f"The powers in {_brief(text)} must be 1 to {MAX_DEGREE} in all.")
             factors += [Factor(_unquoted(name), int(lag or 0), function, minus)] * int(power or 1)
             position = match.end()
         return cls(tuple(factors))
@@ -148,6 +167,10 @@ class Term:
         return f"Term.parse({str(self)!r})"
 
 
+def _brief(text: str) -> str:
+    return repr(text if len(text) <= 200 else f"{text[:200]}...")
+
+
 def _unquoted(name: str) -> str:
     return str(json.loads(name)) if name.startswith('"') else name
 
@@ -160,15 +183,20 @@ def as_terms(terms: Iterable[Term | str]) -> list[Term]:
     return [Term.parse(item) if isinstance(item, str) else item for item in items]
 
 
-def bound(term: Term, outputs: Sequence[str], inputs: Sequence[str]) -> Term:
-    """Return the term in its usual order, having checked that it suits these signals."""
-    signals = (*outputs, *inputs)
-    for factor in term.factors:
-        for name, lag in factor.samples:
-            if name not in signals:
-                raise ValueError(f"The term {term} reads {name!r}, but the signals are {signals}.")
-            if lag == 0 and name in outputs:
+def bound(terms: Iterable[Term], outputs: Sequence[str], inputs: Sequence[str]) -> list[Term]:
+    """Return each term with its factors in order, having checked that it suits these signals."""
+    position, ordered = positions([*outputs, *inputs]), []
+    for term in terms:
+        for name, lag in (sample for factor in term.factors for sample in factor.samples):
+            if name not in position:
+                raise ValueError(
+                    f"The term {term} reads {name!r}, but the signals are {tuple(position)}."
+                )
+            if lag == 0 and position[name] < len(outputs):
                 raise ValueError(f"The term {term} reads an output at lag 0. Use lag 1 or more.")
-    if term.degree > MAX_DEGREE:
-        raise ValueError(f"The term {term} has degree {term.degree}; the limit is {MAX_DEGREE}.")
-    return Term(tuple(sorted(term.factors, key=lambda factor: factor_order(factor, signals))))
+        if term.degree > MAX_DEGREE:
+            raise ValueError(
+                f"The term {term} has degree {term.degree}; the limit is {MAX_DEGREE}."
+            )
+        ordered.append(Term(tuple(in_order(term.factors, position))))
+    return ordered

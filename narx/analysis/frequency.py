@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from narx.analysis._equilibrium import Equation, about_equilibrium, feedback
-from narx.model import Model
+from narx.model import Model, check_model
 from narx.signals import Floats
-from narx.simulation import ExtrapolationWarning
+from narx.support.errors import Argument, ExtrapolationWarning, Message, about
 from narx.terms import Factor
 
 Complexes: TypeAlias = NDArray[np.complex128]
@@ -77,11 +77,13 @@ def frequency_response(
     _check_model(model)
     period = model.sampling_period if sampling_period is None else sampling_period
     if period is not None and not 0 < period < math.inf:
-        raise ValueError(f"sampling_period must be positive, not {period}.")
+        raise ValueError(about("sampling_period", f"must be positive, not {period}."))
     angles = [2 * np.pi * (period or 1.0) * f for f in _grids(frequencies)]
     names = [inputs] * len(angles) if inputs is None or isinstance(inputs, str) else list(inputs)
     if len(names) != len(angles):
-        raise ValueError(f"inputs has {len(names)} names for {len(angles)} frequencies. Give each.")
+        raise ValueError(
+            about("inputs", f"has {len(names)} names for {len(angles)} frequencies. Give each.")
+        )
     entries = [_one_of(model.inputs, name, "inputs") for name in names]
     output = _one_of(model.outputs, output, "output")
 
@@ -94,8 +96,7 @@ def frequency_response(
 
 
 def _check_model(model: Model) -> None:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a Model, such as fit.model, not {model!r}.")
+    check_model(model)
     if not model.inputs:
         raise ValueError("This model has no input, and so no frequency response.")
     if odd := [term for term in model.terms if any(f.function for f in term.factors)]:
@@ -126,7 +127,13 @@ def _one_of(names: Sequence[str], name: str | None, argument: str) -> str:
     if name is None and len(names) == 1:
         return names[0]
     if name is None or name not in names:
-        raise ValueError(f"Set {argument}= to one of the model's {list(names)}, not {name!r}.")
+        raise ValueError(
+            Message(
+                "Set ",
+                Argument(argument, f"{argument}="),
+                f" to one of the model's {list(names)}, not {name!r}.",
+            )
+        )
     return name
 
 
@@ -136,8 +143,11 @@ def _input_levels(model: Model, given: float | Mapping[str, float]) -> dict[str,
     for name, level in levels.items():
         if name not in model.inputs or np.ndim(level) or not math.isfinite(level):
             raise ValueError(
-                f"operating_input must be a finite number, or map some of {list(model.inputs)} to "
-                f"one each, not {given!r}."
+                about(
+                    "operating_input",
+                    f"must be a finite number, or map some of {list(model.inputs)} to "
+                    f"one each, not {given!r}.",
+                )
             )
         low, high = model.ranges.get(name, (level, level))
         if abs(level - (low + high) / 2) > 0.6 * (high - low):

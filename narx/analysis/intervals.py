@@ -11,11 +11,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from narx.analysis import _runs
-from narx.model import Model
+from narx.model import Model, check_model, noise, running, starts
+from narx.model.recursion import Recursion
+from narx.model.running import Run
 from narx.signals import Data, Floats, Mask, Signals, gather
-from narx.simulation import DivergenceWarning, Recursion, runaway_limit
-from narx.terms import Factor, Term
+from narx.support.arguments import check_count
+from narx.support.errors import DataError, DivergenceWarning, about
 
 _FEWEST_RESIDUALS = 20
 _BATCH = 32
@@ -53,6 +54,16 @@ class Interval:
     def predicted(self) -> Any:
         """The run in which all future noise is zero."""
         return self._signals.shaped(self._predicted)
+
+    @property
+    def run(self) -> Run:
+        """Internal: the signals and the run without noise, as columns."""
+        return Run(self._signals, self._predicted, None)
+
+    @property
+    def edges(self) -> tuple[Floats, Floats]:
+        """Internal: the lower and the upper edge, likewise."""
+        return self._lower, self._upper
 
     def __repr__(self) -> str:
         return f"<Interval of {list(self._signals.outputs)} at level {self.level:g}>"
@@ -111,23 +122,22 @@ def prediction_interval(
     4
     """
     if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        raise ValueError(about("level", f"must lie between 0 and 1, such as 0.95, not {level!r}."))
     tail = (1 - level) / 2 + 1e-12
-    n_runs = _runs.check_count("n_runs", n_runs, math.ceil(1 / tail) - 1, f" for level {level}")
-    has_length = u is not None or n_samples is not None
-    signals, lag = (
-        _runs.record(model, u, y, pad=has_length, n_samples=n_samples),
-        _runs.reach(model),
-    )
-    rows = _runs.free_rows(
-        signals, lag, n_init if n_init is None else _runs.check_n_init(n_init, lag)
-    )
+    n_runs = check_count("n_runs", n_runs, math.ceil(1 / tail) - 1, f" for level {level}")
+    check_model(model)
+    has_length = u is not None or bool(n_samples)
+    signals = running.record(model, u, y, pad=has_length, n_samples=n_samples)
+    lag = noise.reach(model)
+    if n_init is not None:
+        n_init = starts.check_n_init(n_init, lag)
+    rows = starts.wherever_possible(signals, lag, n_init)
     if not rows.any():
-        raise ValueError(
+        raise DataError(
             f"There is nothing to predict: no unknown output follows {lag} complete samples. Give "
             "a y that ends before u does, or set n_init to run free along a measured record."
         )
-    own = _runs.one_step_residuals(model, signals)
+    own = running.one_step_residuals(model, signals)
     pool = own if residuals is None else gather(None, residuals, (), model.outputs).values
     runs = _simulations(model, signals, rows, own, _centred(pool), np.random.default_rng(seed))
     predicted, lower, upper = np.full((3, *own.shape), np.nan)
@@ -145,7 +155,7 @@ def prediction_interval(
 def _centred(residuals: Floats) -> Floats:
     pool = residuals[~np.isnan(residuals).any(axis=1)]
     if len(pool) < _FEWEST_RESIDUALS:
-        raise ValueError(
+        raise DataError(
             f"There are {len(pool)} residuals to draw from, and at least {_FEWEST_RESIDUALS} are "
             "needed. Give a longer y, or residuals=validate(model, u_train, y_train).residuals."
         )
@@ -158,11 +168,8 @@ def _simulations(
 ) -> Iterator[Floats]:
     """Yield the outputs at the marked rows: first without noise, and then with fresh draws."""
     n_outputs = len(model.outputs)
-    equations, names = model._with_noise()
-    for equation, name in zip(equations, names, strict=True):
-        equation[Term((Factor(name, 0),))] = 1.0
-    limit = runaway_limit(model.ranges, model.outputs)
-    recursion = Recursion.of(equations, signals.names + names, limit)
+    equations, noises = noise.driven(model)
+    recursion = Recursion.of(equations, signals.names + noises, running.limit_of(model))
     values = np.hstack([signals.values, np.where(rows[:, None], 0.0, np.nan_to_num(past))])
     while True:
         yield recursion.run(values, rows)[0][rows, :n_outputs]

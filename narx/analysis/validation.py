@@ -9,11 +9,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from narx.analysis import _runs
 from narx.analysis.residuals import ResidualTest, residual_tests
-from narx.model import Model
+from narx.model import Model, check_model, noise, running
+from narx.model.accuracy import described
+from narx.model.running import Run
+from narx.model.starts import check_n_init
 from narx.signals import Data, Floats, Signals
-from narx.simulation import check_steps, report
+from narx.support.arguments import check_count, check_steps
+from narx.support.errors import DataError
 from narx.terms import quoted
 
 NO_TESTS = "No residual tests: the residuals are too few, or only rounding errors."
@@ -49,6 +52,11 @@ class Validation:
     _diverged: int | None
 
     @property
+    def run(self) -> Run:
+        """Internal: the signals and the model's output, as columns."""
+        return Run(self._signals, self._predicted, self._diverged)
+
+    @property
     def fit_percent(self) -> dict[str, float]:
         """100 (1 - NRMSE): 100 is perfect, and 0 is no better than the mean."""
         return {name: 100 * (1 - nrmse) for name, nrmse in self.nrmse.items()}
@@ -61,7 +69,7 @@ class Validation:
     @property
     def predicted(self) -> Any:
         """The model's output, aligned with `y`. It is NaN at the samples that do not count."""
-        return self._signals.shaped(self._predicted)
+        return self.run.shaped()
 
     @property
     def residuals(self) -> Any:
@@ -72,7 +80,7 @@ class Validation:
         kind = "Free-run" if self.steps is None else f"{self.steps}-step"
         blocks = []
         for name in self.rmse:
-            errors = _runs.described(self.rmse[name], self.nrmse[name])
+            errors = described(self.rmse[name], self.nrmse[name])
             tests = [str(test) for test in self.tests if test.output == name] or [NO_TESTS]
             lines = [f"{kind} error of {quoted(name)} on {self.n_samples:,} samples: {errors}"]
             lines += [
@@ -130,9 +138,9 @@ def validate(
     >>> round(result.rmse["y"], 1), [test.name for test in result.tests if not test.passed]
     (0.2, ['e, u^2', 'e^2, u^2'])
     """
-    signals = _runs.record(model, u, y)
-    result = assess(model, signals, steps, n_init, test_lags)
-    report(signals, result._predicted, result._diverged, model.ranges if steps is None else {})
+    check_model(model)
+    result = assess(model, running.record(model, u, y), steps, n_init, test_lags)
+    result.run.warn(model.ranges if steps is None else {})
     return result
 
 
@@ -144,31 +152,31 @@ def assess(
     test_lags: int = 20,
 ) -> Validation:
     """Return what `validate` does, without warnings, for signals that are already gathered."""
-    steps, skipped = check_steps(steps), _runs.check_n_init(n_init, model.max_lag)
-    test_lags = _runs.check_count("test_lags", test_lags, 1)
-    skipped = skipped if steps is None else max(skipped, _runs.reach(model) + steps - 1)
+    steps = check_steps(steps)
+    skipped = check_n_init(n_init, model.max_lag)
+    test_lags = check_count("test_lags", test_lags, 1)
+    skipped = skipped if steps is None else max(skipped, noise.reach(model) + steps - 1)
     rows = signals.rows(skipped)
     if not rows.any():
-        raise ValueError(
+        raise DataError(
             f"There is nothing to validate on: no sample follows {skipped} complete ones. Give a "
             "longer record, with samples in rows."
         )
     if steps is None:
-        values, diverged = model._recursion().run(signals.values, rows)
+        run = running.free_run(model, signals, rows)
     else:
-        values, diverged = model._predict(signals, steps)
-    predicted = np.where(rows[:, None], values[:, : len(model.outputs)], np.nan)
-    residuals = _runs.one_step_residuals(model, signals)
+        run = running.predict(model, signals, steps)
+    residuals = running.one_step_residuals(model, signals)
     residuals[~signals.rows(n_init or 0)] = np.nan
-    rmse, nrmse = zip(*map(_runs.errors, signals.measured[rows].T, predicted[rows].T), strict=True)
+    rmse, nrmse = run.errors(rows)
     return Validation(
-        rmse=dict(zip(model.outputs, rmse, strict=True)),
-        nrmse=dict(zip(model.outputs, nrmse, strict=True)),
+        rmse=rmse,
+        nrmse=nrmse,
         tests=residual_tests(signals, residuals, test_lags),
         steps=steps,
         n_samples=int(rows.sum()),
         signals=signals,
-        predicted=predicted,
+        predicted=run.only(rows).outputs,
         residuals=residuals,
-        diverged=diverged,
+        diverged=run.diverged,
     )

@@ -210,7 +210,18 @@ def reproduce(
     _commands.reproduce(out, seeds)
 
 
+def _flags_by_argument() -> dict[str, str]:
+    """Return each option's flag. An option is named as the library's argument that it sets."""
+    group: Any = typer.main.get_command(app)
+    return {
+        parameter.name: parameter.opts[0]
+        for command in group.commands.values()
+        for parameter in command.params
+        if parameter.param_type_name == "option"
+    }
+
+
 def main() -> None:
     """Run the command line."""
-    with guarded():
+    with guarded(_flags_by_argument()):
         app(prog_name="narx")

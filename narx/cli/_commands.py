@@ -19,18 +19,18 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from narx import studies
-from narx.analysis import _runs
 from narx.analysis.validation import Validation, assess, validate
 from narx.cli._flags import Record
 from narx.cli._terminal import emit, say
-from narx.files import exporting, reporting
-from narx.files._atomic import write_text
 from narx.fit import Fit
-from narx.identification import identify
-from narx.model import Model
+from narx.fitting.identification import identify
+from narx.model import Model, accuracy, running, starts
 from narx.model import load as load
-from narx.signals import Floats, Signals
-from narx.simulation import report as warn_of_run
+from narx.signals import Floats, Mask, Signals
+from narx.support.arguments import check_count
+from narx.support.errors import DataError, amended
+from narx.support.files import write_text
+from narx.writing import exporting, reporting
 
 _DEMO_SYSTEM = "S5"
 
@@ -51,7 +51,7 @@ def demo() -> None:
     for term in {**true, **found}:
         table.add_row(str(term), *(f"{e[term]:.4f}" if term in e else "-" for e in (true, found)))
     Console(markup=False, highlight=False, emoji=False).print(table)
-    ours, best = (assess(m, _runs.record(m, test.u, test.y)) for m in (result.model, data.model))
+    ours, best = (assess(m, running.record(m, test.u, test.y)) for m in (result.model, data.model))
     say(
         f"\nOf {len(result.choice.candidates)} candidates, it chose {len(true.keys() & found)} of "
         f"the {len(true)} true terms and {len(found.keys() - true)} others.\n"
@@ -75,7 +75,7 @@ def fit(
         reporting.require_matplotlib()
     if n_init is not None and not test:
         raise ValueError("--n-init is for test data. Add --test or --test-output, or leave it out.")
-    _runs.check_n_init(n_init, 0)
+    starts.check_n_init(n_init, 0)
     with _about(data):
         progress = sys.stderr.isatty()
         result = identify(
@@ -85,7 +85,7 @@ def fit(
         result.model.save(save)
     if not as_json:
         say(str(result))
-    checks = {"training": assess(result.model, result._signals)}
+    checks = {"training": assess(result.model, result.signals)}
     if test:
         with _about(test):
             checks["test"] = validate(result.model, test.u, test.y, n_init=n_init)
@@ -107,8 +107,10 @@ def _verdicts(checks: Mapping[str, Validation]) -> Iterator[str]:
         yield f"Free run on the {label} data ({check.n_samples:,} samples)"
         for name, rmse in check.rmse.items():
             passed = [test.passed for test in check.tests if test.output == name]
-            tests = f"; {sum(passed)} of {len(passed)} residual tests pass" * bool(passed)
-            yield f"  {name}: {_runs.described(rmse, check.nrmse[name])}{tests}"
+            line = f"  {name}: {accuracy.described(rmse, check.nrmse[name])}"
+            if passed:
+                line += f"; {sum(passed)} of {len(passed)} residual tests pass"
+            yield line
 
 
 def _document(result: Fit, checks: Mapping[str, Validation]) -> dict[str, Any]:
@@ -146,10 +148,11 @@ def simulate(
     out: Path | None,
 ) -> None:
     """Write a free run as CSV, and its error as an aside. A run that diverges fails."""
-    (table,), n_outputs = data.tables, len(model.outputs)
+    (table,) = data.tables
+    n_outputs = len(model.outputs)
     if n_samples is not None and model.inputs:
         raise ValueError("This model runs for as long as its input. Leave out --n-samples.")
-    n = len(table) if n_samples is None else _runs.check_count("n_samples", n_samples, 1)
+    n = len(table) if n_samples is None else check_count("n_samples", n_samples, 1)
     measured = np.full((n, n_outputs), np.nan)
     if data.outputs:
         measured[: len(table)] = table[:n, -n_outputs:]
@@ -157,43 +160,42 @@ def simulate(
         raise ValueError(f"--y-init stands for {len(y_init)} samples, but the run has only {n}.")
     with _about(data):
         start = measured if y_init is None else y_init
-        signals = _runs.record(model, data.u, start, pad=True, n_samples=n)
-        values, rows, diverged = _run(model, signals, n_init, is_given=y_init is not None)
-    warn_of_run(signals, values, diverged, model.ranges)
-    _deliver(_as_csv(model.outputs, values), out)
-    for name, y, run in zip(model.outputs, measured[rows].T, values[rows].T, strict=True):
+        signals = running.record(model, data.u, start, pad=True, n_samples=n)
+        if y_init is None:
+            rows = _after_measured_outputs(signals, model.max_lag, n_init)
+        else:
+            rows = starts.after_initial_values(signals, model.max_lag)
+    # A gap is neither simulated nor a start.
+    run = running.free_run(model, signals, rows).only(rows | signals.rows(0))
+    run.warn(model.ranges)
+    _deliver(_as_csv(model.outputs, run.outputs), out)
+    for name, y, simulated in zip(
+        model.outputs, measured[rows].T, run.outputs[rows].T, strict=True
+    ):
         if (known := ~np.isnan(y)).any():
-            errors = _runs.described(*_runs.errors(y[known], run[known]))
+            errors = accuracy.described(*accuracy.errors(y[known], simulated[known]))
             say(f"Free-run error of {name} on {known.sum():,} samples: {errors}", aside=True)
-    if diverged is not None:
+    if run.diverged is not None:
         sys.exit(1)
 
 
-def _run(
-    model: Model, signals: Signals, n_init: int | None, *, is_given: bool
-) -> tuple[Floats, Any, int | None]:
-    """Return the outputs, the mask of those that were simulated, and where the run diverged."""
-    if is_given:
-        rows = model._free_rows(signals)
-    else:
-        n_init = _runs.check_n_init(n_init, model.max_lag)
-        rows = _runs.free_rows(signals, model.max_lag, n_init)
-        if not rows.any():
-            raise ValueError(
-                f"no sample follows {n_init} with inputs and outputs to start from; give a longer "
-                "record, or the first outputs with --y-init"
-            )
-        if n_starts := int((np.diff(rows, prepend=False) & rows).sum()) - 1:
-            warnings.warn(f"The run restarts after gaps, {n_starts} in all.", stacklevel=1)
-    values, diverged = model._recursion().run(signals.values, rows)
-    values[~(rows | signals.rows(0))] = np.nan  # a gap is neither simulated nor a start
-    return values[:, : len(model.outputs)], rows, diverged
+def _after_measured_outputs(signals: Signals, lag: int, n_init: int | None) -> Mask:
+    n_init = starts.check_n_init(n_init, lag)
+    rows = starts.wherever_possible(signals, lag, n_init)
+    if not rows.any():
+        raise DataError(
+            f"no sample follows {n_init} with inputs and outputs to start from; give a longer "
+            "record, or the first outputs with --y-init"
+        )
+    if n_restarts := int((np.diff(rows, prepend=False) & rows).sum()) - 1:
+        warnings.warn(f"The run restarts after gaps, {n_restarts} in all.", stacklevel=1)
+    return rows
 
 
 def _as_csv(names: tuple[str, ...], values: Floats) -> str:
     text = io.StringIO()
     # A spreadsheet would take these for formulas; the apostrophe marks them as text.
-    header = ["'" * name.lstrip().startswith(tuple("=+-@")) + name for name in names]
+    header = [f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in names]
     # A spreadsheet may also split at a semicolon, so all but plain names are quoted.
     is_plain = all(name.isidentifier() for name in names)
     writer = csv.writer(
@@ -233,10 +235,8 @@ def _busy(doing: str) -> Iterator[None]:
 
 @contextmanager
 def _about(data: Record) -> Iterator[None]:
-    """Name the files in an error, unless it is about the value of a flag."""
+    """Name the files in an error whose cause lies in their samples."""
     try:
         yield
-    except ValueError as error:
-        if not any(word in str(error) for word in ("sample", "is constant")):
-            raise
-        raise ValueError(f"{', '.join(map(str, data.files))}: {error}") from None
+    except DataError as error:
+        raise amended(error, before=f"{', '.join(map(str, data.files))}: ") from None

@@ -14,9 +14,10 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.files.data import read
 from narx.model import Model
+from narx.reading.reader import read
 from narx.signals import Floats, Names
+from narx.support.errors import NoSuchColumn, amended
 from narx.terms import MAX_LAG
 
 # None leaves `identify` to set up its own OIF.
@@ -106,20 +107,20 @@ class Reader:
         keys = inputs or model.inputs
         try:
             found = self.record([file], keys, outputs or model.outputs)
-        except ValueError as error:
-            if outputs or not _lacks(error, model.outputs):
-                hint = "; name the column with --input" * (not inputs and _lacks(error, keys))
-                raise ValueError(f"{error}{hint}") from None
-            if (needs_outputs and model.max_lag) or not model.inputs:
-                other = ", or give the first outputs with --y-init" * bool(model.inputs)
-                raise ValueError(f"{error}; name the column with --output{other}") from None
+        except NoSuchColumn as error:
+            if not inputs and error.key in model.inputs:
+                raise amended(error, after="; name the column with --input") from None
+            if outputs or error.key not in model.outputs:
+                raise
+            hint = "; name the column with --output"
+            if not model.inputs:
+                raise amended(error, after=hint) from None
+            if needs_outputs and model.max_lag:
+                hint += ", or give the first outputs with --y-init"
+                raise amended(error, after=hint) from None
             found = self.record([file], keys, ())
         _check_period(file, found.period, model.sampling_period, "the model's")
         return attrs.evolve(found, inputs=model.inputs, outputs=found.outputs and model.outputs)
-
-
-def _lacks(error: ValueError, names: Sequence[str]) -> bool:
-    return any(f": no column {name!r};" in str(error) for name in names)
 
 
 def _check_count(flag: str, given: Sequence[str] | None, names: Names) -> None:

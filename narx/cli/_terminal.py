@@ -8,30 +8,13 @@ import re
 import signal
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-INTERRUPTED = 130
+from narx.support.errors import message_of
 
-# The library's messages name Python keywords. These phrases are reworded, and so users' names for
-# their own files and columns are left alone.
-_IN_FLAGS = {
-    r"the (time|sheet|encoding|decimal) option": r"--\1",
-    r"^([yu]|noise)_lags (?=is|must)": r"--\1-lags ",
-    r"^n_(terms|init|samples) must": r"--n-\1 must",
-    r"^(degree|decimal|name) must": r"--\1 must",
-    r"^No subset of size (.*) exists: with these candidates and constraints, size": (
-        "With these candidate terms, --n-terms"
-    ),
-    r"Give n_terms a": "Give --n-terms a",
-    r" in factors(?=\. Use| is a product)": " in --factor",
-    r"the degree, (list only the lags that matter), or raise max_memory": r"--degree, or \1",
-    r"other numbers of terms, lower the degree, or use criterion=\w+": (
-        "other --n-terms, or lower --degree"
-    ),
-    r"use predict\(u, y, steps=None\), which restarts": "leave out --y-init to restart",
-}
+INTERRUPTED = 130
 
 
 def say(text: str, *, aside: bool = False) -> None:
@@ -47,12 +30,13 @@ def emit(content: str) -> None:
     print(content, end="", flush=True)
 
 
-def _complain(kind: str, problem: object) -> None:
-    message = str(problem)
-    if isinstance(problem, OSError) and problem.filename:
+def _complain(kind: str, problem: BaseException, flags: Mapping[str, str]) -> None:
+    if isinstance(problem, MemoryError):
+        message = "Out of memory. Use fewer samples or terms."
+    elif isinstance(problem, OSError) and problem.filename:
         message = f"{problem.filename}: {problem.strerror}. Check the path."
-    for pattern, flags in _IN_FLAGS.items():
-        message = re.sub(pattern, flags, message)
+    else:
+        message = message_of(problem).in_flags(flags)
     say(f"{kind}: {' '.join(message.splitlines())}", aside=True)
 
 
@@ -76,20 +60,24 @@ class _Interrupts:
 
 
 @contextmanager
-def guarded() -> Iterator[None]:
-    """Turn warnings, bad input and Ctrl-C into single lines on standard error, and exit codes."""
+def guarded(flags: Mapping[str, str]) -> Iterator[None]:
+    """Turn warnings, bad input and Ctrl-C into single lines on standard error, and exit codes.
+
+    `flags` gives the flag to name in place of each of the library's arguments.
+    """
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     interrupts, said = _Interrupts(), set[str]()
 
-    def show(message: object, *_: object, **__: object) -> None:
+    def show(message: Any, *_: object, **__: object) -> None:
         if str(message) not in said:
             said.add(str(message))
-            _complain("Warning", message)
+            _complain("Warning", message, flags)
 
     handler = signal.signal(signal.SIGINT, interrupts.on_signal)
-    hook, sys.unraisablehook = sys.unraisablehook, interrupts.on_unraisable
+    hook = sys.unraisablehook
+    sys.unraisablehook = interrupts.on_unraisable
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show
@@ -103,8 +91,7 @@ def guarded() -> Iterator[None]:
             sys.exit(INTERRUPTED)
         if not isinstance(problem, ValueError | OSError | ImportError | MemoryError):
             raise
-        is_memory = isinstance(problem, MemoryError)
-        _complain("Error", "Out of memory. Use fewer samples or terms." if is_memory else problem)
+        _complain("Error", problem, flags)
         try:
             sys.stdout.flush()
         except OSError:  # a full disk, of which Python would complain again on its way out

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, TypeAlias
 
 import attrs
@@ -11,13 +10,14 @@ from numpy.typing import ArrayLike
 
 import subsetsearch as ss
 from narx.analysis.frequency import Complexes, frequency_response
-from narx.estimation import prune
 from narx.fit import Fit
-from narx.identification import identify
+from narx.fitting.estimation import prune
+from narx.fitting.identification import identify
 from narx.model import Model
-from narx.simulation import DivergenceWarning
 from narx.studies.outcomes import outcome, terms_by_size
 from narx.studies.systems import EPSILON, OMEGA, ZETA, DivergenceError, Realisation, generate
+from narx.support.errors import DivergenceWarning
+from narx.support.silence import ignoring
 from narx.terms import Term
 
 Row: TypeAlias = dict[str, Any]
@@ -76,9 +76,8 @@ def _realise(case: str, seed: int) -> Realisation:
 
 
 def _identify(data: Realisation, **options: Any) -> Fit:
-    with warnings.catch_warnings():  # a poor outcome is a result here, and is counted
-        warnings.simplefilter("ignore", ss.SearchWarning)
-        warnings.simplefilter("ignore", DivergenceWarning)
+    # A poor outcome is a result here, and is counted.
+    with ignoring(ss.SearchWarning, module=__name__), ignoring(DivergenceWarning, module=__name__):
         fit = identify(
             data.u,
             data.y,

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from narx.analysis._frequency_plots import draw_contour, draw_h1, draw_surface
 from narx.analysis.frequency import frequency_response
+from narx.plots.frequency import draw_contour, draw_h1, draw_surface
 from narx.studies._experiments import (
     CASES,
     H1_BAND,

@@ -11,6 +11,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import subsetsearch as ss
+from narx.support.errors import about
+
 if TYPE_CHECKING:
     from narx.studies._experiments import Run
 
@@ -47,7 +50,7 @@ def reproduce(
         If matplotlib is missing. The tables are still written.
     """
     if not hasattr(seeds, "__index__") or operator.index(seeds) < 1:
-        raise ValueError(f"seeds is a number of seeds, at least 1, not {seeds!r}.")
+        raise ValueError(about("seeds", f"is a number of seeds, at least 1, not {seeds!r}."))
     folder = Path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -95,9 +98,7 @@ def _run_all(seeds: int, progress: bool, n_jobs: int | None) -> dict[str, list[R
 
 def _alone(experiment: Callable[..., list[Run]], arguments: tuple[object, ...]) -> list[Run]:
     """Run on one BLAS thread, so that the rounding is the same with any number of workers."""
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):
+    with ss.one_thread():
         return experiment(*arguments)
 
 

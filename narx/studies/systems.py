@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 
 import attrs
@@ -11,7 +10,9 @@ import numpy as np
 
 from narx.model import Model
 from narx.signals import Floats
-from narx.simulation import DivergenceWarning
+from narx.support.arguments import check_count
+from narx.support.errors import DivergenceWarning, about
+from narx.support.silence import ignoring
 from narx.terms import Term
 
 _RUN_IN = 200
@@ -81,7 +82,7 @@ def _run(equation: dict[str, float], **inputs: Floats) -> Floats:
     """Return an equation's output from rest: all NaN, if it diverges."""
     model = Model(equation, list(equation.values()))
     padded = {name: np.pad(x, (model.max_lag, _RUN_OUT)) for name, x in inputs.items()}
-    with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
+    with ignoring(DivergenceWarning, module=__name__):
         y: Floats = model.simulate(padded, np.zeros(model.max_lag))
     return np.where(np.isnan(y[-1]), np.nan, y[model.max_lag : -_RUN_OUT])
 
@@ -200,13 +201,14 @@ def generate(
     """
     if name not in SYSTEMS:
         raise ValueError(f"Unknown system {name!r}. Use one of {', '.join(SYSTEMS)}.")
-    for label, value, least in ("seed", seed, 0), ("n_samples", n_samples, 1):
-        if not isinstance(value, int | np.integer) or value < least:
-            raise ValueError(f"{label} must be an integer of at least {least}, not {value!r}.")
+    check_count("seed", seed, 0)
+    check_count("n_samples", n_samples, 1)
     system = _SYSTEMS[name]
     noise = math.sqrt(system.variance) if noise is None else noise
     if not 0 <= noise < math.inf:
-        raise ValueError(f"noise is a standard deviation, finite and at least 0, not {noise!r}.")
+        raise ValueError(
+            about("noise", f"is a standard deviation, finite and at least 0, not {noise!r}.")
+        )
 
     rng, equation = np.random.default_rng(seed), system.equation
     u = system.draw(rng, _RUN_IN + n_samples)

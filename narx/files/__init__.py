@@ -1,1 +1,0 @@
-"""Data files, model files, export and the report."""

@@ -1,0 +1,1 @@
+"""From signals to a `Fit`: the adapter, criteria, coefficients and the choice of size."""

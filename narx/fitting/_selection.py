@@ -1,0 +1,195 @@
+"""The choice among sizes. docs/choosing-a-model.md gives the rule and the reasons for it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+import subsetsearch as ss
+from narx.fitting.refinement import FreeRun, minimise
+from narx.fitting.regression import Regression
+from narx.model.recursion import Recursion
+from narx.one_step import LeastSquares
+from narx.signals import Floats, Mask
+from narx.terms import Term
+
+SHRINK = 50.0  # divided by the number of samples, so that long records are hardly held back
+_TOLERANCE = 1e-3  # of refinement: enough to compare models
+BLIND = 0.5  # a free run that leaves this share of the variance says little about a model
+_CLEARLY = 0.8  # the ratio of squared errors by which a rival must win
+_STRONG = 6.0  # a gap in BIC that is strong evidence, on the scale of Kass and Raftery
+_N_STRETCHES = 4
+_N_WINS = 3
+# Relative squared errors below these are rounding, which a free run amplifies.
+_ONE_STEP_FLOOR = 1e-27
+_FREE_RUN_FLOOR = 1e-24
+
+
+@attrs.frozen(eq=False, slots=False)
+class Contender:
+    """The best subset of one size, and how it simulates with the other outputs measured."""
+
+    regression: Regression
+    subset: tuple[int, ...]
+    scored: Mask  # the samples whose errors count
+
+    @cached_property
+    def one_step(self) -> float:
+        """The relative squared one-step error."""
+        return max(self.regression.err.loss(self.subset), _ONE_STEP_FLOOR)
+
+    @cached_property
+    def free_run(self) -> float:
+        """The relative squared free-run error."""
+        return self._relative(self._run.error())
+
+    @cached_property
+    def refined(self) -> float:
+        """The same after refinement."""
+        return self._relative(self._run.error(self._refined_on(self.scored)))
+
+    @property
+    def variance(self) -> float:
+        """The same error for the output's mean."""
+        return self._relative(float(self._output.var()) * len(self._output))
+
+    @property
+    def equation(self) -> dict[Term, float]:
+        """The terms, apart from those of the noise, and their least-squares coefficients."""
+        terms = [self.regression.terms[i] for i in self.subset]
+        return dict(zip(terms, self._run.recursion.coefficients.tolist(), strict=False))
+
+    @cached_property
+    def held_back(self) -> Floats:
+        """The error on each of some stretches, when refined on the others."""
+        errors = []
+        for samples in np.array_split(np.flatnonzero(self.scored), _N_STRETCHES):
+            stretch = np.zeros_like(self.scored)
+            stretch[samples] = True
+            coefficients = self._refined_on(self.scored & ~stretch)
+            errors.append(attrs.evolve(self._run, rows=stretch).error(coefficients))
+        return np.array(errors)
+
+    @cached_property
+    def _run(self) -> FreeRun:
+        regression = self.regression
+        n = regression.model_size(len(self.subset))
+        program = regression.program.take(self.subset[:n])
+        coefficients = regression.err.coefficients(self.subset)[:n, 0]
+        # From the model's own first possible sample, just as its user will run it.
+        rows = regression.signals.rows(program.max_lag)
+        recursion = Recursion(program, coefficients, regression.limit)
+        return FreeRun(recursion, regression.signals.values, rows, self.scored[:, None])
+
+    def _refined_on(self, scored: Mask) -> Floats:
+        run = attrs.evolve(self._run, weights=scored[:, None])
+        fit = LeastSquares.of(run.recursion.program, run.values, np.flatnonzero(scored))
+        return minimise(run.starting_at(fit.coefficients), [fit], SHRINK / scored.sum(), _TOLERANCE)
+
+    @property
+    def _output(self) -> Floats:
+        signals = self.regression.signals
+        return signals.values[:, signals.names.index(self.regression.output)][self.scored]
+
+    def _relative(self, error: float) -> float:
+        return max(error / (float(np.square(self._output).sum()) or 1.0), _FREE_RUN_FLOOR)
+
+
+@attrs.frozen
+class Verdict:
+    """A chosen size, with the curves that it was read from, and the reason in words."""
+
+    size: int
+    scores: dict[str, dict[int, float]]
+    reason: str
+
+
+def _curve(name: str, errors: Mapping[int, float], n_samples: int, n: int) -> dict[int, float]:
+    # Past half of the candidates, the count of subsets would fall again and reward large ones.
+    return {
+        size: ss.information_criterion(name, error, size, n_samples, max(n, 2 * size))
+        for size, error in errors.items()
+    }
+
+
+def by_training_data(
+    contenders: Mapping[int, Contender], information: str, refine: bool
+) -> Verdict:
+    """Take the smaller of the one-step and free-run choices, unless another clearly beats it."""
+    regression = next(iter(contenders.values())).regression
+    name = information.upper()
+    scores = {}
+
+    def favoured(label: str, error: Callable[[Contender], float]) -> int:
+        errors = {size: error(contender) for size, contender in contenders.items()}
+        curve = _curve(information, errors, regression.n_samples, len(regression.terms))
+        scores[f"{name}, {label}"] = curve
+        return _smallest_plausible(curve)
+
+    def error(size: int) -> float:
+        return contenders[size].refined if refine else contenders[size].free_run
+
+    by_step = favoured("one step", lambda contender: contender.one_step)
+    by_run = favoured("free run", lambda contender: contender.free_run)
+    if len(contenders) == 1:
+        return Verdict(by_step, scores, "No other size was at hand.")
+    smaller, larger = sorted((by_step, by_run))
+    if min(error(smaller), error(larger)) > BLIND * contenders[by_step].variance:
+        curve = scores[f"{name}, one step"]
+        stable = {k: curve[k] for k in curve if k == by_step or contenders[k].free_run < math.inf}
+        if error(by_step) == math.inf and len(stable) > 1:
+            del stable[by_step]
+        why = "the free run misses over half of the variance, as with chaos or strong noise"
+        return Verdict(
+            _smallest_plausible(stable), scores, f"{name} favours it one step ahead; {why}."
+        )
+
+    size = first = smaller if error(smaller) < math.inf else larger
+    reason = f"{name} favours {by_step} one step ahead and {by_run} run free"
+    if refine:
+        size = _winner(contenders, size, larger)
+        # Where refinement gains much, the unrefined errors were a poor guide to the size.
+        if contenders[size].refined < _CLEARLY * contenders[size].free_run:
+            by_refined = favoured("refined", lambda contender: contender.refined)
+            size = _winner(contenders, size, by_refined)
+            reason += f" ({by_refined} once refined)"
+    if size != first:
+        reason += f"; once refined, {size} is clearly better than {first}"
+    elif size != smaller:
+        reason += f", but {smaller} diverges"
+    elif size != larger:
+        reason += "; the smaller is kept, as the larger is not clearly better"
+    return Verdict(size, scores, f"{reason}.")
+
+
+def _smallest_plausible(curve: Mapping[int, float]) -> int:
+    return min(size for size in curve if curve[size] <= min(curve.values()) + _STRONG)
+
+
+def _winner(contenders: Mapping[int, Contender], holder: int, rival: int) -> int:
+    return rival if _clearly_beats(contenders[rival], contenders[holder]) else holder
+
+
+def _clearly_beats(rival: Contender, holder: Contender) -> bool:
+    if not rival.refined < _CLEARLY * holder.refined:
+        return False
+    if rival.one_step < holder.one_step / 2:  # more than over-fitting can explain
+        return True
+    return int((rival.held_back < _CLEARLY * holder.held_back).sum()) >= _N_WINS
+
+
+def by_validation(contenders: Mapping[int, Contender], information: str) -> Verdict:
+    """Take the size whose free run scores best on samples that were kept out of the fit."""
+    any_one = next(iter(contenders.values()))
+    counts = int(any_one.scored.sum()), len(any_one.regression.terms)
+    errors = {size: contender.free_run for size, contender in contenders.items()}
+    name = information.upper()
+    names = dict.fromkeys([information, "aic", "bic", "fpe", "lilc"])
+    scores = {f"{n.upper()}, validation": _curve(n, errors, *counts) for n in names}
+    reason = f"{name} is lowest there, run free on the last {counts[0]} samples."
+    curve = scores[f"{name}, validation"]
+    return Verdict(min(curve, key=curve.__getitem__), scores, reason)

@@ -1,0 +1,189 @@
+"""Coefficients that minimise the free-run error, by scipy's least squares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+import scipy.linalg
+
+import subsetsearch as ss
+from narx.model import Model
+from narx.model.recursion import Recursion, runaway_limit
+from narx.model.running import record
+from narx.one_step import LeastSquares, least_squares
+from narx.signals import Data, Floats, Mask, Signals
+from narx.support.errors import about
+
+_BLOCK = 1024  # rows of the Jacobian in memory at once
+_DAMPING = (1.0, 0.99, 0.97, 0.9)  # of the feedback, tried in turn until the run is stable
+
+
+class Outcome(NamedTuple):
+    """One simulation."""
+
+    coefficients: Floats
+    values: Floats
+    errors: Floats  # weighted
+    error: float  # their sum of squares; infinite if the run diverged
+
+
+@attrs.frozen(eq=False)
+class FreeRun:
+    """The weighted free-run error of some equations on a record, as their coefficients vary."""
+
+    recursion: Recursion
+    values: Floats
+    rows: Mask  # the samples that are simulated
+    weights: Floats | Mask  # of each sample's error, shape (n_rows, n_equations); 0 leaves it out
+
+    @classmethod
+    def of(cls, model: Model, signals: Signals) -> FreeRun:
+        """Run a whole model, with each output's errors relative to its spread."""
+        rows = signals.rows(model.max_lag)
+        spread = np.nanstd(signals.measured, axis=0)
+        limit = runaway_limit(signals.ranges(), model.outputs)
+        recursion = Recursion.of(list(model.equations.values()), signals.names, limit)
+        return cls(recursion, signals.values, rows, rows[:, None] / np.where(spread > 0, spread, 1))
+
+    def outcome(self, coefficients: Floats) -> Outcome:
+        """Simulate with the given coefficients."""
+        program, work = self.recursion.program, self.values.copy()
+        if program.run(work, self.rows, coefficients, self.recursion.limit) is not None:
+            return Outcome(coefficients, work, np.empty((0, 0)), math.inf)
+        channels = slice(program.equations[0, 0], program.equations[-1, 0] + 1)
+        errors = (work[:, channels] - self.values[:, channels]) * self.weights
+        errors[np.flatnonzero(~self.rows)] = 0.0
+        return Outcome(coefficients, work, errors, float(np.einsum("ij,ij->", errors, errors)))
+
+    def error(self, coefficients: Floats | None = None) -> float:
+        """Return the sum of squared errors, by default with the recursion's own coefficients."""
+        own = self.recursion.coefficients
+        return self.outcome(own if coefficients is None else coefficients).error
+
+    def normal_equations(self, outcome: Outcome) -> tuple[Floats, Floats]:
+        """Return JᵀJ and Jᵀr, for a stable run's errors r and their Jacobian J, built in blocks."""
+        coefficients, work, errors, _ = outcome
+        program = self.recursion.program
+        n, lag = len(coefficients), program.max_lag
+        slopes = np.zeros((lag + min(_BLOCK, len(work)), len(program.equations), n))
+        curvature, gradient = np.zeros((n, n)), np.zeros(n)
+        for start in range(lag, len(work), _BLOCK):
+            new, reach = slice(start, start + _BLOCK), slice(start - lag, start + _BLOCK)
+            rows = self.rows[reach].copy()
+            rows[:lag] = False
+            slopes[:lag] = slopes[len(slopes) - lag :]
+            slopes[lag:] = 0.0
+            program.sensitivities(work[reach], rows, coefficients, slopes)
+            jacobian = (slopes[lag : len(rows)] * self.weights[new, :, None]).reshape(-1, n)
+            curvature += jacobian.T @ jacobian
+            gradient += errors[new].ravel() @ jacobian
+        return curvature, gradient
+
+    def starting_at(self, coefficients: Floats) -> FreeRun:
+        """Return the same run with other coefficients."""
+        return attrs.evolve(self, recursion=attrs.evolve(self.recursion, coefficients=coefficients))
+
+
+@ss.one_thread()
+def minimise(run: FreeRun, fits: Sequence[LeastSquares], shrink: float, tolerance: float) -> Floats:
+    """Return coefficients whose run is no worse, given each equation's one-step fit.
+
+    The search moves in units in which a step of length 1 adds as much one-step error as the start
+    has. That evens out the scales, and makes the squared length the natural thing to `shrink`.
+    """
+    from scipy.optimize import least_squares as solve
+
+    start = _stabilised(run)
+    first, n = run.error(start), len(start)
+    if not 0 < first < math.inf:
+        return start
+    parts = np.split(start, run.recursion.program.equations[1:, 1])
+    units = scipy.linalg.block_diag(
+        *(fit.inverse * math.sqrt(fit.error(c)) for fit, c in zip(fits, parts, strict=True))
+    )
+
+    @lru_cache(1)  # the solver asks for the error at a point, and then for its slope
+    def outcome(*x: float) -> Outcome:
+        return run.outcome(start + units @ np.array(x))
+
+    # The solver gets the errors rotated onto one axis, and the Jacobian rotated alike. Its steps
+    # are the same, but it handles n + 1 rows in place of one for each sample.
+    def errors(x: Floats) -> Floats:
+        rotated = np.zeros(n + 1)
+        rotated[0] = math.sqrt(outcome(*x).error / first + shrink * x @ x)
+        return rotated
+
+    def jacobian(x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            curvature, gradient = run.normal_equations(outcome(*x))
+            curvature = units.T @ curvature @ units / first + shrink * np.eye(n)
+            along = (gradient @ units / first + shrink * x) / errors(x)[0]
+            across = curvature - np.outer(along, along)
+        if not np.abs(across).max() < 1e60:  # chaotic, or exact: there is no slope to follow
+            return np.zeros((n + 1, n))
+        values, vectors = np.linalg.eigh(across)
+        return np.vstack([along, np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T])
+
+    found: Floats = solve(errors, np.zeros(n), jacobian, ftol=tolerance, max_nfev=200).x
+    return np.asarray(start + units @ found)
+
+
+def _stabilised(run: FreeRun) -> Floats:
+    """Return the coefficients, with the feedback damped a little if that ends a divergence."""
+    program, start = run.recursion.program, run.recursion.coefficients
+    is_output = np.isin(program.factors[:, [0, 2]], program.equations[:, 0]).any(axis=1)
+    feeds_back = np.append(is_output, False)[program.terms].any(axis=1)
+    trials = (start * np.where(feeds_back, damping, 1.0) for damping in _DAMPING)
+    return next((trial for trial in trials if run.error(trial) < math.inf), start)
+
+
+def refined(model: Model, signals: Signals, shrink: float, tolerance: float) -> Model:
+    """Return what `refine` does, for signals that are already gathered."""
+    equations = model.equations
+    fits = [
+        least_squares(list(equations[name]), name, signals, model.max_lag) for name in equations
+    ]
+    found = iter(minimise(FreeRun.of(model, signals), fits, shrink, tolerance).tolist())
+    return model.with_equations(
+        {name: {term: next(found) for term in equation} for name, equation in equations.items()}
+    )
+
+
+def refine(model: Model, u: Data, y: Data, *, shrink: float = 0.0) -> Model:
+    """Tune a model's coefficients to lower its free-run error on a record.
+
+    Parameters
+    ----------
+    model : Model
+    u, y : array_like
+        The data, as for `identify`. Each stretch is simulated from its own first outputs.
+    shrink : float, default 0
+        Holds the coefficients near their start: the relative rise in one-step error, times this,
+        is added to the relative free-run error. `identify` uses 50 / n_samples.
+
+    Returns
+    -------
+    Model
+        Never worse on this record than the given one. With several outputs that holds for the sum
+        of their squared errors, each divided by that output's variance.
+
+    Raises
+    ------
+    ValueError
+        If the model diverges on the record, even with its feedback damped by a tenth.
+    """
+    if not 0 <= shrink < math.inf:
+        raise ValueError(about("shrink", f"must be a finite number of at least 0, not {shrink}."))
+    signals = record(model, u, y)
+    result = refined(model, signals, shrink, 1e-8)
+    if FreeRun.of(result, signals).error() == math.inf:
+        raise ValueError(
+            "The model diverges on this record, so there is no error to lower. Start from a "
+            "smaller model, or choose the terms with SimulationError."
+        )
+    return result

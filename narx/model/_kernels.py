@@ -1,0 +1,208 @@
+"""The compiled loops. They see signals, factors and terms as the arrays of a `Program`.
+
+Each loop reads a factor's samples itself: a shared function would take arrays, and numba's counting
+of references to them makes the recursion five times slower.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from narx.signals import Floats, Ints, Mask
+from subsetsearch._compiling import compiled
+
+# In the order of narx.terms.FUNCTIONS, after 0 for none.
+ABS, SIGN, SQRT, TANH, SIN, COS = range(1, 7)
+
+
+@compiled
+def _apply(function: int, x: float) -> tuple[float, float]:
+    """Return a function's value and slope. A NaN, which marks a gap, passes through."""
+    if math.isnan(x):
+        return x, 1.0
+    if function == ABS:
+        return abs(x), np.sign(x)
+    if function == SIGN:
+        return np.sign(x), 0.0
+    if function == SQRT:
+        return (math.sqrt(x), 0.5 / math.sqrt(x)) if x > 0 else (0.0, 0.0)
+    if function == TANH:
+        return math.tanh(x), 1.0 - math.tanh(x) ** 2
+    if function == SIN:
+        return math.sin(x), math.cos(x)
+    return math.cos(x), -math.sin(x)
+
+
+@compiled
+def regressors(values: Floats, samples: Ints, factors: Ints, terms: Ints, out: Floats) -> None:
+    """Fill `out`, of shape (n_terms, n_samples), with each term's value at each sample."""
+    table = np.ones((len(factors) + 1, len(samples)))
+    for f in range(len(factors)):
+        for i in range(len(samples)):
+            x = values[samples[i] - factors[f, 1], factors[f, 0]]
+            x -= values[samples[i] - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
+            table[f, i] = _apply(factors[f, 4], x)[0] if factors[f, 4] else x
+    for t in range(len(terms)):
+        row, first = out[t], table[terms[t, 0]]
+        for i in range(len(samples)):
+            row[i] = first[i]
+        for d in range(1, terms.shape[1]):
+            other = table[terms[t, d]]
+            for i in range(len(samples)):
+                row[i] *= other[i]
+
+
+@compiled
+def run(
+    values: Floats,
+    rows: Mask,
+    factors: Ints,
+    terms: Ints,
+    equations: Ints,
+    coefficients: Floats,
+    limit: float,
+    value: Floats,
+) -> int:
+    """Simulate the marked rows in place. This is the only recursion there is.
+
+    Returns the first row that is NaN or passes a finite limit, or else -1. `value` is room for the
+    factors' values, followed by a 1. Unsigned indices spare the test for negative ones.
+    """
+    for k in range(len(rows)):
+        if not rows[k]:
+            continue
+        for f in range(len(factors)):
+            x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
+            x -= values[k - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
+            value[f] = _apply(factors[f, 4], x)[0] if factors[f, 4] else x
+        for e in range(len(equations)):
+            total = 0.0
+            for t in range(np.uintp(equations[e, 1]), np.uintp(equations[e, 2])):
+                # Exported code groups a product in the same way, so as to round alike.
+                product = coefficients[t] * value[np.uintp(terms[t, 0])]
+                product *= value[np.uintp(terms[t, 1])] * value[np.uintp(terms[t, 2])]
+                for d in range(3, terms.shape[1]):
+                    product *= value[terms[t, d]]
+                total += product
+            values[k, np.uintp(equations[e, 0])] = total
+            if not abs(total) <= limit and limit < np.inf:
+                return k
+    return -1
+
+
+@compiled
+def sensitivities(
+    values: Floats,
+    rows: Mask,
+    factors: Ints,
+    terms: Ints,
+    equations: Ints,
+    coefficients: Floats,
+    out: Floats,
+) -> None:
+    """Differentiate a finished run by each coefficient.
+
+    `out` has shape (n_rows, n_equations, n_terms). Its unmarked rows hold the derivatives of the
+    initial values.
+    """
+    value, slope = np.ones(len(factors) + 1), np.zeros(len(factors) + 1)
+    by_factor, before = np.zeros(len(factors) + 1), np.empty(terms.shape[1])
+    now = np.empty(len(coefficients))
+    for k in range(len(rows)):
+        if not rows[k]:
+            continue
+        for f in range(len(factors)):
+            x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
+            x -= values[k - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
+            value[f], slope[f] = _apply(factors[f, 4], x) if factors[f, 4] else (x, 1.0)
+        for e in range(len(equations)):
+            by_factor[:] = 0.0
+            now[:] = 0.0
+            for t in range(np.uintp(equations[e, 1]), np.uintp(equations[e, 2])):
+                product, after = 1.0, coefficients[t]
+                for d in range(terms.shape[1]):
+                    before[d] = product
+                    product *= value[np.uintp(terms[t, d])]
+                now[t] = product
+                for back in range(terms.shape[1]):
+                    j = np.uintp(terms.shape[1] - 1 - back)
+                    by_factor[np.uintp(terms[t, j])] += before[j] * after
+                    after *= value[np.uintp(terms[t, j])]
+            for f in range(len(factors)):
+                for side in range(0, 4, 2):  # the factor's sample, and the one subtracted from it
+                    source = factors[f, side] - equations[0, 0]
+                    if 0 <= source < len(equations):
+                        gain, past = by_factor[f] * slope[f] * (1 - side), k - factors[f, side + 1]
+                        for p in range(len(now)):
+                            now[p] += gain * out[np.uintp(past), np.uintp(source), p]
+            for p in range(len(now)):
+                out[k, e, p] = now[p]
+
+
+@compiled
+def predict(
+    values: Floats,
+    rows: Mask,
+    factors: Ints,
+    terms: Ints,
+    equations: Ints,
+    coefficients: Floats,
+    lag: int,
+    steps: int,
+    n_unknown: int,
+) -> Floats:
+    """Return each equation's value at each marked row, run from `steps` samples earlier.
+
+    The last `n_unknown` channels, such as noise, are taken as zero in the future.
+    """
+    out = np.full((len(values), len(equations)), np.nan)
+    window, value = np.empty((lag + steps, values.shape[1])), np.ones(len(factors) + 1)
+    future = np.arange(lag + steps) >= lag
+    for k in range(lag + steps - 1, len(values)):
+        if rows[k]:
+            for i in range(lag + steps):
+                for c in range(values.shape[1]):
+                    is_unknown = i >= lag and c >= values.shape[1] - n_unknown
+                    window[i, c] = 0.0 if is_unknown else values[k + 1 - lag - steps + i, c]
+            run(window, future, factors, terms, equations, coefficients, np.inf, value)
+            for e in range(len(equations)):
+                out[k, e] = window[-1, equations[e, 0]]
+    return out
+
+
+@compiled
+def squared_errors(
+    values: Floats,
+    rows: Mask,
+    factors: Ints,
+    terms: Ints,
+    channel: int,
+    coefficients: Floats,
+    limit: float,
+    lag: int,
+    steps: int,
+) -> Floats:
+    """Return the sum of squared errors of each of a batch of one-equation models.
+
+    `terms` and `coefficients` have the batch on their first axis. `steps` is 0 for a free run,
+    which is given up, with an infinite error, as soon as it passes the limit.
+    """
+    errors = np.zeros(len(terms))
+    equations = np.array([[channel, 0, terms.shape[1]]])
+    work, value = values.copy(), np.ones(len(factors) + 1)
+    for b in range(len(terms)):
+        model = (factors, terms[b], equations, coefficients[b])
+        output = work[:, channel]
+        if steps:
+            output = predict(values, rows, *model, lag, steps, 0)[:, 0]
+        elif run(work, rows, *model, limit, value) >= 0:
+            errors[b] = np.inf
+            continue
+        for k in range(len(rows)):
+            if rows[k]:
+                errors[b] += (
+                    (output[k] - values[k, channel]) ** 2 if abs(output[k]) <= limit else np.inf
+                )
+    return errors

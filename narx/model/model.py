@@ -1,0 +1,248 @@
+"""A NARX model: terms and coefficients that simulate, predict, print and save."""
+
+from __future__ import annotations
+
+import html
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from narx.model import _file, noise, printing, running, starts
+from narx.signals import Data, Floats, Names, check_names
+from narx.support.arguments import check_steps
+from narx.support.errors import about
+from narx.terms import MAX_LAG, MAX_TERMS, Term, as_terms, bound
+
+
+@attrs.frozen(init=False, repr=False, slots=False)
+class Model:
+    """One equation for each output: a sum of terms, each times its coefficient.
+
+    Parameters
+    ----------
+    terms : iterable of Term or str
+    coefficients : array_like of shape (n_terms,)
+    outputs : sequence of str, default ("y",)
+    inputs : sequence of str, optional
+        The default is the other signals that the terms read, in alphabetical order.
+    targets : sequence of str, optional
+        With several outputs, the one whose equation each term belongs to.
+    noise : mapping of str to sequence of float, optional
+        For an output, the coefficients of its past errors e(k-1), e(k-2), ... They improve
+        predictions and drop out of a free run.
+    ranges : mapping of str to (float, float), optional
+        The least and greatest value of each signal in the fitted data.
+    sampling_period : float, optional
+        Seconds between samples.
+
+    Attributes
+    ----------
+    terms : tuple of Term
+    coefficients : ndarray of shape (n_terms,)
+        Read-only. The other parameters are attributes too.
+
+    Examples
+    --------
+    >>> model = Model(["y(k-1)", "u(k-1)^2"], [0.5, 1.0])
+    >>> print(model)
+    y(k) = 0.5*y(k-1) + 1*u(k-1)^2
+    >>> model.simulate([2, 0, 0, 0], y_init=[0]).tolist()
+    [0.0, 4.0, 2.0, 1.0]
+    """
+
+    terms: tuple[Term, ...]
+    coefficients: Floats = attrs.field(eq=attrs.cmp_using(eq=np.array_equal), hash=False)
+    outputs: Names
+    inputs: Names
+    targets: Names
+    noise: dict[str, tuple[float, ...]] = attrs.field(hash=False)
+    ranges: dict[str, tuple[float, ...]] = attrs.field(hash=False)
+    sampling_period: float | None
+
+    def __init__(
+        self,
+        terms: Iterable[Term | str],
+        coefficients: ArrayLike,
+        *,
+        outputs: Sequence[str] = ("y",),
+        inputs: Sequence[str] | None = None,
+        targets: Sequence[str] | None = None,
+        noise: Mapping[str, Sequence[float]] | None = None,
+        ranges: Mapping[str, Sequence[float]] | None = None,
+        sampling_period: float | None = None,
+    ) -> None:
+        given = as_terms(terms)
+        outputs = _names(outputs)
+        if inputs is None:
+            inputs = sorted({name for term in given for name in term.signals} - set(outputs))
+        inputs = _names(inputs)
+        values = np.array(coefficients, dtype=np.float64, ndmin=1)
+        values.flags.writeable = False
+        self.__attrs_init__(
+            tuple(bound(given, outputs, inputs)),
+            values,
+            outputs,
+            inputs,
+            outputs * len(given) if targets is None else _names(targets),
+            {name: tuple(map(float, c)) for name, c in (noise or {}).items() if len(c)},
+            {name: tuple(map(float, ends)) for name, ends in (ranges or {}).items()},
+            None if sampling_period is None else float(sampling_period),
+        )
+        self._check()
+
+    def _check(self) -> None:
+        check_names(self.outputs + self.inputs)
+        outputs, signals = set(self.outputs), set(self.outputs + self.inputs)
+        n = len(self.terms)
+        if not 1 <= n <= MAX_TERMS:
+            raise ValueError(f"A model has 1 to {MAX_TERMS:,} terms, not {n:,}.")
+        if self.coefficients.shape != (n,):
+            raise ValueError(f"{n} terms need {n} coefficients, not {self.coefficients.size}.")
+        if len(self.targets) != n or set(self.targets) != outputs:
+            raise ValueError(
+                about("targets", f"must give each term one of {self.outputs}, and use all.")
+            )
+        if len(set(zip(self.targets, self.terms, strict=True))) < n:
+            raise ValueError("A term appears twice in one equation. Add up its coefficients.")
+        if not np.isfinite(np.concatenate([self.coefficients, *self.noise.values()])).all():
+            raise ValueError("A coefficient is NaN or infinite. Give finite numbers.")
+        if any(name not in outputs or len(c) > MAX_LAG for name, c in self.noise.items()):
+            raise ValueError(
+                about("noise", f"must map outputs to at most {MAX_LAG:,} coefficients.")
+            )
+        for name, ends in self.ranges.items():
+            is_sound = len(ends) == 2 and -math.inf < ends[0] <= ends[1] < math.inf
+            if not is_sound or name not in signals:
+                raise ValueError(
+                    about("ranges", f"must map signals to (low, high), not {name!r} to {ends}.")
+                )
+        if self.sampling_period is not None and not 0 < self.sampling_period < math.inf:
+            raise ValueError(
+                about("sampling_period", f"must be positive, not {self.sampling_period}.")
+            )
+
+    @property
+    def max_lag(self) -> int:
+        """How far back the terms reach, and so how many initial values a free run needs."""
+        return max(term.max_lag for term in self.terms)
+
+    @property
+    def equations(self) -> dict[str, dict[Term, float]]:
+        """For each output, its terms with their coefficients."""
+        equations: dict[str, dict[Term, float]] = {name: {} for name in self.outputs}
+        for name, term, c in zip(self.targets, self.terms, self.coefficients.tolist(), strict=True):
+            equations[name][term] = c
+        return equations
+
+    def with_equations(self, equations: Mapping[str, Mapping[Term, float]]) -> Model:
+        """Return a copy in which the given outputs have other terms and coefficients."""
+        every = {**self.equations, **equations}
+        return attrs.evolve(
+            self,
+            terms=[term for equation in every.values() for term in equation],
+            coefficients=[c for equation in every.values() for c in equation.values()],
+            targets=[name for name, equation in every.items() for _ in equation],
+        )
+
+    def simulate(self, u: Data, y_init: Data, *, n_samples: int | None = None) -> Any:
+        """Run the model on an input, feeding back its own output.
+
+        Parameters
+        ----------
+        u : array_like of shape (n_samples,) or (n_samples, n_inputs), or None
+            Columns of a DataFrame or dict go by name. A list of arrays is several experiments.
+        y_init : array_like of shape (n_init,) or (n_init, n_outputs)
+            The first outputs: at least `max_lag` of them.
+        n_samples : int, optional
+            The length of the run, for a model without inputs.
+
+        Returns
+        -------
+        ndarray
+            As long as `u`, and beginning with `y_init`. A list, for several experiments.
+
+        Warns
+        -----
+        DivergenceWarning
+            If the output runs away. It is NaN from there on.
+        ExtrapolationWarning
+            If a signal passes its fitted range by more than a tenth of that range.
+        """
+        signals = running.record(self, u, y_init, pad=True, n_samples=n_samples)
+        run = running.free_run(self, signals, starts.after_initial_values(signals, self.max_lag))
+        run.warn(self.ranges)
+        return run.shaped()
+
+    def predict(self, u: Data, y: Data, steps: int | None = 1) -> Any:
+        """Predict each output from the outputs measured up to `steps` samples before it.
+
+        Parameters
+        ----------
+        u, y : array_like
+            As for `identify`. They may have gaps and several experiments.
+        steps : int or None, default 1
+            None gives a free run of each stretch between gaps, from its first `max_lag` outputs.
+
+        Returns
+        -------
+        ndarray
+            Aligned with `y`, and NaN where the past is missing. A list, for several experiments.
+        """
+        steps = check_steps(steps)
+        signals = running.record(self, u, y)
+        if steps is None:
+            rows = signals.rows(self.max_lag)
+            run = running.free_run(self, signals, rows).only(rows)
+        else:
+            run = running.predict(self, signals, steps)
+        run.warn(self.ranges if steps is None else {})
+        return run.shaped()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, exactly, to a JSON file that `load` reads."""
+        texts = {"terms": [*map(str, self.terms)], "coefficients": self.coefficients.tolist()}
+        _file.write(path, attrs.asdict(self, recurse=False) | texts)
+
+    def __str__(self) -> str:
+        return "\n".join(printing.wrapped(*each) for each in noise.equations(self).items())
+
+    def __repr__(self) -> str:
+        return f"<Model of {list(self.outputs)} from {list(self.inputs)}, {len(self.terms)} terms>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+def _names(names: Sequence[str]) -> Names:
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
+def check_model(model: Model) -> None:
+    """Refuse anything else where a model belongs, such as the fit that holds it."""
+    if not isinstance(model, Model):
+        raise TypeError(
+            about("model", f"must be a Model, such as fit.model, not {type(model).__name__}.")
+        )
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a model that `Model.save` wrote. Nothing in the file is ever run.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, makes no sense, or comes from a newer release.
+    """
+    try:
+        return Model(**_file.read(path))
+    except _file.NewerVersion:
+        raise
+    except (ValueError, OverflowError) as error:
+        raise ValueError(
+            f"{path} is not a usable model file: {error} Restore it, or save the model again."
+        ) from None

@@ -1,0 +1,67 @@
+"""Equations with their coefficients, run on an array of signals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+import attrs
+import numpy as np
+
+from narx.model.program import Program
+from narx.signals import Floats, Mask, Names
+from narx.terms import Term
+
+Ranges = Mapping[str, Sequence[float]]
+
+_RUNAWAY = 1e6  # times the largest fitted output
+
+
+def runaway_limit(ranges: Ranges, outputs: Sequence[str]) -> float:
+    """Return the magnitude beyond which a simulated output has diverged."""
+    extremes = [abs(end) for name in outputs for end in ranges.get(name, (1e100 / _RUNAWAY,))]
+    return _RUNAWAY * max(extremes) or 1e100
+
+
+@attrs.frozen(eq=False)
+class Recursion:
+    """Equations with their coefficients, ready to run."""
+
+    program: Program
+    coefficients: Floats
+    limit: float
+
+    @classmethod
+    def of(
+        cls, equations: Sequence[Mapping[Term, float]], names: Names, limit: float, first: int = 0
+    ) -> Self:
+        """Compile one equation for each channel from `first` on."""
+        coefficients = np.array([c for equation in equations for c in equation.values()], float)
+        return cls(Program.of([list(e) for e in equations], names, first), coefficients, limit)
+
+    def run(self, values: Floats, rows: Mask) -> tuple[Floats, int | None]:
+        """Return a copy of the values with the marked rows simulated, and the first to diverge.
+
+        Each stretch of marked rows starts from the values before it, and is NaN once it diverges.
+        """
+        values, rows = values.copy(), rows.copy()
+        channels, diverged = self.program.equations[:, 0], []
+        while (row := self.program.run(values, rows, self.coefficients, self.limit)) is not None:
+            end = row + int(np.argmin(np.append(rows[row:], False)))
+            values[row:end, channels] = np.nan
+            diverged.append(row)
+            rows[:end] = False
+        return values, min(diverged, default=None)
+
+    def predict(self, values: Floats, steps: int, n_unknown: int) -> tuple[Floats, int | None]:
+        """Return the predictions `steps` ahead, and the first row at which one diverged."""
+        rows = np.ones(len(values), dtype=bool)
+        predicted = self.program.predict(values, rows, self.coefficients, steps, n_unknown)
+        failed = ~(np.abs(predicted) <= self.limit)
+        # With zero coefficients nothing diverges, so what still fails is missing its past.
+        blank = self.program.predict(
+            values, np.asarray(failed.any(axis=1)), 0 * self.coefficients, steps, n_unknown
+        )
+        diverged = np.flatnonzero((failed & ~np.isnan(blank)).any(axis=1))
+        predicted[failed] = np.nan
+        return predicted, int(diverged[0]) if len(diverged) else None

@@ -1,0 +1,113 @@
+"""The one way to run a model: `record` the data, then `free_run` or `predict`, for a `Run`."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from narx.model import noise
+from narx.model.accuracy import errors
+from narx.model.recursion import Ranges, Recursion, runaway_limit
+from narx.signals import Data, Floats, Mask, Signals, gather
+from narx.support.errors import Argument, DivergenceWarning, ExtrapolationWarning, Message
+
+if TYPE_CHECKING:
+    from narx.model.model import Model
+
+_MARGIN = 0.1  # of a fitted range, by which a signal may pass it unremarked
+
+
+@attrs.frozen(eq=False)
+class Run:
+    """What a model gave along some signals."""
+
+    signals: Signals
+    outputs: Floats  # of shape (n_rows, n_outputs)
+    diverged: int | None  # the first row at which it did
+
+    def only(self, rows: Mask) -> Run:
+        """Return the run with NaN in all other rows."""
+        return attrs.evolve(self, outputs=np.where(rows[:, None], self.outputs, np.nan))
+
+    def shaped(self) -> Any:
+        """Return the outputs in the form in which the caller gave theirs."""
+        return self.signals.shaped(self.outputs)
+
+    def errors(self, rows: Mask) -> tuple[dict[str, float], dict[str, float]]:
+        """Return each output's RMSE on the marked rows, and each one's NRMSE."""
+        rmse, nrmse = {}, {}
+        for i, name in enumerate(self.signals.outputs):
+            rmse[name], nrmse[name] = errors(self.signals.measured[rows, i], self.outputs[rows, i])
+        return rmse, nrmse
+
+    def warn(self, ranges: Ranges) -> None:
+        """Warn the caller's caller, once, if the run diverged or else left the given ranges."""
+        signals = self.signals
+        if self.diverged is not None:
+            message = (
+                f"The simulation diverged at {signals.describe(self.diverged)} and is NaN from "
+                "there. Check that the input stays within the fitted range, or try fewer terms or "
+                "a lower degree."
+            )
+            warnings.warn(message, DivergenceWarning, stacklevel=3)
+            return
+        columns = [*signals.values.T[len(signals.outputs) :], *self.outputs.T]
+        for name, column in zip(signals.inputs + signals.outputs, columns, strict=True):
+            low, high = ranges.get(name, (-np.inf, np.inf))
+            margin = _MARGIN * (high - low)
+            if (outside := (column < low - margin) | (column > high + margin)).any():
+                row = int(outside.argmax())
+                message = (
+                    f"{name!r} leaves the fitted range, {low:.4g} to {high:.4g}, at "
+                    f"{signals.describe(row)} ({column[row]:.4g}). The model may not hold there."
+                )
+                warnings.warn(message, ExtrapolationWarning, stacklevel=3)
+                return
+
+
+def record(
+    model: Model, u: Data, y: Data, *, pad: bool = False, n_samples: int | None = None
+) -> Signals:
+    """Gather the caller's data under the model's names. With `pad`, `y` is only a beginning."""
+    if u is None and model.inputs:
+        raise ValueError(f"This model needs the inputs {list(model.inputs)} in u.")
+    if u is None and pad and not n_samples:
+        raise ValueError(Message("This model needs ", Argument("n_samples"), " to simulate."))
+    return gather(u, y, model.inputs, model.outputs, pad=pad, n_samples=n_samples)
+
+
+def free_run(model: Model, signals: Signals, rows: Mask) -> Run:
+    """Simulate the marked rows. The others keep their measured outputs."""
+    recursion = Recursion.of(list(model.equations.values()), signals.names, limit_of(model))
+    values, diverged = recursion.run(signals.values, rows)
+    return Run(signals, values[:, : len(model.outputs)], diverged)
+
+
+def predict(model: Model, signals: Signals, steps: int) -> Run:
+    """Predict every row that has a past, from the outputs measured `steps` samples before it."""
+    extended = noise.with_errors(model, signals)
+    recursion = Recursion.of(list(noise.equations(model).values()), extended.names, limit_of(model))
+    n_unknown = len(extended.names) - len(signals.names)
+    outputs = np.full(signals.measured.shape, np.nan)
+    diverged = []
+    # One at a time: a term with a dead time could read across the gap between experiments.
+    for span in signals.spans:
+        outputs[span], row = recursion.predict(extended.values[span], steps, n_unknown)
+        if row is not None:
+            diverged.append(span.start + row)
+    return Run(signals, outputs, min(diverged, default=None))
+
+
+def one_step_residuals(model: Model, signals: Signals) -> Floats:
+    """Return the one-step errors, with NaN in every row that lacks one."""
+    residuals = signals.measured - predict(model, signals, 1).outputs
+    residuals[~signals.rows(noise.reach(model)) | np.isnan(residuals).any(axis=1)] = np.nan
+    return residuals
+
+
+def limit_of(model: Model) -> float:
+    """Return the magnitude beyond which the model's output has diverged."""
+    return runaway_limit(model.ranges, model.outputs)

@@ -1,0 +1,31 @@
+"""Plots of a fit, its validation and its frequency response.
+
+Each draws on the axes given, or on a new figure, and returns the axes. Where a model has several
+outputs, `output` names the one to show.
+"""
+
+from narx.plots.frequency import h1, h3_contour, h3_surface
+from narx.plots.results import (
+    correlation,
+    correlations,
+    error,
+    interval,
+    membership,
+    scores,
+    simulation,
+    trajectory,
+)
+
+__all__ = [
+    "correlation",
+    "correlations",
+    "error",
+    "h1",
+    "h3_contour",
+    "h3_surface",
+    "interval",
+    "membership",
+    "scores",
+    "simulation",
+    "trajectory",
+]

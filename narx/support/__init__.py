@@ -1,0 +1,1 @@
+"""What every level needs, and none of it about NARX models."""

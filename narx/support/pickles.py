@@ -1,0 +1,50 @@
+"""Opening the pickles of earlier releases, which name modules and fields that have changed."""
+
+from __future__ import annotations
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+# A module that moves gets a line here: where the classes and functions that it held are found now.
+_MOVED = {
+    "narx._moments": "narx.fitting._moments",
+    "narx._program": "narx.model.program",
+    "narx.analysis._frequency_plots": "narx.plots",
+    "narx.criteria": "narx",
+    "narx.estimation": "narx",
+    "narx.files": "narx",
+    "narx.files.data": "narx",
+    "narx.files.exporting": "narx",
+    "narx.files.reporting": "narx",
+    "narx.identification": "narx",
+    "narx.refinement": "narx",
+    "narx.regression": "narx.fitting.regression",
+    "narx.simulation": "narx",
+}
+
+
+class _Forwarder(ModuleType):
+    """Stands in for a module that has moved, and imports nothing until a name is asked for."""
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("__"):  # as tools ask of every module that is loaded
+            raise AttributeError(name)
+        return getattr(import_module(_MOVED[self.__name__]), name)
+
+
+def forward_moved_modules() -> None:
+    """Let pickle find the old paths. It imports the package first, and so comes by here."""
+    sys.modules.update({old: _Forwarder(old) for old in _MOVED})
+
+
+def restore(instance: Any, state: dict[str, Any]) -> None:
+    """Serve as the `__setstate__` of an attrs class whose fields have lost an underscore.
+
+    What an earlier release cached beside the fields is dropped, to be computed again.
+    """
+    names = [field.name for field in instance.__attrs_attrs__]
+    if not all(name in state for name in names):
+        state = {name: state[name if name in state else f"_{name}"] for name in names}
+    vars(instance).update(state)

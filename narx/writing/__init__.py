@@ -1,0 +1,1 @@
+"""A model or a fit for use elsewhere: export and the report."""

@@ -1,0 +1,195 @@
+"""The report: one HTML page on a fit."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator
+from functools import partial
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from narx import plots
+from narx.analysis.validation import NO_TESTS, Validation, assess
+from narx.fit import Fit, cells
+from narx.model import Model, noise, printing
+from narx.model.accuracy import described
+from narx.model.running import record
+from narx.signals import Data
+from narx.support.errors import about
+from narx.support.files import write_text
+from narx.writing import _page
+from narx.writing._page import tag
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CLOSE_UP = 300  # samples, shown on their own if the record is several times as long
+
+
+def report(
+    fit: Fit,
+    path: str | os.PathLike[str],
+    *,
+    test: tuple[Data, Data] | None = None,
+    n_init: int | None = None,
+) -> None:
+    """Write a fit as one HTML page, which needs no script, network or other file.
+
+    Parameters
+    ----------
+    fit : Fit
+    path : str or path-like
+    test : tuple of (u, y), optional
+        A record that was not fitted, to show beside the training data. The residual tests are
+        then made on it.
+    n_init : int, optional
+        How many measured outputs the free run of `test` starts from, as for `validate`.
+
+    Examples
+    --------
+    >>> import narx, narx.studies, pathlib, tempfile
+    >>> data = narx.studies.generate("S3")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     report(narx.identify(data.u, data.y), path := pathlib.Path(folder, "fit.html"))
+    ...     "Residual tests" in path.read_text("utf-8")
+    True
+    """
+    require_matplotlib()
+    if not isinstance(fit, Fit):
+        raise TypeError(about("fit", f"must be what identify returns, not {type(fit).__name__}."))
+    model = fit.model
+    results = {"training": assess(model, fit.signals)}
+    if test is not None:
+        if not isinstance(test, tuple | list) or len(test) != 2:
+            raise TypeError(
+                about("test", f"must be a pair (u, y), not this {type(test).__name__}.")
+            )
+        results["test"] = assess(model, record(model, *test), n_init=n_init)
+    parts = [*_equations(model), *_summary(fit, results)]
+    for output in model.outputs:
+        parts += [tag("h2", f"Output {output}"), *_terms(fit, output), *_runs(results, output)]
+        parts += [*_search(fit, output), *_residuals(results, output, fit.refined)]
+    title = f"NARX model of {', '.join(model.outputs)}"
+    if model.inputs:
+        title += f" from {', '.join(model.inputs)}"
+    write_text(path, _page.document(title, parts))
+
+
+def require_matplotlib() -> None:
+    """Refuse to start on a report that could not be drawn."""
+    if not find_spec("matplotlib"):
+        raise ImportError(
+            'A report needs matplotlib. Run `pip install ".[plot]"` in the clone of subsetsearch.'
+        )
+
+
+def _equations(model: Model) -> Iterator[str]:
+    for output, equation in noise.equations(model).items():
+        yield _page.equation([printing.left_side(output), *printing.pieces(equation, minus="- ")])
+
+
+def _summary(fit: Fit, results: dict[str, Validation]) -> Iterator[str]:
+    rows = [["free run", "samples", "RMSE", "fit", "tests passed"]]
+    for output in fit.model.outputs:
+        for label, result in results.items():
+            rmse, percent = result.rmse[output], result.fit_percent[output]
+            passed = [test.passed for test in result.tests if test.output == output]
+            rows.append(
+                [
+                    f"{output}, {label} data",
+                    f"{result.n_samples:,}",
+                    f"{rmse:.4g}" if rmse < math.inf else "diverges",
+                    f"{percent:.4g}%" if math.isfinite(percent) else "–",
+                    f"{sum(passed)} of {len(passed)}" if passed else "–",
+                ]
+            )
+    yield _page.table(rows)
+    notes = [fit.refinement]
+    if fit.model.sampling_period:
+        notes.append(f"The sampling period is {fit.model.sampling_period:.6g}.")
+    if not fit.finished:
+        notes.append("The search was cut short, and this is the best model that it had found.")
+    if "test" not in results:
+        notes.append("There is no test data: errors on the training data flatter a model.")
+    yield tag("p", " ".join(notes))
+
+
+def _terms(fit: Fit, output: str) -> Iterator[str]:
+    explained = sum(row.err for row in fit.table if row.output == output)
+    yield tag("h3", "Terms")
+    yield _page.table(cells(fit, output))
+    yield tag(
+        "p",
+        "ERR is the share of the output's energy that a term explains one step ahead; the sum is "
+        f"J = {explained:.6g}. Standard errors and p-values are those of least squares, and are "
+        "optimistic for terms that a search has picked.",
+    )
+
+
+def _runs(results: dict[str, Validation], output: str) -> Iterator[str]:
+    for label, result in results.items():
+        errors = described(result.rmse[output], result.nrmse[output])
+        yield tag("h3", f"Free run on the {label} data")
+        yield tag("p", f"{errors[0].upper()}{errors[1:]}.")
+        draws = [partial(draw, result, output=output) for draw in (plots.simulation, plots.error)]
+        yield _page.strip(draws, 3.8, "Measured and simulated output, and their difference")
+        if len(result.run.outputs) > 5 * _CLOSE_UP:
+            yield tag("p", f"The middle {_CLOSE_UP} samples:")
+            yield _page.strip([partial(_close_up, result, output)], 2.4, "A close-up of the run")
+
+
+def _close_up(result: Validation, output: str, ax: Axes) -> None:
+    start = (len(result.run.outputs) - _CLOSE_UP) // 2
+    samples = range(start, start + _CLOSE_UP)
+    for line in plots.simulation(result, ax, output=output).lines[-2:]:
+        line.set_data(samples, np.take(line.get_ydata(), samples))
+    ax.relim()
+    ax.autoscale(axis="y")
+    ax.set_xlim(samples[0], samples[-1])
+
+
+def _search(fit: Fit, output: str) -> Iterator[str]:
+    choice = fit.choices[output]
+    search = choice.search
+    size = f"{choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}"
+    if any(math.inf in curve.values() for curve in choice.scores.values()):
+        size += " Sizes that diverge are left out of a free-run curve."
+    path = (
+        f"The search made {len(search.trace):,} moves and scored {search.n_evaluations:,} subsets."
+    )
+    yield tag("h3", "Choice of size, and the search's path")
+    figures = (
+        _page.figure(partial(draw, fit, output=output), (5.0, 3.3), alt, caption)
+        for draw, alt, caption in (
+            (plots.scores, "Information criteria by number of terms", size),
+            (plots.trajectory, "Number of terms after each move", path),
+        )
+    )
+    yield _page.grid(figures, "pair")
+
+
+def _residuals(results: dict[str, Validation], output: str, is_refined: bool) -> Iterator[str]:
+    label, result = list(results.items())[-1]
+    tests = [test for test in result.tests if test.output == output]
+    key = (
+        "If the model is right, its one-step residual e is correlated neither with its own past "
+        "nor with an input u. By chance, one lag in twenty leaves the grey band, 1.96/√N. A test "
+        "fails if any lag passes the dashed limit."
+    )
+    if is_refined:
+        key += " This model was refined for its free run, and may fail here yet simulate well."
+    yield tag("h3", f"Residual tests on the {label} data")
+    yield tag("p", key if tests else NO_TESTS)
+    yield _page.grid(
+        _page.figure(
+            partial(plots.correlation, test),
+            (4.2, 2.3),
+            test.title,
+            test.verdict,
+            "passed" if test.passed else "failed",
+        )
+        for test in tests
+    )
