@@ -18,6 +18,7 @@ from narx.model import Model
 from narx.reading.reader import read
 from narx.signals import Floats, Names
 from narx.support.errors import NoSuchColumn, amended
+from narx.support.files import is_stream
 from narx.terms import MAX_LAG
 
 # None leaves `identify` to set up its own OIF.
@@ -215,7 +216,7 @@ def _why_unwritable(path: Path) -> str | None:
         return "it is a folder"
     if path.exists() and not os.access(path, os.W_OK):
         return "it is read-only"
-    if path.is_file() or not path.exists():  # a pipe or device is written in place
+    if not is_stream(path):
         try:
             tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
         except OSError as error:
