@@ -53,6 +53,14 @@ enum {{ {name}_n_inputs = {n_inputs}, {name}_n_outputs = {n_outputs}, {name}_max
 void {name}_step(const double *u, double *y, size_t k);
 void {name}_simulate(const double *u, double *y, size_t n_init, size_t n_samples);
 
+// A fused multiply-add would round otherwise than the library does.
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC push_options
+#pragma GCC optimize("fp-contract=off")
+#else
+#pragma STDC FP_CONTRACT OFF
+#endif
+
 {helpers}// Writes row k of y, from its earlier rows and from u up to row k. k >= {name}_max_lag.
 void {name}_step(const double *u, double *y, size_t k)
 {{
@@ -65,6 +73,12 @@ void {name}_simulate(const double *u, double *y, size_t n_init, size_t n_samples
     for (size_t k = n_init; k < n_samples; k++)
         {name}_step(u, y, k);
 }}
+
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC pop_options
+#else
+#pragma STDC FP_CONTRACT DEFAULT
+#endif
 """
 
 # Takes the array's name, its width, a column and a row, and returns the element.

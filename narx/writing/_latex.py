@@ -11,21 +11,38 @@ from narx.terms import Factor, Term, spelled
 from narx.writing._functions import LATEX
 
 _WIDTH = 70  # characters of plain text that fit a line of an article
-_GREEK = dict(
+_GREEK_COMMANDS = dict(
     zip(
-        "αβγδεζηθικλμµνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ",
+        "αβγδεζηθικλμνξπρςστυφχψωϑϕϖϱΓΔΘΛΞΠΣΥΦΨΩ",
         re.findall(
-            r"\w+",
-            "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu mu nu xi pi rho "
-            "sigma tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi "
-            "Psi Omega",
+            r"\S+",
+            r"\alpha \beta \gamma \delta \epsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu "
+            r"\xi \pi \rho \varsigma \sigma \tau \upsilon \phi \chi \psi \omega \vartheta \phi "
+            r"\varpi \varrho \Gamma \Delta \Theta \Lambda \Xi \Pi \Sigma \Upsilon \Phi \Psi \Omega",
         ),
         strict=True,
     )
 )
+# TeX has no command for a Greek letter that looks like a Latin one.
+_GREEK_CAPITALS = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True))
+_GREEK = {
+    **_GREEK_COMMANDS,
+    **{char: rf"\mathrm{{{latin}}}" for char, latin in _GREEK_CAPITALS.items()},
+    "ο": "o",
+}
+_ACCENTS = {
+    "\u0300": r"\grave{%s}",
+    "\u0301": r"\acute{%s}",
+    "\u0304": r"\bar{%s}",
+    "\u0306": r"\breve{%s}",
+    "\u0308": r"\ddot{%s}",
+    "\u0313": r"\text{'}%s",
+    "\u0314": r"\text{`}%s",
+    "\u0342": r"\tilde{%s}",
+    "\u0345": r"{%s}_{\iota}",
+}
 _ESCAPES = {
     **{char: rf"\{char}" for char in "#$%&_{}"},
-    **{char: rf"\ensuremath{{\{command}}}" for char, command in _GREEK.items()},
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
@@ -47,17 +64,23 @@ def latex(model: Model) -> str:
 
 def _lines(output: str, equation: Mapping[Term, float]) -> Iterator[str]:
     line = f"  {_sample(output, 0)} &="
-    used = len(output)
+    used = _width(output)
     pieces = printing.pieces(equation, _product, minus="- ")
     for i, (piece, (term, c)) in enumerate(zip(pieces, equation.items(), strict=True)):
-        width = len(f"+ {abs(c):.6g} {term}") + 7 * str(term).count("sqrt(")
+        width = _width(f"+ {abs(c):.6g} {term}")
         if i and used + width > _WIDTH:
             yield line
             line = r"    &\quad"
-            used = len(output)
+            used = _width(output)
         line += f" {piece}"
         used += width
     yield line
+
+
+def _width(plain: str) -> float:
+    """Return about how many characters' room a text takes, once it is set."""
+    chars = unicodedata.normalize("NFD", plain)  # some accents stand beside their letter
+    return len(chars) + 0.5 * sum(map(str.isupper, chars)) + 7 * plain.count("sqrt(")
 
 
 def _product(magnitude: float, term: Term) -> str:
@@ -83,4 +106,16 @@ def _symbol(name: str) -> str:
     if match := re.fullmatch("([A-Za-z])([0-9]*)", name):
         return f"{match[1]}_{{{match[2]}}}" if match[2] else name
     chars = (char if char.isprintable() else " " for char in unicodedata.normalize("NFC", name))
-    return rf"\text{{{''.join(_ESCAPES.get(char, char) for char in chars)}}}"
+    return rf"\text{{{''.join(map(_escaped, chars))}}}"
+
+
+def _escaped(char: str) -> str:
+    """Return a character as text that pdfLaTeX can set, as far as it has the letters."""
+    parts = char if char in _GREEK else unicodedata.normalize("NFKD", char)
+    letter, accents = parts[0], parts[1:]
+    if letter not in _GREEK or not all(accent in _ACCENTS for accent in accents):
+        return _ESCAPES.get(char, char)
+    symbol = _GREEK[letter]
+    for accent in accents:
+        symbol = _ACCENTS[accent] % symbol
+    return rf"\ensuremath{{{symbol}}}"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import narx
-from narx import Factor, Term
+from narx import Factor, Term, terms
 
 ODD = [
     "a b",
@@ -25,8 +25,8 @@ ODD = [
 
 def odd_model():
     output, *inputs = ODD
-    terms = [Term((Factor(name, 1),)) for name in ODD]
-    return narx.Model(terms, np.linspace(-0.5, 0.5, len(ODD)), outputs=[output], inputs=inputs)
+    lagged = [Term((Factor(name, 1),)) for name in ODD]
+    return narx.Model(lagged, np.linspace(-0.5, 0.5, len(ODD)), outputs=[output], inputs=inputs)
 
 
 FUNCTIONS = ["abs", "sign", "sqrt", "tanh", "sin", "cos"]
@@ -46,6 +46,8 @@ MODELS = {
         targets=["p", "p", "q", "q", "p"],
     ),
     "no input": narx.Model(["y(k-1)", "y(k-1)^2"], [3.2, -3.2]),
+    "chaotic cubic": narx.Model(["y(k-1)", "y(k-1)^3"], [2.59, -2.59]),
+    "chaotic quintic": narx.Model(["y(k-1)", "y(k-1)^3", "y(k-1)^5"], [4.9, -19.6, 15.68]),
     "unused input": narx.Model(["y(k-1)"], [0.9], inputs=["u"]),
     "static": narx.Model(["u(k)^2"], [2.0]),
     "noise": narx.Model(["y(k-1)", "u(k-1)"], [0.5, 1.0], noise={"y": [0.3, 0.1]}),
@@ -64,12 +66,15 @@ def free_run(model):
 
 
 @every_model
-def test_c_matches_simulate(model, tmp_path):
+@pytest.mark.parametrize(
+    "dialect", [["-std=c99"], ["-std=gnu99", "-march=native"]], ids=["iso", "fused"]
+)
+def test_c_matches_simulate(model, dialect, tmp_path):
     if not (compiler := shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")):
         pytest.skip("no C compiler")
     source, library = tmp_path / "model.c", tmp_path / "model.so"
     source.write_text(narx.export(model, "c", name="rig"), "utf-8")
-    strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wconversion", "-Werror"]
+    strict = [*dialect, "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wconversion", "-Werror"]
     subprocess.run(
         [compiler, *strict, "-O2", "-shared", "-fPIC", source, "-o", library, "-lm"], check=True
     )
@@ -118,10 +123,30 @@ def test_latex_keeps_names_as_text():
     assert r"\text{two lines }" in text
 
 
+def greek_model():
+    """A signal for every few letters of modern and classical Greek, and their variants."""
+    modern = [*range(0x386, 0x3CF), *map(ord, "ϐϑϒϕϖϰϱϲϴϵµΩ")]
+    letters = [chr(code) for code in [*modern, *range(0x1F00, 0x1FFD)] if chr(code).isalpha()]
+    names = ["".join(letters[i : i + 10]) for i in range(0, len(letters), 10)]
+    return narx.Model([Term((Factor(name, 1),)) for name in names], [1] * len(names))
+
+
+def test_latex_spells_every_greek_letter():
+    assert narx.export(greek_model(), "latex").isascii()
+    text = narx.export(narx.Model(["Ροί(k)"], [1]), "latex")
+    assert r"\ensuremath{\mathrm{P}}\ensuremath{o}\ensuremath{\acute{\iota}}" in text
+
+
+@pytest.mark.parametrize("language", ["latex", "python", "c"])
+def test_each_language_spells_every_function(language):
+    texts = {narx.export(narx.Model([f"{f}(u(k))"], [1]), language) for f in terms.FUNCTIONS}
+    assert len(texts) == len(terms.FUNCTIONS)
+
+
 def test_latex_compiles_and_fits_the_page(tmp_path):
     if not shutil.which("pdflatex"):
         pytest.skip("no pdflatex")
-    body = "".join(narx.export(model, "latex") for model in MODELS.values())
+    body = "".join(narx.export(model, "latex") for model in [*MODELS.values(), greek_model()])
     page = (
         rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
     )
