@@ -185,7 +185,8 @@ def as_terms(terms: Iterable[Term | str]) -> list[Term]:
 
 def bound(terms: Iterable[Term], outputs: Sequence[str], inputs: Sequence[str]) -> list[Term]:
     """Return each term with its factors in order, having checked that it suits these signals."""
-    position, ordered = positions([*outputs, *inputs]), []
+    position = positions([*outputs, *inputs])
+    ordered = []
     for term in terms:
         for name, lag in (sample for factor in term.factors for sample in factor.samples):
             if name not in position:

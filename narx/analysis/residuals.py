@@ -87,7 +87,8 @@ def residual_tests(signals: Signals, residuals: Floats, max_lag: int) -> tuple[R
     tests = []
     for name, output, input_, first, second, lags in pairs:
         n = int(np.isfinite(first).sum())
-        a, b = np.nan_to_num(first), np.nan_to_num(second)
+        a = np.nan_to_num(first)
+        b = np.nan_to_num(second)
         sums = [sum(_product(a[span], b[span], lag) for span in signals.spans) for lag in lags]
         z = -NormalDist().inv_cdf(_FALSE_ALARMS / (2 * len(pairs) * len(lags)))
         # Squared signals are skewed, and so is their correlation: the Cornish-Fisher correction.
@@ -101,7 +102,8 @@ def _pairs(
     signals: Signals, residuals: Floats, max_lag: int
 ) -> Iterator[tuple[str, str, str | None, Floats, Floats, Ints]]:
     """Yield the signals to correlate, leaving out the pairs in which one is constant."""
-    past, both = np.arange(1, max_lag + 1), np.arange(-max_lag, max_lag + 1)
+    past = np.arange(1, max_lag + 1)
+    both = np.arange(-max_lag, max_lag + 1)
     inputs = signals.values.T[len(signals.outputs) :]
     for output, y, raw in zip(signals.outputs, signals.measured.T, residuals.T, strict=False):
         if (e := _standardised(raw, float(np.nanmax(np.abs(y))))) is None:

@@ -176,7 +176,8 @@ def simulate(
     from narx.cli import _commands, _flags
 
     _flags.check_targets({"--out": out}, [model, file])
-    loaded, reader = _commands.load(model), _flags.Reader(time, sheet, encoding, decimal)
+    loaded = _commands.load(model)
+    reader = _flags.Reader(time, sheet, encoding, decimal)
     start = _flags.initial_outputs(y_init, n_init, loaded)
     data = reader.record_for(loaded, file, inputs, outputs, needs_outputs=start is None)
     _commands.simulate(loaded, data, start, n_init, n_samples, out)

@@ -45,7 +45,8 @@ def demo() -> None:
     )
     with _busy("Searching"):
         result = identify(data.u, data.y, y_lags=data.lags, u_lags=data.lags, degree=data.degree)
-    (true,), (found,) = data.model.equations.values(), result.model.equations.values()
+    (true,) = data.model.equations.values()
+    (found,) = result.model.equations.values()
     numbers = (Column(heading, justify="right") for heading in ("true", "found"))
     table = Table("term", *numbers, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for term in {**true, **found}:

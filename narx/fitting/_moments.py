@@ -28,10 +28,12 @@ def gram(table: Ints, X: Floats) -> Floats:
     degree = table.shape[1]
     by_first = np.argsort(table[:, 0], kind="stable")
     later, firsts = X.T[by_first], table[by_first, 0]
-    low, high = _rank(table, 0), _rank(table[by_first], degree)
+    low = _rank(table, 0)
+    high = _rank(table[by_first], degree)
     moments = np.empty(math.comb(one + 2 * degree, 2 * degree))
     for last in range(one + 1):
-        earlier, start = np.flatnonzero(table[:, -1] == last), np.searchsorted(firsts, last)
+        earlier = np.flatnonzero(table[:, -1] == last)
+        start = np.searchsorted(firsts, last)
         moments[low[earlier, None] + high[start:]] = X.T[earlier] @ later[start:].T
     return moments.take(_positions(table.astype(np.int16).tobytes(), degree))
 

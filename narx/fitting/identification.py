@@ -267,7 +267,8 @@ def _tuned(model: Model, signals: Signals, refine: bool | None) -> tuple[Model, 
 
 
 def _warn_at_edge(output: str, result: Sweep) -> None:
-    sizes, size = list(result.contenders), result.verdict.size
+    sizes = list(result.contenders)
+    size = result.verdict.size
     possible = result.chosen.regression.sizes
     is_top = size == sizes[-1] < possible[-1]
     is_bottom = size == sizes[0] > possible[0]

@@ -52,7 +52,8 @@ class FreeRun:
 
     def outcome(self, coefficients: Floats) -> Outcome:
         """Simulate with the given coefficients."""
-        program, work = self.recursion.program, self.values.copy()
+        program = self.recursion.program
+        work = self.values.copy()
         if program.run(work, self.rows, coefficients, self.recursion.limit) is not None:
             return Outcome(coefficients, work, np.empty((0, 0)), math.inf)
         channels = slice(program.equations[0, 0], program.equations[-1, 0] + 1)
@@ -71,9 +72,11 @@ class FreeRun:
         program = self.recursion.program
         n, lag = len(coefficients), program.max_lag
         slopes = np.zeros((lag + min(_BLOCK, len(work)), len(program.equations), n))
-        curvature, gradient = np.zeros((n, n)), np.zeros(n)
+        curvature = np.zeros((n, n))
+        gradient = np.zeros(n)
         for start in range(lag, len(work), _BLOCK):
-            new, reach = slice(start, start + _BLOCK), slice(start - lag, start + _BLOCK)
+            new = slice(start, start + _BLOCK)
+            reach = slice(start - lag, start + _BLOCK)
             rows = self.rows[reach].copy()
             rows[:lag] = False
             slopes[:lag] = slopes[len(slopes) - lag :]

@@ -37,7 +37,8 @@ class _Block:
     samples: Ints
 
     def __call__(self) -> tuple[Floats, Floats]:
-        values, samples = np.require(self.values, requirements="W"), np.array(self.samples)
+        values = np.require(self.values, requirements="W")
+        samples = np.array(self.samples)
         target = values[samples, self.program.equations[0, 0]]
         return self.program.regressors(values, samples), target
 

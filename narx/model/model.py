@@ -97,7 +97,8 @@ class Model:
 
     def _check(self) -> None:
         check_names(self.outputs + self.inputs)
-        outputs, signals = set(self.outputs), set(self.outputs + self.inputs)
+        outputs = set(self.outputs)
+        signals = set(self.outputs + self.inputs)
         n = len(self.terms)
         if not 1 <= n <= MAX_TERMS:
             raise ValueError(f"A model has 1 to {MAX_TERMS:,} terms, not {n:,}.")

@@ -116,7 +116,8 @@ def correlations(result: Validation, *, output: str | None = None) -> list[Axes]
     output = _pick(output, result.rmse)
     if not (tests := [test for test in result.tests if test.output == output]):
         raise ValueError(NO_TESTS)
-    n_columns, n_rows = min(len(tests), 3), -(-len(tests) // 3)
+    n_columns = min(len(tests), 3)
+    n_rows = -(-len(tests) // 3)
     figure = new_figure(3.8 * n_columns, 2.4 * n_rows)
     return [
         correlation(t, figure.add_subplot(n_rows, n_columns, i)) for i, t in enumerate(tests, 1)
@@ -186,7 +187,9 @@ def _record(signals: Signals, ax: Axes | None, output: str | None) -> tuple[Axes
 
 def _keep_in_view(ax: Axes, measured: Any) -> None:
     """Let a run that diverges leave the picture, rather than flatten the measurements."""
-    (bottom, top), low, high = ax.get_ylim(), np.nanmin(measured), np.nanmax(measured)
+    (bottom, top) = ax.get_ylim()
+    low = np.nanmin(measured)
+    high = np.nanmax(measured)
     if high > low:
         ax.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
 

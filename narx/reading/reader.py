@@ -97,7 +97,8 @@ def read(
 def _load(
     path: Path, sheet: str | int | None, encoding: str | None, decimal: str | None
 ) -> list[Column]:
-    raw, suffix = path.read_bytes(), path.suffix.lower()
+    raw = path.read_bytes()
+    suffix = path.suffix.lower()
     if not raw or raw.isspace():
         raise ValueError("the file is empty; export the data again")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):

@@ -131,7 +131,8 @@ def trials(case: str, seed: int) -> list[Run]:
 
 
 def _trial(row: Row, data: Realisation, **options: Any) -> Run:
-    fit, n_true = _identify(data, **options), len(data.terms)
+    fit = _identify(data, **options)
+    n_true = len(data.terms)
     table = terms_by_size(fit.choice)
     held = {term: table.get(term, ()) for term in data.terms}
     complete = set.intersection(*map(set, held.values()))  # the sizes with every true term
@@ -148,7 +149,8 @@ def _trial(row: Row, data: Realisation, **options: Any) -> Run:
 
 def s7_ranges(seed: int) -> list[Run]:
     """Identify S7 on the paper's two ranges of sizes, and with no range given."""
-    data, paper = generate("S7", seed), {"method": "paper", "strategy": ss.OSF()}
+    data = generate("S7", seed)
+    paper = {"method": "paper", "strategy": ss.OSF()}
     requests: dict[str, Row] = {
         "paper, OSF, sizes 2 to 20": paper | {"n_terms": SIZES},
         "paper, OSF, sizes 2 to 50": paper | {"n_terms": range(2, 51)},
@@ -178,7 +180,9 @@ def duffing_h3(f1: ArrayLike, f2: ArrayLike) -> Complexes:
 
 def duffing(seed: int) -> list[Run]:
     """Identify the oscillator, and compare the model of the paper's size with the system."""
-    data, f, runs = generate("duffing", seed), H3_BAND, []
+    data = generate("duffing", seed)
+    f = H3_BAND
+    runs = []
     for name in "OSF", "OIF", "O2S":
         choice = _identify(data, method="paper", strategy=STRATEGIES[name], n_terms=SIZES).choice
         model = choice.models[len(PRINTED_DUFFING)]

@@ -66,7 +66,8 @@ def _outcomes(outcomes: Frame) -> Figure:
     figure, axes = _panels("Outcomes over the seeds", 3)
     for case, ax in zip(CASES, axes, strict=True):
         rows = outcomes[outcomes["system"] == case]
-        labels, left = list(rows["procedure"] + ", " + rows["strategy"]), np.zeros(len(rows))
+        labels = list(rows["procedure"] + ", " + rows["strategy"])
+        left = np.zeros(len(rows))
         for name, colour in zip(OUTCOMES, _COLOURS, strict=True):
             ax.barh(labels, 100 * rows[name], left=left, color=colour, label=name)
             left = left + 100 * rows[name].to_numpy()

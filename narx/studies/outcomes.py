@@ -32,7 +32,8 @@ def outcome(found_terms: Iterable[Term | str], true_terms: Iterable[Term | str])
     >>> outcome(["y(k-1)", "u(k-1)", "1"], ["u(k-1)", "y(k-1)"])
     'over-fitting'
     """
-    found, true = set(as_terms(found_terms)), set(as_terms(true_terms))
+    found = set(as_terms(found_terms))
+    true = set(as_terms(true_terms))
     if found >= true:
         return "exact" if found == true else "over-fitting"
     return "under-fitting-1" if found < true else "under-fitting-2"

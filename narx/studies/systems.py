@@ -210,7 +210,8 @@ def generate(
             about("noise", f"is a standard deviation, finite and at least 0, not {noise!r}.")
         )
 
-    rng, equation = np.random.default_rng(seed), system.equation
+    rng = np.random.default_rng(seed)
+    equation = system.equation
     u = system.draw(rng, _RUN_IN + n_samples)
     y = system.respond(equation, u, noise * rng.standard_normal(len(u)))
     if not np.isfinite(y).all():

@@ -125,7 +125,8 @@ def _drawn(draws: Sequence[Draw], size: tuple[float, float]) -> str:
 
     missing_glyphs = ignoring(UserWarning, message="Glyph .* missing")  # the browser has the fonts
     with _drawing, style.context(["default", _PLOT_STYLE]), missing_glyphs:
-        canvas, buffer = Figure(size, layout="constrained"), io.StringIO()
+        canvas = Figure(size, layout="constrained")
+        buffer = io.StringIO()
         heights = [2.5] + [1.0] * (len(draws) - 1)
         axes = canvas.subplots(len(draws), sharex=True, squeeze=False, height_ratios=heights)
         for draw, ax in zip(draws, axes.flat, strict=True):

@@ -80,7 +80,8 @@ def to_control(model: Model) -> Any:
             'This needs python-control. Run `pip install ".[control]"` in the clone.'
         ) from error
 
-    names, n_outputs = model.outputs + model.inputs, len(model.outputs)
+    names = model.outputs + model.inputs
+    n_outputs = len(model.outputs)
     labels = [name.replace(".", "_") for name in names]
     if len(set(labels)) < len(labels):
         raise ValueError(f"The signals {names} differ only in '.' and '_'. Rename one.")
