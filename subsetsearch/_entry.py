@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-import operator
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 
-from subsetsearch._checkpoint import Checkpoint
-from subsetsearch._constraints import Constraints
+from subsetsearch._arguments import LossFunction, as_criterion, as_sizes, as_strategy, check_counts
+from subsetsearch._constraints import Constraints, Costs
 from subsetsearch._evaluation import Budget, Evaluator, Stop
-from subsetsearch._fingerprint import fingerprint
+from subsetsearch._interrupts import CtrlC
+from subsetsearch._progress import progress_bar
+from subsetsearch._ranking import Ranking
 from subsetsearch.protocols import Criterion, Loss, Strategy, Subset
 from subsetsearch.results import Move, Record, Result, SearchWarning, Status
 from subsetsearch.running import Search
@@ -20,7 +21,7 @@ from subsetsearch.shortlist import Shortlist
 
 
 def search(
-    criterion: Criterion,
+    criterion: Criterion | LossFunction,
     strategy: Strategy,
     size: int | Iterable[int],
     *,
@@ -28,6 +29,12 @@ def search(
     excluded: Iterable[int] = (),
     initial: Iterable[int] | None = None,
     groups: Iterable[Iterable[int]] = (),
+    requires: Mapping[int, Iterable[int]] | None = None,
+    exclusive: Iterable[Iterable[int]] = (),
+    costs: Costs | None = None,
+    max_cost: float | None = None,
+    n_best: int = 1,
+    n_candidates: int | None = None,
     max_seconds: float | None = None,
     max_evaluations: int | None = None,
     callback: Callable[[Move], object] | None = None,
@@ -42,8 +49,9 @@ def search(
 
     Parameters
     ----------
-    criterion : Criterion
-        Says how good a subset is.
+    criterion : Criterion or callable
+        Says how good a subset is. A plain function takes a sorted tuple of candidates and returns
+        its loss, and needs `n_candidates`.
     strategy : Strategy
         Says where to look next.
     size : int or iterable of int
@@ -54,6 +62,20 @@ def search(
         Where to start. These candidates may leave again.
     groups : iterable of iterables of int, optional
         Candidates that enter and leave together. To force or exclude one does so to all.
+    requires : mapping of int to iterable of int, optional
+        For a candidate, the parents that a subset with it must hold too. They count towards the
+        size. To force a candidate forces its parents, and to exclude a parent excludes it.
+    exclusive : iterable of iterables of int, optional
+        Sets of which a subset holds at most one candidate, or one group.
+    costs : array_like of shape (n_candidates,), or mapping of int to float, optional
+        What each candidate costs: at least 0, and 0 if a mapping leaves it out.
+    max_cost : float, optional
+        The most that the members of a subset may cost together, the forced ones included.
+    n_best : int, default 1
+        How many distinct subsets of each size to keep in ``result.ranked``. The exact strategies
+        prove them all; the others give the best that they saw.
+    n_candidates : int, optional
+        The number of candidates, if the criterion is a plain function.
     max_seconds : float, optional
         A budget of time, checked between evaluations.
     max_evaluations : int, optional
@@ -67,7 +89,8 @@ def search(
         joblib workers for calls of ``criterion.loss``; -1 is one per core. The default follows
         ``joblib.parallel_config``, and is otherwise 1.
     checkpoint : path, optional
-        A file that logs every evaluation. The same call later resumes from it.
+        A file that logs every evaluation. The same call later resumes from it, after computing
+        two of its losses again as a check.
     warn_exhausted : bool, default True
         Whether to warn if the candidates run out. ``result.status`` tells of it either way.
 
@@ -93,110 +116,92 @@ def search(
     >>> ss.search(ss.ERR(X, X[:, 4] - 2 * X[:, 17]), ss.OIF(), size=2).subset
     (4, 17)
     """
-    _check_roles(criterion, strategy)
-    constraints = Constraints(criterion.n_candidates, forced, excluded, groups)
-    sizes = _as_sizes(size)
-    budget = Budget(max_seconds, max_evaluations)
-    costly = criterion.costly if isinstance(criterion, Shortlist) else criterion
-    log = None if checkpoint is None else Checkpoint(checkpoint, fingerprint(costly))
-    judge = guide = Evaluator(costly, budget, n_jobs, log)
-    keep = getattr(criterion, "refits", 1)
-    if isinstance(criterion, Shortlist):
-        guide, keep = Evaluator(criterion.cheap, Budget()), criterion.keep
-
+    criterion = as_criterion(criterion, n_candidates)
+    strategy = as_strategy(strategy)
+    check_counts(n_best=n_best)
+    constraints = Constraints(
+        criterion.n_candidates, forced, excluded, groups, requires, exclusive, costs, max_cost
+    )
+    sizes = as_sizes(size, criterion.n_candidates)
+    free_sizes = constraints.free_sizes(sizes)
+    ctrl_c = CtrlC()
+    budget = Budget(ctrl_c, max_seconds, max_evaluations)
+    judge, guide, refits = _evaluators(criterion, budget, n_jobs)
     listeners = [callback] if callback else []
-    free_sizes = _free_sizes(sizes, constraints)
-    running = Search(judge, guide, keep, constraints, free_sizes, initial, listeners)
+    ranking = Ranking(n_best)
+    running = Search(judge, guide, refits, constraints, free_sizes, initial, listeners, ranking)
+
     status: Status = "complete"
     with ExitStack() as stack:
+        stack.enter_context(ctrl_c)
+        if checkpoint is not None:
+            judge.resume(checkpoint)
         if progress:
-            listeners.append(stack.enter_context(_progress_bar(sizes)))
+            reachable = [size + constraints.n_forced for size in free_sizes]
+            listeners.append(stack.enter_context(progress_bar(reachable)))
         try:
             strategy.run(running)
+            _visit_overlooked(running, ranking)
+            ctrl_c.check()
         except Stop as stop:
             status = stop.status
-        except KeyboardInterrupt:
-            if len(judge.cache) == 1:  # nothing to hand back
+        except (KeyboardInterrupt, Exception) as error:
+            is_interrupt = isinstance(error, KeyboardInterrupt) or ctrl_c.is_pressed
+            if not is_interrupt or len(judge.cache) == 1:  # nothing to hand back
                 raise
             status = "interrupted"
-    return _gather(running, judge, constraints, sizes, status, warn_exhausted)
+    return _gather(running, ranking, judge, constraints, sizes, status, warn_exhausted)
 
 
-def _check_roles(criterion: object, strategy: object) -> None:
-    for role, value, members, example in (
-        ("criterion", criterion, ("n_candidates", "loss"), "ERR(X, y)"),
-        ("strategy", strategy, ("run",), "OIF()"),
-    ):
-        if isinstance(value, type) or not all(hasattr(value, name) for name in members):
-            raise TypeError(
-                f"The {role} must be an instance with {' and '.join(members)}, such as "
-                f"{example}, not {value!r}."
-            )
+def _evaluators(
+    criterion: Criterion, budget: Budget, n_jobs: int | None
+) -> tuple[Evaluator, Evaluator, int]:
+    """Return who gives the losses, who scores the moves, and how many of those are checked."""
+    if isinstance(criterion, Shortlist):
+        judge = Evaluator(criterion.costly, budget, n_jobs)
+        return judge, Evaluator(criterion.cheap, Budget(budget.ctrl_c)), criterion.keep
+    refits = getattr(criterion, "refits", 1)
+    check_counts(refits=refits)
+    judge = Evaluator(criterion, budget, n_jobs)
+    return judge, judge, refits
 
 
-def _as_sizes(size: int | Iterable[int]) -> tuple[int, ...]:
-    try:
-        sizes = sorted(set(map(operator.index, size if isinstance(size, Iterable) else [size])))
-    except TypeError:
-        raise TypeError(f"size must be an integer or a range of them, not {size!r}.") from None
-    if not sizes or sizes[0] < 1:
-        raise ValueError(f"size must be one or more positive integers, not {size!r}.")
-    return tuple(sizes)
-
-
-def _free_sizes(sizes: tuple[int, ...], constraints: Constraints) -> list[int]:
-    least, most = constraints.n_forced, constraints.n_forced + len(constraints.units)
-    if possible := [size - least for size in sizes if least <= size <= most]:
-        return possible
-    raise ValueError(
-        f"No subset of size {', '.join(map(str, sizes))} exists: with these candidates and "
-        f"constraints, size can be from {max(least, 1)} to {most}."
-    )
-
-
-@contextmanager
-def _progress_bar(sizes: tuple[int, ...]) -> Iterator[Callable[[Move], None]]:
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TimeElapsedColumn
-
-    columns = BarColumn(), TimeElapsedColumn(), "{task.description}"
-    console = Console(stderr=True)
-    with Progress(*columns, console=console, transient=console.is_terminal) as bar:
-        task = bar.add_task("Searching", total=None)
-        origin = None
-
-        def show(move: Move) -> None:
-            nonlocal origin
-            origin = move.size if origin is None else origin
-            bar.update(
-                task,
-                total=1 + max(abs(size - origin) for size in sizes),
-                completed=1 + abs(move.size - origin),
-                description=f"size {move.size}, loss {move.loss:.4g}",
-            )
-
-        yield show
+def _visit_overlooked(running: Search, ranking: Ranking) -> None:
+    """Visit a runner-up that turns out to beat the record of its size."""
+    for size, (first, *_) in ranking.records.items():
+        if size in running.best and running.beats(first.loss, running.best[size].loss):
+            running.visit(first.subset)
 
 
 def _gather(
     running: Search,
+    ranking: Ranking,
     judge: Evaluator,
     constraints: Constraints,
     sizes: tuple[int, ...],
     status: Status,
     warn_exhausted: bool,
 ) -> Result:
-    met: dict[int, Record] = {
-        size + constraints.n_forced: Record(constraints.expand(record.subset), record.loss)
-        for size, record in running.best.items()
-    }
+    def expanded(record: Record) -> Record:
+        return Record(constraints.expand(record.subset), record.loss)
+
+    records = dict(running.best)
     if status != "complete":
-        _salvage(met, judge.cache, constraints)
+        _salvage(ranking, judge.cache, constraints)
+        for size, (first, *_) in ranking.records.items():
+            if size not in records or first.loss < records[size].loss:
+                records[size] = first
+    met = {size + constraints.n_forced: expanded(record) for size, record in records.items()}
     trace = tuple(running._trace)
     top = max(sizes[-1], trace[0].size if trace else min(met.keys() - {0}, default=0))
     path = {k: met[k] for k in sorted(met) if k <= top and math.isfinite(met[k].loss)}
 
     asked = [path[size] for size in sizes if size in path]
+    if not met.keys() - {0} and status != "complete" and constraints.rules:
+        raise ValueError(
+            f"The search was cut short ({status}) before it had scored a subset that keeps the "
+            "constraints. Give it longer, or search forward."
+        )
     if not met.keys() - {0}:
         raise ValueError(
             "The search visited no subset: either no candidate can lower the loss, as when all "
@@ -213,18 +218,24 @@ def _gather(
         warnings.warn(failures, SearchWarning, stacklevel=3)
     if status == "complete" and max(met) < sizes[-1]:
         status = "exhausted"
-        message = (
-            f"The search stopped at size {max(met)}, short of {sizes[-1]}: no candidate is left "
-            "that adds anything (for least squares, that is the rank). Ask for fewer."
-        )
+        cause = "no candidate is left that adds anything (for least squares, that is the rank)"
+        if constraints.rules and max(records) == running.sizes[-1]:
+            cause = "the constraints allow no larger subset of the sizes asked for"
+        message = f"The search stopped at size {max(met)}, short of {sizes[-1]}: {cause}."
         if warn_exhausted:
-            warnings.warn(message, SearchWarning, stacklevel=3)
+            warnings.warn(f"{message} Ask for fewer.", SearchWarning, stacklevel=3)
     elif status == "interrupted":
         warnings.warn("Interrupted: the result is the best so far.", SearchWarning, stacklevel=3)
 
     best = asked[0] if asked else path[min(path, key=lambda k: abs(k - sizes[0]))]
     for record in asked:
         best = record if running.beats(record.loss, best.loss) else best
+    runners_up = {}
+    for size, record in path.items():
+        ranked = map(expanded, ranking.records.get(size - constraints.n_forced, ()))
+        others = [other for other in ranked if other.subset != record.subset]
+        if others := others[: ranking.n_best - 1]:
+            runners_up[size] = tuple(others)
     return Result(
         subset=best.subset,
         loss=best.loss,
@@ -235,6 +246,7 @@ def _gather(
         optimal=running._optimal,
         n_candidates=constraints.n_candidates,
         n_evaluations=judge.budget.settle(),
+        runners_up=runners_up,
     )
 
 
@@ -249,10 +261,10 @@ def _failures(cache: dict[Subset, float]) -> str:
     )
 
 
-def _salvage(met: dict[int, Record], cache: dict[Subset, float], constraints: Constraints) -> None:
-    """Keep the subsets that a step had scored, and not yet visited, when it was cut short."""
-    leaders = set(constraints.leaders.tolist())
+def _salvage(ranking: Ranking, cache: dict[Subset, float], constraints: Constraints) -> None:
+    """Rank the subsets that a step had scored, and not yet visited, when it was cut short."""
+    unit_of = {leader: unit for unit, leader in enumerate(constraints.leaders.tolist())}
     for subset, loss in sorted(cache.items()):
-        size = constraints.n_forced + len(leaders.intersection(subset))
-        if size not in met or loss < met[size].loss:
-            met[size] = Record(subset, loss)
+        units = tuple(unit_of[i] for i in subset if i in unit_of)
+        if loss < ranking.limit(len(units)) and constraints.allows(units):
+            ranking.offer(units, loss)

@@ -1,15 +1,65 @@
-"""A digest of data and settings that is the same in every process and release."""
+"""Digests of data and settings, which tell a checkpoint whether it meets the same criterion.
+
+The *fingerprint* is the same in every process and release, and another one is refused. The
+*context* covers what may differ without harm: code, the globals that it reads, and what an
+estimator has learnt. Another context only has the checkpoint checked more closely.
+"""
 
 from __future__ import annotations
 
+import dis
 import functools
 import hashlib
 import inspect
 from collections.abc import Iterator, Mapping, Set
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from types import CodeType, FunctionType
 from typing import Any
 
 import attrs
 import numpy as np
+
+
+@attrs.define
+class _Reading:
+    """What `digest` is to do, and has met, while it runs for a criterion's own `fingerprint`."""
+
+    reads_global_state: bool = False
+    met: dict[int, Any] = attrs.Factory(dict)
+
+
+_reading: ContextVar[_Reading | None] = ContextVar("reading", default=None)
+
+
+class Identity:
+    """A criterion's fingerprint, its own or else of its class and attributes, and its context."""
+
+    def __init__(self, criterion: object) -> None:
+        self._criterion = criterion
+        reading = _Reading()
+        self.fingerprint = self._read(reading)
+        self.context = _context(reading)
+
+    def matches(self, fingerprint: object) -> bool:
+        """Return whether a stored fingerprint is this criterion's."""
+        if fingerprint == self.fingerprint:
+            return True
+        # Release 0.1.0 took in the state of numpy's global generator.
+        return fingerprint == self._read(_Reading(reads_global_state=True))
+
+    def _read(self, reading: _Reading) -> str:
+        with _during(reading):
+            return str(getattr(self._criterion, "fingerprint", None) or digest(self._criterion))
+
+
+@contextmanager
+def _during(reading: _Reading) -> Iterator[None]:
+    token = _reading.set(reading)
+    try:
+        yield
+    finally:
+        _reading.reset(token)
 
 
 def digest(*values: object) -> str:
@@ -18,11 +68,6 @@ def digest(*values: object) -> str:
     for part in _parts(values, ()):
         sha.update(part.encode(errors="replace") + b"\0" if isinstance(part, str) else part)
     return sha.hexdigest()
-
-
-def fingerprint(criterion: object) -> str:
-    """Return the criterion's own fingerprint, or else a digest of its class and attributes."""
-    return str(getattr(criterion, "fingerprint", None) or digest(criterion))
 
 
 def _parts(value: Any, parents: tuple[int, ...]) -> Iterator[Any]:
@@ -35,6 +80,8 @@ def _parts(value: Any, parents: tuple[int, ...]) -> Iterator[Any]:
         for chunk in np.array_split(np.atleast_1d(value), value.nbytes // 2**24 + 1):
             yield chunk.tobytes()
     elif id(value) not in parents:
+        if (reading := _reading.get()) and (callable(value) or hasattr(value, "get_params")):
+            reading.met[id(value)] = value
         yield "("
         for child in _children(value):
             yield from _parts(child, (*parents, id(value)))
@@ -65,7 +112,13 @@ def _children(value: Any) -> list[Any]:
     if inspect.iscode(value):
         return [value.co_code, value.co_consts, value.co_names]
     if isinstance(value, np.random.RandomState):
-        return [value.get_state()]
+        reading = _reading.get()
+        is_global = value is np.random.mtrand._rand  # in another state in each process
+        return (
+            []
+            if is_global and not (reading and reading.reads_global_state)
+            else [value.get_state()]
+        )
     if isinstance(value, np.random.Generator):
         return [value.bit_generator.state]
     if hasattr(value, "tocoo"):
@@ -83,3 +136,53 @@ def _children(value: Any) -> list[Any]:
         return [type(value), vars(value)]
     slots = {name: getattr(value, name, None) for name in getattr(value, "__slots__", ())}
     return [type(value), slots, "" if " at 0x" in repr(value) else repr(value)]
+
+
+def _context(reading: _Reading) -> str:
+    """Return a digest of what lies behind the functions, classes and estimators that were met."""
+    digests = set()
+    done: set[int] = set()
+    with _during(reading):
+        while waiting := reading.met.keys() - done:
+            done |= waiting
+            for key in waiting:
+                with suppress(Exception):  # the context is a hint, and must not stop a search
+                    digests.add(digest(_behind(reading.met[key])))
+    return digest(digests)
+
+
+def _behind(value: Any) -> Any:
+    if isinstance(value, FunctionType):
+        return [value.__code__, value.__kwdefaults__, _globals(value)]
+    if isinstance(value, type):
+        methods = (getattr(value, name, None) for name in ("loss", "__call__"))
+        return [method for method in methods if isinstance(method, FunctionType)]
+    return {name: part for name, part in getattr(value, "__dict__", {}).items() if name[-1] == "_"}
+
+
+def _globals(function: FunctionType) -> dict[str, Any]:
+    """Return the settings, data and helpers that a function reads from its module."""
+    steps = list(_instructions(function.__code__))
+    read = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
+    counters = {step.argval for step in steps if step.opname == "STORE_GLOBAL"}
+    return {
+        name: value
+        for name in (read - counters) & function.__globals__.keys()
+        if _is_setting(value := function.__globals__[name], function.__module__)
+    }
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for inner in filter(inspect.iscode, code.co_consts):
+        yield from _instructions(inner)
+
+
+def _is_setting(value: Any, module: str) -> bool:
+    """Leave out libraries, and the lists and dicts in which functions keep logs and caches."""
+    if isinstance(value, FunctionType):
+        return value.__module__ == module
+    if isinstance(value, type) or inspect.ismodule(value):
+        return False
+    is_data = any(hasattr(value, name) for name in ("__array__", "tocoo", "get_params"))
+    return is_data or isinstance(value, str | int | float | tuple | None)

@@ -1,13 +1,14 @@
-"""The losses of all additions, removals or swaps, by a criterion's fastest means."""
+"""The moves from a subset, and the best of them."""
 
 from __future__ import annotations
+
+from typing import Literal
 
 import attrs
 import numpy as np
 
-from subsetsearch._constraints import Constraints
-from subsetsearch._evaluation import Evaluator
-from subsetsearch.protocols import Floats, Indices, Subset
+from subsetsearch._rules import Rules
+from subsetsearch.protocols import Floats, Indices, Mask, Subset
 
 
 @attrs.frozen(eq=False)
@@ -18,70 +19,69 @@ class Neighbourhood:
     """
 
     subset: Subset
-    leavers: Indices | None
+    has_leavers: bool
     joiners: Indices | None
+
+    @property
+    def kind(self) -> Literal["additions", "removals", "swaps"]:
+        """The criterion's member that scores such moves."""
+        if self.joiners is None:
+            return "removals"
+        return "swaps" if self.has_leavers else "additions"
 
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""
         return (
-            1 if self.leavers is None else len(self.leavers),
+            len(self.subset) if self.has_leavers else 1,
             1 if self.joiners is None else len(self.joiners),
         )
 
+    @property
+    def size(self) -> int:
+        """The size of the subsets that the moves lead to."""
+        return len(self.subset) + {"additions": 1, "removals": -1, "swaps": 0}[self.kind]
+
+    def stem(self, row: int) -> Subset:
+        """Return the members that stay in the moves of a row."""
+        return self.subset[:row] + self.subset[row + 1 :] if self.has_leavers else self.subset
+
     def __getitem__(self, position: int) -> Subset:
         """Return where the move at a flat position in the table leads."""
-        row, column = divmod(position, self.shape[1])
-        members = list(self.subset)
-        if self.leavers is not None:
-            del members[row]
-        if self.joiners is not None:
-            members.append(int(self.joiners[column]))
-        return tuple(sorted(members))
+        if self.joiners is None:
+            return self.stem(position)
+        row, column = divmod(position, len(self.joiners))
+        return tuple(sorted((*self.stem(row), int(self.joiners[column]))))
 
-    def losses(self, evaluate: Evaluator, constraints: Constraints) -> tuple[Floats, int]:
-        """Return the flat table, and how many of its entries came without a call of `loss`."""
-        table = self._ask(evaluate.criterion, constraints)
-        if table is not None and not constraints.has_groups:
-            return table, table.size
-        # A criterion answers for single candidates, so groups are scored one by one.
-        slow = np.full(self.shape, table is None)
-        if self.leavers is not None:
-            slow |= constraints.is_group[self.leavers, None]
-        if self.joiners is not None:
-            slow |= constraints.is_group[self.joiners]
-        positions = np.flatnonzero(slow)
-        table = np.empty(slow.size) if table is None else table.copy()
-        table[positions] = evaluate([constraints.expand(self[i]) for i in positions.tolist()])
-        return table, table.size - len(positions)
-
-    def _ask(self, criterion: object, constraints: Constraints) -> Floats | None:
-        name = (
-            "removals" if self.joiners is None else "additions" if self.leavers is None else "swaps"
-        )
-        method = getattr(criterion, name, None)
-        if method is None:
-            return None
-        members = constraints.expand(self.subset)
-        extra = () if self.joiners is None else (constraints.leaders[self.joiners],)
-        table = np.asarray(method(members, *extra), dtype=np.float64)
-        expected = (*([] if self.leavers is None else [len(members)]), *map(len, extra))
-        if table.shape != expected:
-            raise ValueError(f"The criterion's {name} has shape {table.shape}, not {expected}.")
-        if self.leavers is not None and len(members) > len(self.leavers):
-            table = table[np.searchsorted(members, constraints.leaders[self.leavers])]
-        return table.ravel()
+    def allowed(self, rules: Rules) -> Mask:
+        """Return which moves lead to a subset that keeps the rules, in the table's shape."""
+        stems = map(self.stem, range(self.shape[0]))
+        if self.joiners is None:
+            rows = [np.array([rules.allows(stem)]) for stem in stems]
+        else:
+            rows = [rules.joiners(stem)[self.joiners] for stem in stems]
+        return np.array(rows, dtype=bool).reshape(self.shape)
 
 
-def lowest(table: Floats, count: int, resolution: float) -> list[int]:
+def outside(subset: Subset, n: int) -> Indices:
+    """Return the numbers below n that the subset lacks."""
+    free = np.ones(n, dtype=bool)
+    free[list(subset)] = False
+    return free.nonzero()[0]
+
+
+def lowest(table: Floats, count: int, resolution: float = 0.0) -> list[int]:
     """Return the positions of the `count` lowest entries. NaN never counts; ties go by position."""
-    if count > 1:
-        order = np.argsort(np.where(table == -np.inf, np.inf, table), kind="stable")[:count]
-        return [int(i) for i in order if not np.isnan(table[i])]
-    least = np.fmin.reduce(table)
+    least = np.fmin.reduce(table) if table.size else np.nan
     if least == -np.inf:
         return lowest(np.where(table == least, np.inf, table), count, resolution)
     if np.isnan(least):
         return []
-    slack = resolution * abs(least) if least < np.inf else 0.0
-    return [int(np.argmax(table <= least + slack))]
+    if count == 1:
+        slack = resolution * abs(least) if least < np.inf else 0.0
+        return [int(np.argmax(table <= least + slack))]
+    last = min(count, table.size) - 1
+    cut = np.fmin(np.partition(table, last)[last], np.inf)
+    near = np.flatnonzero(table <= cut)
+    positions: list[int] = near[np.argsort(table[near], kind="stable")[:count]].tolist()
+    return positions

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Protocol, Self, TypeAlias, runtime_checkable
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 Subset: TypeAlias = tuple[int, ...]
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
 
 
 class Loss(float):
@@ -66,21 +69,36 @@ class Criterion(Protocol):
         The loss after removing each member.
     ``swaps(subset, candidates)``, shape (len(subset), len(candidates))
         The loss after replacing each member by each candidate.
+    ``group_additions(subset, groups)``, shape (len(groups),)
+        The loss after adding each group, a sorted tuple of other candidates. Groups may overlap.
+    ``group_removals(subset, groups)``, shape (len(groups),)
+        The loss after removing each group of members.
     ``losses(subsets)``, shape (len(subsets),)
         The losses of many subsets at once.
     ``refits``
-        An integer, which says that the three neighbourhood methods only estimate the losses. That
+        An integer, which says that the five neighbourhood methods only estimate the losses. That
         many of the best moves are then scored by `loss`, apart from those whose estimate does not
-        beat the loss that the strategy needs.
+        beat the loss that the strategy needs. The exact strategies score every move by `loss`.
     ``monotone``
         True if adding a candidate never raises the loss.
     ``resolution``
         The relative difference below which two losses tie. The default is 0.
     ``fingerprint``
         A string that identifies the data and settings to a checkpoint.
+    ``search_tree(proof)``
+        A monotone criterion's own branch and bound, as `Proof` describes.
 
-    The three neighbourhood methods only rank moves: the loss that a search reports always
-    comes from `loss`. They may return NaN to rule out a move that cannot gain anything.
+    Three more say how the loss relates to a likelihood, for rules that choose a size:
+
+    ``n_samples``
+        The number of observations behind the loss.
+    ``deviance(loss)``
+        Minus twice the log-likelihood at that loss, up to a constant.
+    ``n_parameters(subset)``
+        The number of parameters that are fitted for a subset. The default is its length.
+
+    The neighbourhood methods only rank moves: the loss that a search reports always comes from
+    `loss`. They may return NaN to rule out a move that cannot gain anything.
 
     `loss` may return a `Loss`, which is a float with the losses of its folds or with the
     reason for a failure.
@@ -97,6 +115,46 @@ class Criterion(Protocol):
 
     def loss(self, subset: Subset, /) -> float:
         """Return the loss of a sorted, non-empty tuple of candidates. Lower is better."""
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Proof:
+    """What `BranchAndBound` asks of a criterion's optional ``search_tree(proof)``.
+
+    That method reports every allowed subset whose loss may be below the limit of its size, and
+    returns True. Or it returns False, and the general search takes over. Sizes leave out the
+    forced candidates, and all indices but `forced` and `candidates` are positions in `candidates`.
+
+    Attributes
+    ----------
+    forced : tuple of int
+        The candidates that every subset holds.
+    candidates : ndarray of shape (n,)
+        Those to choose among.
+    limits : ndarray of shape (largest size + 1,)
+        The loss to beat at each size, and minus infinity where none is wanted. `report` lowers
+        them in place.
+    ancestors : sequence of tuples of int
+        For each candidate, all those that it needs. It is empty if there are no rules.
+    exclusive : sequence of tuples of int
+    costs : ndarray of shape (n,)
+    max_cost : float
+        As for `search`. A reported subset that breaks one of these four is passed over, so
+        they only serve to skip branches.
+    report : callable
+        Takes the number of subsets scored since the last call, and a mapping from each sorted
+        subset found to a lower bound on its loss. Returns how many more to score before the next
+        call. It raises an exception, which must pass, when the budget is spent.
+    """
+
+    forced: Subset
+    candidates: Indices
+    limits: Floats
+    ancestors: Sequence[Subset]
+    exclusive: Sequence[Subset]
+    costs: Floats
+    max_cost: float
+    report: Callable[[int, Mapping[Subset, float]], int]
 
 
 @runtime_checkable

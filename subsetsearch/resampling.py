@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable
-from numbers import Integral
+from collections.abc import Callable, Iterable, Mapping
 
 import attrs
 import numpy as np
 
+from subsetsearch._arguments import LossFunction, check_counts, replayable
+from subsetsearch._constraints import Costs
 from subsetsearch._entry import search
 from subsetsearch._workers import Workers
 from subsetsearch.information import information_criterion
@@ -38,7 +39,7 @@ class Stability:
 
 
 def stability(
-    criterion_on: Callable[[Indices], Criterion],
+    criterion_on: Callable[[Indices], Criterion | LossFunction],
     strategy: Strategy,
     size: int | Iterable[int],
     *,
@@ -51,6 +52,11 @@ def stability(
     forced: Iterable[int] = (),
     excluded: Iterable[int] = (),
     groups: Iterable[Iterable[int]] = (),
+    requires: Mapping[int, Iterable[int]] | None = None,
+    exclusive: Iterable[Iterable[int]] = (),
+    costs: Costs | None = None,
+    max_cost: float | None = None,
+    n_candidates: int | None = None,
     n_jobs: int | None = None,
 ) -> Stability:
     """Repeat a search on random parts of the rows, and count how often each candidate is chosen.
@@ -77,7 +83,7 @@ def stability(
     information : str, optional
         Choose among the sizes by this information criterion, as `Result.choose` does. The
         default is the lowest loss.
-    forced, excluded, groups : optional
+    forced, excluded, groups, requires, exclusive, costs, max_cost, n_candidates : optional
         As for `search`.
     n_jobs : int, optional
         joblib workers, each of which runs whole searches.
@@ -99,7 +105,7 @@ def stability(
             "criterion_on must build a criterion from row indices, as `lambda rows: "
             f"ERR(X[rows], y[rows])` does, but it is {criterion_on!r}."
         )
-    _check_counts(n_samples=n_samples, n_resamples=n_resamples, block=block)
+    check_counts(n_samples=n_samples, n_resamples=n_resamples, block=block)
     if not 0 < fraction < 1 or (n_rows := math.floor(fraction * n_samples + 1e-9)) < block:
         raise ValueError(
             f"fraction must be between 0 and 1, and leave room for a block of {block} of the "
@@ -107,19 +113,25 @@ def stability(
         )
     if information is not None:
         information_criterion(information, 1.0, 1, n_rows, 1)  # refuses a bad name early
-    seeds = np.random.SeedSequence(seed).spawn(n_resamples)
+    entropy = np.random.SeedSequence(seed).entropy
     run = functools.partial(
         search,
         strategy=strategy,
-        size=tuple(size) if isinstance(size, Iterable) else size,
-        forced=tuple(forced),
-        excluded=tuple(excluded),
-        groups=[tuple(group) for group in groups],
+        size=replayable(size),
+        forced=replayable(forced),
+        excluded=replayable(excluded),
+        groups=replayable(groups),
+        requires=replayable(requires),
+        exclusive=replayable(exclusive),
+        costs=costs,
+        max_cost=max_cost,
+        n_candidates=n_candidates,
         n_jobs=1,
     )
 
     def choose(i: int) -> tuple[Subset, int]:
-        result = run(criterion_on(_draw(seeds[i], n_samples, n_rows, block)))
+        rows = _draw(np.random.SeedSequence(entropy, spawn_key=[i]), n_samples, n_rows, block)
+        result = run(criterion_on(rows))
         if result.status == "interrupted":
             raise KeyboardInterrupt
         chosen = result.choose(information, n_rows) if information else result
@@ -133,12 +145,6 @@ def stability(
             "must keep the same candidates for any rows."
         )
     return Stability(subsets, counts[0])
-
-
-def _check_counts(**counts: int) -> None:
-    for name, count in counts.items():
-        if not isinstance(count, Integral) or count < 1:
-            raise ValueError(f"{name} must be a positive integer, not {count!r}.")
 
 
 def _draw(seed: np.random.SeedSequence, n_samples: int, n_rows: int, block: int) -> Indices:

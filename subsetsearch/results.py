@@ -77,9 +77,10 @@ class Result:
         The sizes asked for.
     status : {"complete", "exhausted", "budget", "callback", "interrupted"}
         Why the search ended. "exhausted" means that no useful candidate was left before the
-        largest size, as happens at the rank of a matrix.
+        largest size, as happens at the rank of a matrix, or that the constraints allow no more.
     optimal : bool
-        Whether the subset of each size asked for is proven to be the best.
+        Whether the subset of each size asked for is proven to be the best. `Exhaustive` and
+        `BranchAndBound` then prove the runners-up of those sizes too.
     n_candidates : int
     n_evaluations : int
         How many subsets were scored, alone or as part of a neighbourhood.
@@ -94,6 +95,20 @@ class Result:
     optimal: bool
     n_candidates: int = attrs.field(repr=False)
     n_evaluations: int = attrs.field(eq=False)
+    _runners_up: dict[int, tuple[Record, ...]] = attrs.field(factory=dict, repr=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # Results that were pickled by 0.1.0 have no runners-up.
+        for name, value in {"_runners_up": {}, **state}.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def ranked(self) -> dict[int, tuple[Record, ...]]:
+        """The ``n_best`` best subsets found of each size in `path`, best first."""
+        return {size: (best, *self._runners_up.get(size, ())) for size, best in self.path.items()}
 
     @property
     def finished(self) -> bool:
@@ -139,9 +154,10 @@ class Result:
             f"Search {state}, {self.n_evaluations:,} evaluations",
             "  size  loss          subset",
         ]
-        for size, record in self.path.items():
-            mark = "*" if record.subset == self.subset else " "
-            lines.append(f"{mark}{size:5}  {record.loss:<12.6g}  {record.subset}")
+        for size, (best, *others) in self.ranked.items():
+            mark = "*" if best.subset == self.subset else " "
+            lines.append(f"{mark}{size:5}  {best.loss:<12.6g}  {best.subset}")
+            lines.extend(f"{'':8}{other.loss:<12.6g}  {other.subset}" for other in others)
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Sequence
+from itertools import product
 
 import numpy as np
 
 from subsetsearch._constraints import Constraints
 from subsetsearch._evaluation import Evaluator, Stop
-from subsetsearch._neighbours import Neighbourhood, lowest
-from subsetsearch.protocols import Floats, Indices, Subset
+from subsetsearch._mending import Mender
+from subsetsearch._neighbours import Neighbourhood, outside
+from subsetsearch._ranking import Ranking
+from subsetsearch._redundancy import Redundancy
+from subsetsearch._scoring import Scorer
+from subsetsearch.protocols import Floats, Subset
 from subsetsearch.results import Move, Record
+from subsetsearch.tree import Tree
 
 
 class Search:
@@ -19,7 +24,9 @@ class Search:
 
     A strategy sees the problem with the constraints taken out. Candidates are numbered from 0 to
     ``n_candidates - 1``, with a group as one candidate, and without the forced and excluded ones.
-    Sizes leave out the forced ones too. So no strategy can break a constraint.
+    Sizes leave out the forced ones too. A subset that breaks ``requires``, ``exclusive`` or
+    ``max_cost`` is replaced, wherever it is given, by a *stand-in* of the same size that keeps
+    them. So no strategy can break a constraint.
 
     Losses are cached, and NaN or infinite ones come back as ``math.inf``. When the budget is
     spent, any method may end the strategy by an exception that `search` handles.
@@ -32,9 +39,15 @@ class Search:
     initial : tuple of int or None
         Where the caller asked to start.
     monotone : bool
-        Whether the criterion declares that adding a candidate never raises the loss.
+        Whether adding a candidate never raises `loss`: the criterion declares so, and no subset
+        needs a stand-in.
+    refits : int
+        How many of the best-scored moves are checked by `loss` to find the best one. It is 1
+        unless the scores of moves are estimates.
     best : dict of int to Record
         The best subset visited of each size. Only `visit` changes it.
+    tree : Tree
+        For a strategy that proves its result.
     """
 
     def __init__(
@@ -46,17 +59,23 @@ class Search:
         sizes: Iterable[int],
         initial: Iterable[int] | None,
         listeners: Sequence[Callable[[Move], object]],
+        ranking: Ranking | None = None,
     ) -> None:
+        self._scorer = scorer = Scorer(judge, guide, keep, constraints)
+        self._ranking = ranking or Ranking(1)
         self.n_candidates = len(constraints.units)
         self.sizes = tuple(sizes)
         self.initial = None if initial is None else constraints.locate(initial)
-        self.monotone = guide is judge and bool(getattr(judge.criterion, "monotone", False))
+        self.monotone = scorer.monotone and constraints.rules is None
+        self.refits = keep
         self.best: dict[int, Record] = {}
-        self._judge, self._guide, self._keep = judge, guide, keep
-        self._resolution = float(getattr(judge.criterion, "resolution", 0.0))
+        self.tree = Tree(scorer, self.sizes, self.best, self._ranking, self.visit)
         self._constraints = constraints
+        self._mender = constraints.rules and Mender(scorer, constraints.rules, self.sizes[-1])
+        self._redundancy = Redundancy(scorer)
         self._listeners = listeners
         self._leads: dict[tuple[Subset, bool, bool], dict[Subset, float]] = {}
+        self._latest: dict[tuple[Subset, bool, bool], tuple[Neighbourhood, Floats]] = {}
         self._trace: list[Move] = []
         self._optimal = False
 
@@ -66,18 +85,23 @@ class Search:
 
     def losses(self, subsets: Iterable[Iterable[int]]) -> list[float]:
         """Return the losses of many subsets, computed on all workers, without visiting them."""
-        return self._judge([self._constraints.expand(self._tidy(subset)) for subset in subsets])
+        return self._look_at([self._stand_in(self._tidy(subset)) for subset in subsets])
 
     def visit(self, subset: Iterable[int], kind: str = "visit") -> Record:
-        """Move to a subset: put it in the trace, and in `best` if it beats its size's record."""
-        units = self._tidy(subset)
-        members = self._constraints.expand(units)
-        record = Record(units, self._judge([members])[0])
+        """Move to a subset: put it in the trace, and in `best` if it beats its size's record.
+
+        Carry on from the record that this returns, which may be a stand-in's.
+        """
+        units = self._stand_in(self._tidy(subset))
+        record = Record(units, self._scorer.losses([units])[0])
+        if not self._constraints.allows(units):  # above all sizes, as a backward search starts
+            return record
+        self._ranking.offer(units, record.loss)
         held = self.best.get(len(units))
         is_record = held is None or self.beats(record.loss, held.loss)
         if is_record:
             self.best[len(units)] = record
-        if members:
+        if members := self._constraints.expand(units):
             size = len(units) + self._constraints.n_forced
             move = Move(kind, members, record.loss, size, is_record)
             self._trace.append(move)
@@ -88,7 +112,7 @@ class Search:
 
     def beats(self, loss: float, other: float) -> bool:
         """Return whether a loss is lower than another by more than the criterion's resolution."""
-        return loss + self._resolution * abs(loss) < other
+        return self._scorer.beats(loss, other)
 
     def best_addition(
         self, subset: Subset, *, below: float | None = None, among: Iterable[int] | None = None
@@ -101,7 +125,7 @@ class Search:
         below : float, optional
             A loss to beat.
         among : iterable of int, optional
-            The candidates to try. The default is all.
+            The candidates to try, with no stand-ins. The default is all.
 
         Returns
         -------
@@ -112,29 +136,63 @@ class Search:
         if among is None:
             return self._best(subset, False, True, below)
         joiners = np.array(self._tidy(set(among).difference(subset)), dtype=np.intp)
-        return self._judged(self._lead(Neighbourhood(subset, None, joiners)), below)
+        moves = Neighbourhood(subset, False, joiners)
+        rules = self._constraints.rules
+        table = self._scorer.table(moves, moves.allowed(rules) if rules else None)
+        self._note(moves, table)
+        return self._judged(self._lead(moves, table, self.refits), below)
 
     def best_removal(self, subset: Subset, *, below: float | None = None) -> Record | None:
-        """Return the best subset with one member fewer, as `best_addition` does."""
+        """Return the best subset with one member fewer, as `best_addition` does.
+
+        If several members of a monotone criterion's subset can go at no loss, those stay that
+        forward selection would take from it.
+        """
         return self._best(self._tidy(subset), True, False, below)
 
     def best_swap(self, subset: Subset, *, below: float | None = None) -> Record | None:
         """Return the best subset with one member replaced, as `best_addition` does."""
         return self._best(self._tidy(subset), True, True, below)
 
-    def removal_losses(self, subset: Subset) -> dict[int, float]:
-        """Return, for each member, the loss of the subset without it."""
+    def addition_losses(self, subset: Subset) -> dict[int, float]:
+        """Return, for each other candidate, the loss of the subset with it.
+
+        A move that the criterion or a constraint rules out has ``math.inf``. If the criterion
+        has ``refits`` these are estimates, and for a `Shortlist` the cheap criterion's losses:
+        check the best of them with `losses`.
+        """
         subset = self._tidy(subset)
-        table = self._table(Neighbourhood(subset, np.array(subset, dtype=np.intp), None))
-        return dict(zip(subset, np.where(np.isfinite(table), table, np.inf).tolist(), strict=True))
+        joiners = outside(subset, self.n_candidates).tolist()
+        return dict(zip(joiners, self._listed(subset, False, True), strict=True))
+
+    def removal_losses(self, subset: Subset) -> dict[int, float]:
+        """Return, for each member, the loss of the subset without it.
+
+        They may be infinite or estimates, as in `addition_losses`.
+        """
+        subset = self._tidy(subset)
+        return dict(zip(subset, self._listed(subset, True, False), strict=True))
+
+    def swap_losses(self, subset: Subset) -> dict[tuple[int, int], float]:
+        """Return, for each pair (member, other candidate), the loss with one in the other's place.
+
+        They may be infinite or estimates, as in `addition_losses`.
+        """
+        subset = self._tidy(subset)
+        pairs = product(subset, outside(subset, self.n_candidates).tolist())
+        return dict(zip(pairs, self._listed(subset, True, True), strict=True))
 
     def locate(self, candidates: Iterable[int]) -> Subset:
         """Translate a subset from the caller's numbering to this search's."""
         return self._constraints.locate(candidates)
 
     def mark_optimal(self) -> None:
-        """Declare that the records of all `sizes` are proven to be the best."""
-        self._optimal = self._guide is self._judge and not hasattr(self._judge.criterion, "refits")
+        """Declare that the records of all `sizes` are proven to be the best.
+
+        It has no effect with a `Shortlist`, or if the strategy has gone by estimates of moves and
+        not searched `tree` since.
+        """
+        self._optimal = not self._scorer.is_shortlist and not self._scorer.rests_on_estimates
 
     def _tidy(self, subset: Iterable[int]) -> Subset:
         units = tuple(sorted(set(map(int, subset))))
@@ -145,46 +203,61 @@ class Search:
             )
         return units
 
+    def _stand_in(self, subset: Subset) -> Subset:
+        return self._mender.stand_in(subset) if self._mender else subset
+
+    def _look_at(self, subsets: list[Subset]) -> list[float]:
+        """Return the losses, and keep those that may be runners-up."""
+        losses = self._scorer.losses(subsets)
+        if self._ranking.n_best > 1:
+            for subset, loss in zip(subsets, losses, strict=True):
+                if self._constraints.allows(subset):
+                    self._ranking.offer(subset, loss)
+        return losses
+
+    def _table(self, subset: Subset, leave: bool, join: bool) -> tuple[Neighbourhood, Floats]:
+        """Return all moves of a kind, and their scores. The latest are kept for a second look."""
+        key = subset, leave, join
+        if key not in self._latest:
+            joiners = outside(subset, self.n_candidates) if join else None
+            moves = Neighbourhood(subset, leave, joiners)
+            table = self._mender.table(moves) if self._mender else self._scorer.table(moves)
+            self._note(moves, table)
+            self._latest = {key: (moves, table)}
+        return self._latest[key]
+
+    def _listed(self, subset: Subset, leave: bool, join: bool) -> list[float]:
+        _, table = self._table(subset, leave, join)
+        losses: list[float] = np.where(np.isfinite(table), table, np.inf).tolist()
+        return losses
+
+    def _note(self, moves: Neighbourhood, table: Floats) -> None:
+        """Note a table that the strategy goes by, and look at its likely runners-up."""
+        self._scorer.rests_on_estimates = self._scorer.has_estimates
+        if self._ranking.n_best > 1:
+            limit = self._ranking.limit(moves.size)
+            promises = self._lead(moves, table, self._ranking.n_best)
+            self._look_at([lead for lead, promise in promises.items() if promise < limit])
+
     def _best(self, subset: Subset, leave: bool, join: bool, below: float | None) -> Record | None:
         key = subset, leave, join
         if key not in self._leads:
-            inside = np.array(subset, dtype=np.intp)
-            moves = Neighbourhood(
-                subset, inside if leave else None, self._outside(inside) if join else None
-            )
-            self._leads[key] = self._lead(moves)
+            moves, table = self._table(subset, leave, join)
+            if not join and self._scorer.monotone:
+                table = self._redundancy.spare(subset, table)
+            self._leads[key] = self._lead(moves, table, self.refits)
         return self._judged(self._leads[key], below)
 
-    def _outside(self, inside: Indices) -> Indices:
-        free = np.ones(self.n_candidates, dtype=bool)
-        free[inside] = False
-        return free.nonzero()[0]
-
-    def _table(self, moves: Neighbourhood) -> Floats:
-        budget = self._judge.budget
-        if 0 in moves.shape:
-            return np.empty(0)
-        budget.settle()
-        if not budget.allows(1):
-            raise Stop("budget")
-        table, n_fast = moves.losses(self._guide, self._constraints)
-        if self._guide is self._judge:
-            budget.owed += n_fast
-        return table
-
-    def _lead(self, moves: Neighbourhood) -> dict[Subset, float]:
-        """Return the moves worth judging, each with the loss that it promises."""
-        table = self._table(moves)
-        positions = sorted(lowest(table, self._keep, self._resolution)) if table.size else []
-        if self._guide is self._judge:
-            return {moves[i]: table[i] for i in positions}
-        return {moves[i]: -math.inf for i in positions}  # another criterion's loss promises nothing
+    def _lead(self, moves: Neighbourhood, table: Floats, count: int) -> dict[Subset, float]:
+        """Return where the best moves lead, stand-ins and all, with the loss that each promises."""
+        promises = self._scorer.leads(moves, table, count)
+        return {self._stand_in(lead): promise for lead, promise in promises.items()}
 
     def _judged(self, promises: dict[Subset, float], below: float | None) -> Record | None:
         leads = [lead for lead, promise in promises.items() if below is None or promise < below]
         if not leads:
             return None
-        losses = self._judge([self._constraints.expand(lead) for lead in leads])
+        losses = self._look_at(leads)
         loss = min(losses)
         if below is not None and not self.beats(loss, below):
             return None

@@ -7,15 +7,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, pairwise, zip_longest
 from typing import Any
 
 import attrs
 import numpy as np
 
+from subsetsearch._arguments import LossFunction, as_criterion, is_function
 from subsetsearch._entry import search
 from subsetsearch.criteria.err import ERR
 from subsetsearch.protocols import Criterion, Strategy, Subset
+from subsetsearch.strategies.exact import BranchAndBound, Exhaustive
 from subsetsearch.strategies.floating import OIF
 
 __all__ = ["check_criterion", "check_strategy"]
@@ -26,26 +28,42 @@ def _require(condition: object, message: str) -> None:
         raise AssertionError(message)
 
 
-def check_criterion(criterion: Criterion, *, max_size: int = 4, rtol: float = 1e-6) -> None:
+def check_criterion(
+    criterion: Criterion | LossFunction,
+    *,
+    max_size: int = 4,
+    rtol: float = 1e-6,
+    n_candidates: int | None = None,
+) -> None:
     """Check that a criterion keeps the protocol, and that its optional members agree with `loss`.
+
+    If it has ``refits``, its scores of moves are estimates, and only their shapes are checked.
 
     Parameters
     ----------
-    criterion : Criterion
+    criterion : Criterion or callable
         Build it on small data: some hundreds of losses are computed.
     max_size : int, default 4
         The largest subset tried.
     rtol : float, default 1e-6
         How far two ways to the same loss may differ.
+    n_candidates : int, optional
+        For a plain function, as for `search`.
 
     Examples
     --------
     >>> rng = np.random.default_rng(0)
     >>> check_criterion(ERR(rng.normal(size=(30, 6)), rng.normal(size=30)))
     """
-    _require(isinstance(criterion, Criterion), "A criterion needs n_candidates and loss(subset).")
+    is_whole = isinstance(criterion, Criterion) or (is_function(criterion) and n_candidates)
+    _require(is_whole, "A criterion needs n_candidates and loss(subset).")
+    criterion = as_criterion(criterion, n_candidates)
     n = criterion.n_candidates
     _require(isinstance(n, int | np.integer) and n > 0, f"n_candidates is {n!r}, not a count.")
+    refits = getattr(criterion, "refits", 1)
+    _require(
+        isinstance(refits, int | np.integer) and refits > 0, f"refits is {refits!r}, no count."
+    )
     rng = np.random.default_rng(0)
     sizes = range(1, min(max_size, n) + 1)
     subsets = [tuple(sorted(rng.permutation(n)[:k].tolist())) for k in sizes for _ in range(2)]
@@ -60,7 +78,37 @@ def check_criterion(criterion: Criterion, *, max_size: int = 4, rtol: float = 1e
     _compare(criterion, "An earlier call of loss", subsets[::-1], first[::-1], rtol)
     if batched := getattr(criterion, "losses", None):
         _compare(criterion, "losses", subsets, batched(subsets), rtol)
+    if hasattr(criterion, "deviance"):
+        _check_likelihood(criterion, subsets, first)
+    if hasattr(criterion, "search_tree") and getattr(criterion, "monotone", False):
+        _check_tree(criterion, rtol)
     search(criterion, OIF(), size=1)
+
+
+def _check_likelihood(criterion: Any, subsets: list[Subset], losses: list[float]) -> None:
+    n_samples = getattr(criterion, "n_samples", 0)
+    _require(n_samples > 0, "A criterion with deviance needs a positive n_samples.")
+    deviances = [criterion.deviance(loss) for loss in sorted(filter(math.isfinite, losses))]
+    is_rising = all(a <= b for a, b in pairwise(deviances))
+    _require(is_rising, "deviance must not fall as the loss rises, nor be NaN.")
+    for subset in subsets:
+        count = getattr(criterion, "n_parameters", len)(subset)
+        _require(count >= 0, f"n_parameters({subset}) is {count!r}, not a count.")
+
+
+def _check_tree(criterion: Criterion, rtol: float) -> None:
+    """Compare the runners-up of the criterion's own search with those of all subsets."""
+    n = criterion.n_candidates
+    size = min(3, n)
+    own, plain = (
+        search(criterion, strategy, size, excluded=range(10, n), n_best=3, warn_exhausted=False)
+        for strategy in (BranchAndBound(), Exhaustive())
+    )
+    for found, right in zip_longest(own.ranked.get(size, ()), plain.ranked.get(size, ())):
+        _require(
+            found and right and math.isclose(found.loss, right.loss, rel_tol=rtol),
+            f"search_tree leads to {found}, where trying all subsets gives {right}.",
+        )
 
 
 def _check_neighbours(criterion: Criterion, subset: Subset, others: Any, rtol: float) -> None:
@@ -68,15 +116,22 @@ def _check_neighbours(criterion: Criterion, subset: Subset, others: Any, rtol: f
     larger = [tuple(sorted((*subset, j))) for j in others.tolist()]
     swapped = [tuple(sorted((*rest, j))) for rest in smaller for j in others.tolist()]
     base = _ranked(criterion.loss(subset)) if subset else -math.inf
+    joining = list(pairwise(sorted(others.tolist())))
+    leaving = list(pairwise(subset))
+    joined = [tuple(sorted(subset + group)) for group in joining]
+    left = [tuple(j for j in subset if j not in group) for group in leaving]
     for name, arguments, neighbours, shape in (
         ("additions", (subset, others), larger, (len(others),)),
         ("removals", (subset,), smaller, (len(subset),)),
         ("swaps", (subset, others), swapped, (len(subset), len(others))),
+        ("group_additions", (subset, joining), joined, (len(joining),)),
+        ("group_removals", (subset, leaving), left, (len(leaving),)),
     ):
         if neighbours and (method := getattr(criterion, name, None)):
             table = np.asarray(method(*arguments))
             _require(table.shape == shape, f"{name} has shape {table.shape}, not {shape}.")
-            _compare(criterion, name, neighbours, table.ravel(), rtol, base)
+            if not hasattr(criterion, "refits"):
+                _compare(criterion, name, neighbours, table.ravel(), rtol, base)
     if getattr(criterion, "monotone", False) and subset:
         for neighbour in larger:
             _require(
@@ -124,7 +179,8 @@ def check_strategy(strategy: Strategy, *, monotone_only: bool = False) -> None:
     ----------
     strategy : Strategy
     monotone_only : bool, default False
-        Leave out the arbitrary tables of losses, for a strategy that needs a monotone criterion.
+        Leave out the arbitrary tables of losses, and the constraints that bring stand-ins, for a
+        strategy that needs ``search.monotone``.
 
     Examples
     --------
@@ -139,16 +195,19 @@ def check_strategy(strategy: Strategy, *, monotone_only: bool = False) -> None:
         if not monotone_only:
             criteria.append(_Table(n, dict(zip(every, rng.normal(size=len(every)), strict=True))))
         for criterion in criteria:
-            _check_runs(strategy, criterion, every)
+            _check_runs(strategy, criterion, monotone_only)
 
 
-def _check_runs(strategy: Strategy, criterion: Criterion, every: list[Subset]) -> None:
+def _check_runs(strategy: Strategy, criterion: Criterion, monotone_only: bool) -> None:
     requests: list[dict[str, Any]] = [
         {"size": [3]},
         {"size": range(1, criterion.n_candidates + 1)},
         {"size": range(2, 5), "forced": [6], "excluded": [0], "groups": [[2, 5]]},
         {"size": [2, 4], "initial": [1, 3, 7]},
     ]
+    if not monotone_only:  # stand-ins make `Search.loss` rise and fall
+        requests.append({"size": [2, 3], "requires": {7: [0, 1]}, "exclusive": [[2, 3, 4]]})
+        requests.append({"size": [3], "costs": range(8), "max_cost": 8})
     for request in requests:
         result, again = (
             search(criterion, strategy, callback=_Watchdog(), **request) for _ in range(2)
@@ -157,8 +216,8 @@ def _check_runs(strategy: Strategy, criterion: Criterion, every: list[Subset]) -
         _require(result == again, f"Two runs differ on {request}. Seed any randomness in run.")
         for size in request["size"]:
             _require(size in result.path, f"No subset of size {size} was visited on {request}.")
-            if result.optimal and "forced" not in request:
-                least = min(criterion.loss(subset) for subset in every if len(subset) == size)
+            if result.optimal:
+                least = search(criterion, Exhaustive(), **request).path[size].loss
                 _require(
                     math.isclose(result.path[size].loss, least),
                     f"The result is marked optimal, but size {size} is not, on {request}.",

@@ -3,15 +3,37 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
-# The pools belong to the process, so the first caller sets the limit and the last one lifts it.
-_lock = threading.Lock()
-_n_callers = 0
-_limit: Any = None
+
+class Shared:
+    """A setting of the whole process: the first thread in makes it, and the last out undoes it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._n_holders = 0
+        self._undo = ExitStack()
+
+    @contextmanager
+    def held(self, setting: Callable[[], AbstractContextManager[object]]) -> Iterator[None]:
+        """Keep the setting in force, and make it unless another holder has."""
+        with self._lock:
+            if self._n_holders == 0:
+                self._undo.enter_context(setting())
+            self._n_holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._n_holders -= 1
+                if self._n_holders == 0:
+                    self._undo.close()
+
+
+_limit = Shared()
 
 
 @cache
@@ -37,15 +59,5 @@ def one_thread() -> Iterator[None]:
     ...     np.linalg.solve([[2.0]], [1.0]).tolist()
     [0.5]
     """
-    global _n_callers, _limit
-    with _lock:
-        if _n_callers == 0:
-            _limit = _pools().limit(limits=1)
-        _n_callers += 1
-    try:
+    with _limit.held(lambda: _pools().limit(limits=1)):
         yield
-    finally:
-        with _lock:
-            _n_callers -= 1
-            if _n_callers == 0:
-                _limit.restore_original_limits()

@@ -27,7 +27,7 @@ class Imprecise(ArithmeticError):
     """Inner products are not accurate enough for this subset."""
 
 
-def _squares(matrix: Floats) -> Floats:
+def squares(matrix: Floats) -> Floats:
     """Return the sum of squares of each column."""
     result: Floats = np.einsum("ij,ij->j", matrix, matrix)
     return result
@@ -54,6 +54,11 @@ class Problem:
         rounding = 2.0**-53 * math.sqrt(max(rows.n_rows, 2**16))
         self.max_condition = _TOLERANCE / rounding
 
+    @cached_property
+    def has_ridge(self) -> bool:
+        """Whether the coefficients are penalised."""
+        return bool(self.ridge.any())
+
 
 class Outside(NamedTuple):
     """How every column relates to the subset. Each array has the columns on its last axis."""
@@ -69,7 +74,17 @@ class Fit(ABC):
 
     loss: float
     coefficients: Floats  # (k, n_targets)
+    members: Indices
+    # These three are in the coordinates of an orthonormal basis of the members' span.
+    inverse: Floats  # (k, rank): takes coordinates to coefficients; 0 for a dependent member
+    targets: Floats  # (n_targets, rank)
+    dependent: dict[int, Floats]  # each member that the others span
     _slack: Floats  # (k,): each member's distance from the span of the others
+
+    @property
+    def rank(self) -> int:
+        """The dimension of the members' span."""
+        return int(self.inverse.shape[1])
 
     @property
     @abstractmethod
@@ -82,7 +97,7 @@ class Fit(ABC):
 
     def removals(self) -> Floats:
         """Return the loss after each removal."""
-        return self.loss + _squares(self.coefficients.T * self._slack)
+        return self.loss + squares(self.coefficients.T * self._slack)
 
     def swaps(self, candidates: Indices) -> Floats:
         """Return the loss after each swap, or NaN where the new column is in the span.
@@ -112,7 +127,7 @@ class GramFit(Fit):
 
     def __init__(self, problem: Problem, subset: Subset) -> None:
         self._problem = problem
-        self._members = members = np.array(subset, dtype=np.intp)
+        self.members = members = np.array(subset, dtype=np.intp)
         self._rows = problem.rows.gram(subset)
         self._scale = scale = problem.scale[members]
         inner = self._rows[:, members] * scale * scale[:, None]
@@ -120,36 +135,42 @@ class GramFit(Fit):
         factor, failed = lapack.dpotrf(inner)
         if failed:
             raise Imprecise
-        self._inverse = _invert(factor)
-        self._targets = problem.cross[:, members] @ self._inverse
-        self.coefficients = self._inverse @ self._targets.T
-        self.loss = 1.0 - float(np.vdot(self._targets, self._targets))
+        self.inverse = _invert(factor)
+        self.targets = problem.cross[:, members] @ self.inverse
+        self.dependent = {}
+        self.coefficients = self.inverse @ self.targets.T
+        self.loss = 1.0 - float(np.vdot(self.targets, self.targets))
 
-        diagonal = _squares(self._inverse.T)
+        diagonal = squares(self.inverse.T)
         self._slack = diagonal**-0.5
-        self._size = 1.0 + float(np.vdot(self.coefficients, self.coefficients))
-        self._room = problem.max_condition - diagonal.sum()
-        if not (self._room > 0 and self._size < self._room * self.loss):
+        self.size = 1.0 + float(np.vdot(self.coefficients, self.coefficients))
+        self.room = problem.max_condition - diagonal.sum()
+        if not (self.room > 0 and self.size < self.room * self.loss):
             raise Imprecise
+
+    def coordinates(self) -> Floats:
+        """Return every column's coordinates in the span, shape (rank, n)."""
+        inside: Floats = (self.inverse.T * self._scale) @ self._rows
+        inside *= self._problem.scale
+        return inside
 
     @cached_property
     def outside(self) -> Outside:
         """How every column relates to the subset."""
         problem = self._problem
-        inside = (self._inverse.T * self._scale) @ self._rows
-        inside *= problem.scale
-        weights = self._inverse @ inside
-        distance = problem.squares - _squares(inside)
+        inside = self.coordinates()
+        weights = self.inverse @ inside
+        distance = problem.squares - squares(inside)
         spanned = problem.is_zero.copy()
-        spanned[self._members] = True
+        spanned[self.members] = True
         distance[spanned] = np.inf
-        size = 1.0 + _squares(weights)
-        if not (size < self._room * distance).all():
+        size = 1.0 + squares(weights)
+        if not (size < self.room * distance).all():
             raise Imprecise
-        overlap = problem.cross - self._targets @ inside
+        overlap = problem.cross - self.targets @ inside
         coefficient = overlap / distance
         loss = self.loss - np.einsum("ij,ij->j", overlap, coefficient)
-        if not (self._size + size * _squares(coefficient) < self._room * loss).all():
+        if not (self.size + size * squares(coefficient) < self.room * loss).all():
             raise Imprecise
         distance[spanned] = 0.0
         return Outside(weights, distance, coefficient, loss)
@@ -160,25 +181,27 @@ class OrthogonalFit(Fit):
 
     def __init__(self, problem: Problem, subset: Subset) -> None:
         self._problem = problem
-        self._members = members = np.array(subset, dtype=np.intp)
-        columns = self._columns(members)
-        # Ridge is least squares with one more row for each member.
-        columns[len(columns) - len(members) :] = np.diag(np.sqrt(problem.ridge[members]))
+        self.members = members = np.array(subset, dtype=np.intp)
+        columns = self.columns(members)
+        if problem.has_ridge:  # which is least squares with one more row for each member
+            columns[len(columns) - len(members) :] = np.diag(np.sqrt(problem.ridge[members]))
         Q, R, order = qr(columns, mode="economic", pivoting=True, check_finite=False)
         rank = int(np.count_nonzero(np.abs(R.diagonal()) > DEPENDENT))
         self._basis = Q[:, :rank]
         inverse = _invert(R[:rank, :rank])
-        self._inverse = np.zeros((len(members), rank))
-        self._inverse[order[:rank]] = inverse
+        self.inverse = np.zeros((len(members), rank))
+        self.inverse[order[:rank]] = inverse
 
-        self._residual = self._padded(problem.rows.reduced[1] * problem.y_scale)
-        self.coefficients = self._inverse @ self._project_out(self._residual)
-        self._project_out(self._residual)
-        loss = float(np.vdot(self._residual, self._residual))
+        self.residual = self._padded(problem.rows.reduced[1] * problem.y_scale)
+        self.targets = self.project_out(self.residual).T
+        self.dependent = dict(zip(members[order[rank:]].tolist(), R[:rank, rank:].T, strict=True))
+        self.coefficients = self.inverse @ self.targets.T
+        self.project_out(self.residual)
+        loss = float(np.vdot(self.residual, self.residual))
         self.loss = loss if loss > _EXACT else 0.0
 
         # A member that takes part in a dependence can go without changing the span.
-        slack = _squares(inverse.T) ** -0.5
+        slack = squares(inverse.T) ** -0.5
         stand_ins = np.abs(inverse @ R[:rank, rank:]).max(axis=1, initial=0.0)
         self._slack = np.zeros(len(members))
         self._slack[order[:rank]] = np.where(stand_ins * slack > DEPENDENT, 0.0, slack)
@@ -187,50 +210,53 @@ class OrthogonalFit(Fit):
     def outside(self) -> Outside:
         """How every column relates to the subset."""
         n = len(self._problem.scale)
-        width = max(1, 2**21 // len(self._residual))
+        width = max(1, 2**21 // len(self.residual))
         chunks = [self._relate(np.arange(j, min(j + width, n))) for j in range(0, n, width)]
         return Outside(*(np.concatenate(parts, axis=-1) for parts in zip(*chunks, strict=True)))
 
     def removals(self) -> Floats:
         """Return the loss after each removal."""
-        return _snapped(super().removals())
+        return snapped(super().removals())
 
     def swaps(self, candidates: Indices) -> Floats:
         """Return the loss after each swap, or NaN where the new column is in the span."""
-        return _snapped(super().swaps(candidates))
+        return snapped(super().swaps(candidates))
 
     def _relate(self, candidates: Indices) -> Outside:
-        rest = self._columns(candidates)
-        weights = self._inverse @ self._project_out(rest)
+        rest = self.columns(candidates)
+        weights = self.inverse @ self.project_out(rest)
         ridge = self._problem.ridge[candidates]
-        distance = _squares(rest) + ridge
-        spanned = distance <= (2 * DEPENDENT) ** 2 * (1.0 + _squares(weights))
+        distance = squares(rest) + ridge
+        spanned = distance <= (2 * DEPENDENT) ** 2 * (1.0 + squares(weights))
         distance[spanned] = np.inf
-        overlap = self._residual.T @ rest
+        overlap = self.residual.T @ rest
         coefficient = overlap / distance
         loss = self.loss - np.einsum("ij,ij->j", overlap, coefficient)
         if len(cancelled := np.flatnonzero(loss < 1e-4 * self.loss)):
             loss[cancelled] = sum(
-                _squares(residual[:, None] - rest[:, cancelled] * g) + ridge[cancelled] * g**2
-                for residual, g in zip(self._residual.T, coefficient[:, cancelled], strict=True)
+                squares(residual[:, None] - rest[:, cancelled] * g) + ridge[cancelled] * g**2
+                for residual, g in zip(self.residual.T, coefficient[:, cancelled], strict=True)
             )
         distance[spanned] = 0.0
-        return Outside(weights, distance, coefficient, _snapped(loss))
+        return Outside(weights, distance, coefficient, snapped(loss))
 
-    def _columns(self, candidates: Indices) -> Floats:
+    def columns(self, candidates: Indices) -> Floats:
+        """Return a copy of the candidates' columns, in the rows of `residual`."""
         X, _ = self._problem.rows.reduced
         return self._padded(X[:, candidates] * self._problem.scale[candidates])
 
     def _padded(self, matrix: Floats) -> Floats:
-        return np.vstack([matrix, np.zeros((len(self._members), matrix.shape[1]))])
+        n_rows = len(self.members) if self._problem.has_ridge else 0
+        return np.vstack([matrix, np.zeros((n_rows, matrix.shape[1]))])
 
-    def _project_out(self, matrix: Floats) -> Floats:
+    def project_out(self, matrix: Floats) -> Floats:
         """Remove the span from the columns, in place, and return their coordinates in it."""
         coordinates: Floats = self._basis.T @ matrix
         matrix -= self._basis @ coordinates
         return coordinates
 
 
-def _snapped(losses: Floats) -> Floats:
+def snapped(losses: Floats) -> Floats:
+    """Set the losses that are rounding error to 0, in place."""
     losses[losses <= _EXACT] = 0.0
     return losses

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from subsetsearch._workers import count_workers
+from subsetsearch._workers import count_workers, pool
 from subsetsearch.criteria._arrays import as_arrays
 from subsetsearch.protocols import Floats
 
@@ -99,6 +99,11 @@ class Rows:
             self._touched.update(zip(new, rows, strict=True))
         return np.array([self._touched[j] for j in columns]).reshape(-1, len(self.squares))
 
+    @property
+    def full_gram(self) -> Floats | None:
+        """XᵀX, if all of it has been computed."""
+        return self._gram
+
     @functools.cached_property
     def reduced(self) -> tuple[Floats, Floats]:
         """X and Y, rotated into as few rows as keep every inner product."""
@@ -124,10 +129,10 @@ class Rows:
 
     def _each(self, summarise: Callable[[Floats, Floats], Parts]) -> Iterator[Parts]:
         """Yield each block's summary, in order, so that any number of workers rounds alike."""
-        if len(self.blocks) == 1 or count_workers(self._n_jobs) == 1:
+        if len(self.blocks) == 1 or not count_workers(self._n_jobs):
             yield from (_apply(summarise, block) for block in self.blocks)
             return
-        from joblib import Parallel, delayed
+        from joblib import delayed
 
-        tasks = (delayed(_apply)(summarise, block) for block in self.blocks)
-        yield from Parallel(self._n_jobs, return_as="generator")(tasks)
+        with pool(self._n_jobs, ordered=True) as run:
+            yield from run(delayed(_apply)(summarise, block) for block in self.blocks)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Self, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -20,10 +20,14 @@ from subsetsearch.criteria._factorisation import (
     OrthogonalFit,
     Problem,
 )
+from subsetsearch.criteria._groups import group_additions, group_removals
+from subsetsearch.criteria._proving import prove
 from subsetsearch.criteria._summaries import Block, Gram, Rows
-from subsetsearch.protocols import Floats, Subset
+from subsetsearch.protocols import Floats, Proof, Subset
 
 T = TypeVar("T")
+
+_EXACT_FIT = 1e-26  # a loss below this has no relative accuracy
 
 
 @attrs.frozen(eq=False)
@@ -56,6 +60,12 @@ class ERR:
     ridge : float, default 0
         Adds ``ridge`` times the sum of squared coefficients to the RSS.
 
+    Attributes
+    ----------
+    n_candidates : int
+    n_samples : int
+        The number of rows, without those of weight 0.
+
     Examples
     --------
     >>> ERR([[1, 0], [0, 1]], [3, 4]).loss((1,))  # doctest: +NUMBER
@@ -76,15 +86,19 @@ class ERR:
     ) -> None:
         X, Y = as_arrays(X, y)
         removed: Floats | float = 0.0
+        n_samples = len(X)
         if center or weights is not None:
             require_finite(X, "X")
             require_finite(Y, "y")
             row_weights = as_weights(weights, len(X))
+            n_samples = int(np.count_nonzero(row_weights))
             X, removed = _transformed(X, row_weights, center)
             Y, y_removed = _transformed(Y, row_weights, center)
             if np.vdot(Y, Y) <= DEPENDENT**2 * y_removed.sum():
                 Y[:] = 0.0
         self._set_up(Rows([_InMemory(X, Y)]), removed, ridge)
+        self.n_samples = n_samples
+        self._center = bool(center)
 
     @classmethod
     def from_blocks(
@@ -128,9 +142,16 @@ class ERR:
         if rows.total == 0:
             raise ValueError("y is constant or zero, so there is nothing to explain. Check y.")
         self.n_candidates = len(rows.squares)
+        self.n_samples = rows.n_rows
+        self._center = False
         self._ridge = float(ridge)
         self._problem = Problem(rows, removed, ridge)
         self._latest: tuple[Subset, Fit] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.1.0 kept neither of these, and its latest fit lacks what today's have.
+        missing = {"n_samples": state["_problem"].rows.n_rows, "_center": False}
+        vars(self).update(missing | state, _latest=None)
 
     @property
     def fingerprint(self) -> str:
@@ -156,6 +177,31 @@ class ERR:
         It is NaN for a candidate that depends on the subset.
         """
         return self._ask(subset, lambda fit: fit.swaps(np.asarray(candidates, np.intp)))
+
+    def group_additions(self, subset: Subset, groups: Sequence[Subset]) -> Floats:
+        """Return the loss after adding each group; NaN if all of it depends on the subset."""
+        return self._ask(subset, lambda fit: group_additions(self._problem, fit, groups))
+
+    def group_removals(self, subset: Subset, groups: Sequence[Subset]) -> Floats:
+        """Return the loss after removing each group of members."""
+        return self._ask(subset, lambda fit: group_removals(fit, groups))
+
+    def search_tree(self, proof: Proof) -> bool:
+        """Run `BranchAndBound`'s search in compiled code, unless it is small or ill-conditioned."""
+        return prove(self._problem, proof)
+
+    def deviance(self, loss: float) -> float:
+        """Return minus twice the Gaussian log-likelihood, up to a constant. Exact fits tie.
+
+        Several targets are taken to have errors of one variance.
+        """
+        n_targets = len(self._problem.cross)
+        return n_targets * self.n_samples * math.log(max(loss, _EXACT_FIT))
+
+    def n_parameters(self, subset: Subset) -> int:
+        """Return the number of free coefficients: the rank and any intercept, for each target."""
+        rank = self._ask(subset, lambda fit: fit.rank)
+        return len(self._problem.cross) * (rank + int(self._center))
 
     def coefficients(self, subset: Subset) -> Floats:
         """Return the subset's least-squares coefficients, of shape (len(subset), n_targets).

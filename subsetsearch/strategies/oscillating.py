@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import attrs
 
+from subsetsearch._arguments import listed
 from subsetsearch.protocols import Strategy, Subset
 from subsetsearch.results import Record
 from subsetsearch.running import Search
@@ -16,7 +17,7 @@ from subsetsearch.strategies.sequential import SFS, walk
 
 def _as_start(start: Strategy | Iterable[int]) -> Strategy | Subset:
     if isinstance(start, Iterable):
-        return tuple(start)
+        return listed(start, "start")
     if isinstance(start, type) or not isinstance(start, Strategy):
         raise TypeError(f"start must be a strategy, such as OIF(), or a subset, not {start!r}.")
     return start
@@ -65,7 +66,7 @@ class O2S:
         size = len(start.subset)
         max_depth = self.depth or math.ceil(min(size, search.n_candidates - size) / 4)
         current, depth = search.visit(start.subset, "start"), 1
-        while depth <= max_depth:
+        while depth <= min(max_depth, search.n_candidates):
             before = current
             current = _swing(search, current, -depth, "down swing")
             current = _swing(search, current, +depth, "up swing")

@@ -23,15 +23,17 @@ def test_a_file_torn_at_any_byte_resumes_to_the_same_result(tmp_path):
     first = table()
     expected = ss.search(first, ss.OIF(), 3, checkpoint=path)
     content = path.read_bytes()
-    for cut in [*range(0, 140, 3), *range(140, len(content) + 1, 37)]:
+    for cut in [*range(0, 260, 3), *range(260, len(content) + 1, 37)]:
         path.write_bytes(content[:cut])
         resumed = table()
         assert ss.search(resumed, ss.OIF(), 3, checkpoint=path) == expected
         n_whole = content[:cut].count(b"]\n") + content[: cut + 1].endswith(b"]\n")
-        assert resumed.calls == first.calls[n_whole:]
+        checked = min(n_whole, 2)
+        assert set(resumed.calls[:checked]) <= set(first.calls[:n_whole])
+        assert resumed.calls[checked:] == first.calls[n_whole:]
         again = table()
         ss.search(again, ss.OIF(), 3, checkpoint=path)
-        assert not again.calls
+        assert len(again.calls) == 2
 
 
 def test_a_damaged_line_is_evaluated_again(tmp_path):
@@ -40,10 +42,10 @@ def test_a_damaged_line_is_evaluated_again(tmp_path):
     path.write_text(path.read_text().replace("[[2], ", "[[2], 99", 1))
     resumed = table()
     assert ss.search(resumed, ss.OIF(), 3, checkpoint=path) == expected
-    assert resumed.calls == [(2,)]
+    assert resumed.calls[2:] == [(2,)]
 
 
-def test_a_killed_process_resumes_without_repeating(tmp_path):
+def test_a_killed_process_resumes_and_repeats_only_its_check(tmp_path):
     script = """
 import os, sys, subsetsearch as ss
 class Costly:
@@ -63,7 +65,7 @@ print(ss.search(Costly(), ss.OIF(), 4, checkpoint=sys.argv[2]).path)
     killed, resumed, whole = run("3", "a"), run("0", "a"), run("0", "b")
     assert "Record" in resumed
     assert killed
-    assert killed + resumed == whole
+    assert killed.splitlines() + resumed.splitlines()[2:] == whole.splitlines()
 
 
 @pytest.mark.parametrize("make", [ss.ERR, plain_least_squares])
@@ -94,6 +96,6 @@ def test_foreign_files_are_left_alone(tmp_path, content, message):
 
 def test_version_1_still_opens(tmp_path):
     criterion = ss.ERR(np.eye(4), [1, 4, 2, 3])
-    criterion.loss = lambda subset: pytest.fail("evaluated again")
     result = ss.search(criterion, ss.SFS(), 2, checkpoint=shutil.copy(SAMPLE, tmp_path))
     assert (result.subset, result.loss) == ((1, 3), pytest.approx(5 / 30))
+    assert result.n_evaluations == ss.search(criterion, ss.SFS(), 2).n_evaluations - 2
