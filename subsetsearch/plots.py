@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from subsetsearch._arguments import listed
 from subsetsearch.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["frequencies", "losses", "membership", "scores", "trajectory"]
+    from subsetsearch.comparing import Comparison
+
+__all__ = ["comparison", "frequencies", "losses", "membership", "scores", "trajectory"]
 
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MARKS = {
@@ -175,22 +178,68 @@ def frequencies(
     return ax
 
 
-def _axes(ax: Axes | None, n_rows: int = 0) -> Axes:
-    """Return the given axes, or new ones that are tall enough for so many named rows."""
-    if ax is not None:
-        return ax
+def comparison(compared: Comparison, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
+    """Plot each strategy's loss, evaluations and time against size, on three axes.
+
+    The loss is shown as its excess over the lowest that any of them found of that size.
+
+    Parameters
+    ----------
+    compared : Comparison
+        What `subsetsearch.compare` returned.
+    axes : sequence of three matplotlib.axes.Axes, optional
+    """
+    if axes is None:
+        axes = _pyplot().subplots(1, 3, figsize=(11, 3.6), layout="constrained")[1]
+    if len(axes) != 3:
+        raise ValueError(f"axes must hold three, for loss, evaluations and time, not {len(axes)}.")
+    panels: dict[str, Mapping[str, Mapping[int, float]]] = {
+        "Loss above the lowest found": _excess(compared.losses),
+        "Subsets scored": compared.evaluations,
+        "Seconds": compared.seconds,
+    }
+    handles = {}
+    for ax, (label, curves) in zip(axes, panels.items(), strict=True):
+        # Open markers of different shapes stay visible where the strategies agree.
+        for (name, curve), marker in zip(curves.items(), cycle("os^vDx+")):
+            (handles[name],) = ax.plot([*curve], [*curve.values()], marker=marker, fillstyle="none")
+        ax.set(xlabel="Size", ylabel=label, yscale="linear" if ax is axes[0] else "log")
+        _count_on(ax.xaxis)
+    _legend(axes[1], handles)
+    return axes
+
+
+def _excess(curves: Mapping[str, Mapping[int, float]]) -> dict[str, dict[int, float]]:
+    def lowest(size: int) -> float:
+        return min(curve.get(size, math.inf) for curve in curves.values())
+
+    return {
+        name: {size: loss - lowest(size) for size, loss in curve.items() if loss < math.inf}
+        for name, curve in curves.items()
+    }
+
+
+def _pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError(
             'Plots need matplotlib. Run `pip install ".[plot]"` in the clone of subsetsearch.'
         ) from error
+    return pyplot
+
+
+def _axes(ax: Axes | None, n_rows: int = 0) -> Axes:
+    """Return the given axes, or new ones that are tall enough for so many named rows."""
+    if ax is not None:
+        return ax
     height = min(max(4.0, 0.8 + 0.2 * n_rows), 60.0)
-    return pyplot.subplots(figsize=(6.4, height), layout="constrained")[1]
+    new: Axes = _pyplot().subplots(figsize=(6.4, height), layout="constrained")[1]
+    return new
 
 
 def _labels(names: Sequence[object] | None, n_candidates: int, shown: list[int]) -> list[str]:
-    every = range(n_candidates) if names is None else list(names)
+    every = range(n_candidates) if names is None else listed(names, "names")
     if len(every) != n_candidates:
         raise ValueError(f"There are {len(every)} names for {n_candidates} candidates. Name all.")
     return [str(every[j]) for j in shown]
