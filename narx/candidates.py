@@ -10,7 +10,7 @@ from typing import TypeAlias, overload
 import attrs
 import numpy as np
 
-from narx.signals import Ints, Names
+from narx.signals import Ints, Mask, Names
 from narx.support.arguments import integers
 from narx.support.errors import Argument, Message, about
 from narx.terms import (
@@ -40,6 +40,17 @@ class Candidates(Sequence[Term]):
     factors: tuple[Factor, ...]
     table: Ints
 
+    @classmethod
+    def of(cls, terms: Sequence[Term]) -> Candidates:
+        """Index the given terms."""
+        factors = tuple(dict.fromkeys(factor for term in terms for factor in term.factors))
+        index = {factor: i for i, factor in enumerate(factors)}
+        width = max([MIN_WIDTH, *(term.degree for term in terms)])
+        table = np.full((len(terms), width), len(factors), dtype=np.intp)
+        for row, term in zip(table, terms, strict=True):
+            row[: term.degree] = [index[factor] for factor in term.factors]
+        return cls(factors, table)
+
     def __len__(self) -> int:
         return len(self.table)
 
@@ -59,6 +70,19 @@ class Candidates(Sequence[Term]):
     def max_lag(self) -> int:
         """How far back the factors reach, those too of which a filter has left no term."""
         return Term(self.factors).max_lag
+
+    @property
+    def degrees(self) -> Ints:
+        """The degree of each term."""
+        degrees: Ints = (self.table < len(self.factors)).sum(axis=1)
+        return degrees
+
+    @property
+    def is_linear(self) -> Mask:
+        """`Term.is_linear` of each term."""
+        is_bare = np.array([not factor.function for factor in self.factors] + [True])
+        is_linear: Mask = is_bare[self.table[:, 0]] & (self.degrees <= 1)
+        return is_linear
 
     def extended(self, terms: Sequence[Term]) -> tuple[Candidates, list[int]]:
         """Append those of the terms that are missing, and return where each term is."""

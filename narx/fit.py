@@ -1,9 +1,8 @@
-"""What `identify` returns."""
+"""What `auto` and `identify` return."""
 
 from __future__ import annotations
 
 import html
-import textwrap
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -11,7 +10,7 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.model import Model
+from narx.model import Model, printing
 from narx.model.running import free_run
 from narx.one_step import Estimate, tabulate
 from narx.signals import Signals
@@ -19,7 +18,7 @@ from narx.support.pickles import restore
 from narx.terms import Term
 
 
-@attrs.frozen(kw_only=True, eq=False, repr=False)
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
 class Choice:
     """How the terms of one output were chosen.
 
@@ -30,13 +29,18 @@ class Choice:
     reason : str
         Why that number.
     scores : dict of str to dict of int to float
-        The information criteria that were consulted, each by size. A model that diverges scores
-        infinity in a free run.
+        The curves that were consulted, each by size: information criteria for `identify`, and
+        held-back errors for `auto`. A model that diverges scores infinity in a free run.
     candidates : sequence of Term
         What the indices in `search` stand for.
     search : subsetsearch.Result
     models : dict of int to Model
         The model with each number of terms. Those that were not chosen are not refined.
+    held_back : dict of str to float
+        From `auto`: the free-run RMSE on stretches that were left out of the fit, of the "model",
+        of the best "linear" one and of a "constant".
+    findings : tuple of str
+        From `auto`: what it found out about the plant and the data, in sentences.
     """
 
     size: int
@@ -45,6 +49,10 @@ class Choice:
     candidates: Sequence[Term]
     search: ss.Result
     models: dict[int, Model]
+    held_back: dict[str, float] = attrs.field(factory=dict)
+    findings: tuple[str, ...] = ()
+
+    __setstate__ = restore
 
     def __repr__(self) -> str:
         return f"<Choice of {self.size} terms out of {len(self.candidates)}>"
@@ -105,14 +113,20 @@ class Fit:
             f"Size: {choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}",
             f"Sum of ERR: J = {explained:.6g}",
             f"Free-run RMSE of {output} on the training data: {error}",
+            *trust(choice),
         ]
         return notes if choice.search.finished else ["The search was cut short.", *notes]
 
     def __str__(self) -> str:
         lines = [str(self.model)]
         for output in self.choices:
-            lines += ["", *_aligned(cells(self, output)), "", *map(_wrapped, self._notes(output))]
-        return "\n".join([*lines, _wrapped(self.refinement)])
+            lines += [
+                "",
+                *_aligned(cells(self, output)),
+                "",
+                *map(printing.paragraph, self._notes(output)),
+            ]
+        return "\n".join([*lines, printing.paragraph(self.refinement)])
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r}>"
@@ -127,10 +141,20 @@ class Fit:
         return "\n".join([*parts, f"<p>{self.refinement}</p>"])
 
 
+def trust(choice: Choice) -> list[str]:
+    """Return the sentences that say how far to trust a model of `auto`."""
+    if not choice.held_back:
+        return list(choice.findings)
+    errors = (
+        "Free-run RMSE on held-back data: {model:.4g}, against {linear:.4g} for the best linear "
+        "model and {constant:.4g} for a constant."
+    )
+    return [errors.format(**choice.held_back), *choice.findings]
+
+
 def cells(fit: Fit, output: str) -> list[list[str]]:
     """Return the table of one output's terms as text, under a row of headings."""
     columns = {
-        "term": "{0.term!s}",
         "coefficient": "{0.coefficient:.6g}",
         "least squares": "{0.least_squares:.6g}",
         "std error": "{0.std_error:.2g}",
@@ -139,8 +163,13 @@ def cells(fit: Fit, output: str) -> list[list[str]]:
     }
     if not fit.refined:
         del columns["least squares"]
-    rows = [row for row in fit.table if row.output == output]
-    return [list(columns), *([cell.format(row) for cell in columns.values()] for row in rows)]
+    centres = printing.centres(fit.model)
+    rows = [
+        [printing.short(row.term, centres), *(cell.format(row) for cell in columns.values())]
+        for row in fit.table
+        if row.output == output
+    ]
+    return [["term", *columns], *rows]
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
@@ -151,7 +180,3 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 def _html_row(tag: str, row: list[str]) -> str:
     content = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
     return f"<tr>{content}</tr>"
-
-
-def _wrapped(text: str) -> str:
-    return textwrap.fill(text, 80, subsequent_indent="  ", break_on_hyphens=False)

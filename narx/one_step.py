@@ -14,6 +14,7 @@ from scipy.linalg import lapack
 
 import subsetsearch as ss
 from narx.model import Model, noise
+from narx.model.bounds import Bounds
 from narx.model.program import Program
 from narx.signals import Floats, Ints, Signals
 from narx.support.errors import DataError
@@ -92,10 +93,12 @@ class Estimate:
     err: float
 
 
-def least_squares(terms: Sequence[Term], output: str, signals: Signals, lag: int) -> LeastSquares:
-    """Fit one output on every sample that follows `lag` complete ones."""
-    program = Program.of([terms], signals.names, signals.names.index(output))
-    samples = np.flatnonzero(signals.rows(max(lag, program.max_lag)))
+def least_squares(
+    model: Model, output: str, terms: Sequence[Term], signals: Signals
+) -> LeastSquares:
+    """Fit terms to one of a model's outputs, on every sample that has a complete past."""
+    program = Program.of([terms], signals.names, Bounds.of(model), signals.names.index(output))
+    samples = np.flatnonzero(signals.rows(max(model.max_lag, program.max_lag)))
     if len(samples) <= len(terms):
         raise DataError(
             f"{len(terms)} terms need more than the {len(samples)} samples that have a complete "
@@ -111,7 +114,7 @@ def tabulate(model: Model, signals: Signals) -> tuple[Estimate, ...]:
     signals = noise.with_errors(model, signals)
     rows = {}
     for output, equation in noise.equations(model).items():
-        fit = least_squares(list(equation), output, signals, model.max_lag)
+        fit = least_squares(model, output, list(equation), signals)
         freedom = fit.n_samples - len(equation)
         sigma = math.sqrt(fit.error(fit.coefficients) / freedom)
         errors = sigma * np.linalg.norm(fit.inverse, axis=1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,18 +11,24 @@ from typing import Self
 
 import attrs
 
-FUNCTIONS = ("abs", "sign", "sqrt", "tanh", "sin", "cos")
+from narx.support.pickles import restore
+
+HINGES = ("max", "min")  # of the argument and 0
+FUNCTIONS = ("abs", "sign", "sqrt", "tanh", "sin", "cos", *HINGES)
 MAX_LAG = 10_000
 MAX_DEGREE = 20
 MAX_TERMS = 10_000  # of a model
 
-_CALLS = {function: f"{function}(%s)" for function in FUNCTIONS}
+CALLS = {name: f"{name}(%s, 0)" if name in HINGES else f"{name}(%s)" for name in FUNCTIONS}
 _SAMPLE = r"""("(?:[^"\\]|\\.)*"|[^\W\d]\w*)\s*\(\s*k\s*(?:-\s*([0-9]{1,9})\s*)?\)"""
+_SHIFT = r"(?:([-+])\s*+((?:[0-9]++\.?|\.[0-9])[0-9]*+(?:[eE][-+]?[0-9]++)?)\s*+)?"
 _POWER = r"(?:\s*(?:\^|\*\*)\s*([0-9]{1,9}))?\s*(\*|\Z)"
-# One pattern for "x(k-1)", one for "f(x(k-1))" and "f(x(k-1) - z(k-2))"; both have seven groups.
-_BARE = re.compile(rf"\s*(){_SAMPLE}()(){_POWER}")
+# One pattern for "x(k-1)", and one for the like of "f(x(k-1) - z(k-2) + 3)". Both have ten groups.
+_BARE = re.compile(rf"\s*(){_SAMPLE}()()()()(){_POWER}")
 # Its leading blanks are never given back, or a long run of them would take quadratic time.
-_WRAPPED = re.compile(rf"\s*+(\w*)\s*\(\s*{_SAMPLE}\s*(?:-\s*{_SAMPLE}\s*)?\){_POWER}")
+_WRAPPED = re.compile(
+    rf"\s*+(\w*)\s*\(\s*{_SAMPLE}\s*+(?:-\s*{_SAMPLE}\s*+)?{_SHIFT}(,\s*+0\s*+)?\){_POWER}"
+)
 
 
 def quoted(name: str) -> str:
@@ -29,34 +36,48 @@ def quoted(name: str) -> str:
     return name if re.fullmatch(r"[^\W\d]\w*", name) else json.dumps(name, ensure_ascii=False)
 
 
-def _sample(signal: str, lag: int) -> str:
-    return f"{quoted(signal)}(k-{lag})" if lag else f"{quoted(signal)}(k)"
+def sample_text(signal: str, lag: int, mark: str = "") -> str:
+    """Return a sample as it stands in a term, with any mark after the signal's name."""
+    return f"{quoted(signal)}{mark}(k-{lag})" if lag else f"{quoted(signal)}{mark}(k)"
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Factor:
-    """A past sample, or the difference of two, perhaps passed through a function.
+    """A past sample, or the difference of two, perhaps shifted and passed through a function.
 
     Attributes
     ----------
     signal : str
     lag : int
-    function : {"", "abs", "sign", "sqrt", "tanh", "sin", "cos"}
-        "sqrt" gives 0 for a negative argument, as the outflow of an empty tank does.
+    function : {"", "abs", "sign", "sqrt", "tanh", "sin", "cos", "max", "min"}
+        "sqrt" gives 0 for a negative argument, as the outflow of an empty tank does. "max" and
+        "min" compare the argument with 0, and so make a hinge at the offset.
     minus : tuple of (str, int) or None
         The signal and lag of a sample that is subtracted first.
+    offset : float
+        A number that is subtracted next: a centre, or the place of a hinge.
+
+    Examples
+    --------
+    >>> print(Factor("level", 1, "max", offset=9.5))
+    max(level(k-1) - 9.5, 0)
     """
 
     signal: str
     lag: int
     function: str = ""
     minus: tuple[str, int] | None = None
+    offset: float = attrs.field(default=0.0, converter=float)
+
+    __setstate__ = restore
 
     def __attrs_post_init__(self) -> None:
         if self.function and self.function not in FUNCTIONS:
             raise ValueError(f"Unknown function {self.function!r}. Use one of {FUNCTIONS}.")
         if not all(0 <= lag <= MAX_LAG for _, lag in self.samples):
             raise ValueError(f"Lags run from 0 to {MAX_LAG}, but {self} has another.")
+        if not math.isfinite(self.offset):
+            raise ValueError(f"The offset in {self} is not finite. Give a finite number.")
 
     @property
     def samples(self) -> tuple[tuple[str, int], ...]:
@@ -65,18 +86,32 @@ class Factor:
         return (own, self.minus) if self.minus else (own,)
 
     def __str__(self) -> str:
-        return spelled(self, _sample, _CALLS)
+        return spelled(self, sample_text, CALLS)
 
 
-def spelled(factor: Factor, sample: Callable[[str, int], str], calls: Mapping[str, str]) -> str:
-    """Return a factor in any language, given its way to write a sample and to call each function.
+def spelled(
+    factor: Factor,
+    sample: Callable[[str, int], str],
+    calls: Mapping[str, str],
+    number: Callable[[float], str] = repr,
+    hold: str = "%s",
+) -> str:
+    """Return a factor in any language, given its way to write a sample, a call and a number.
 
-    A call is a template, with %s for the argument.
+    Each call is a template, with %s for the argument. So is `hold`, which applies any bounds.
     """
-    argument = " - ".join(sample(signal, lag) for signal, lag in factor.samples)
+    argument = hold % " - ".join(sample(signal, lag) for signal, lag in factor.samples)
+    argument += shift_text(factor.offset, number)
     if factor.function:
         return calls[factor.function] % argument
-    return f"({argument})" if factor.minus else argument
+    return f"({argument})" if factor.minus or factor.offset else argument
+
+
+def shift_text(offset: float, number: Callable[[float], str]) -> str:
+    """Return what follows a value from which the offset is subtracted."""
+    if not offset:
+        return ""
+    return f" - {number(offset)}" if offset > 0 else f" + {number(-offset)}"
 
 
 def positions(signals: Sequence[str]) -> dict[str, int]:
@@ -86,7 +121,9 @@ def positions(signals: Sequence[str]) -> dict[str, int]:
 
 def in_order(factors: Iterable[Factor], position: Mapping[str, int]) -> list[Factor]:
     """Sort factors by the position of their signal, and then by lag."""
-    return sorted(factors, key=lambda f: (position[f.signal], f.lag, f.function, f.minus or ()))
+    return sorted(
+        factors, key=lambda f: (position[f.signal], f.lag, f.function, f.minus or (), f.offset)
+    )
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -120,16 +157,19 @@ class Term:
         position, more = 0, "*"
         while more:
             match = _BARE.match(text, position) or _WRAPPED.match(text, position)
-            if not match:
+            if not match or bool(match[8]) != (match[1] in HINGES):
                 raise ValueError(
                     f"Cannot read the term {_brief(text)} from character {position}. Write it as "
-                    "in 1, y(k-1)*u(k)^2 or sign(y(k-1) - y(k-2)), with odd names in double quotes."
+                    "in 1, y(k-1)*u(k)^2, sign(y(k-1) - y(k-2)) or max(u(k) - 2.5, 0), with odd "
+                    "names in double quotes."
                 )
-            function, name, lag, other, other_lag, power, more = match.groups()
+            function, name, lag, other, other_lag, sign, shift, _, power, more = match.groups()
             minus = (_unquoted(other), int(other_lag or 0)) if other else None
+            offset = -float(sign + shift) if shift else 0.0
             if not 1 <= int(power or 1) <= MAX_DEGREE - len(factors):
                 raise ValueError(f"The powers in {_brief(text)} must be 1 to {MAX_DEGREE} in all.")
-            factors += [Factor(_unquoted(name), int(lag or 0), function, minus)] * int(power or 1)
+            factor = Factor(_unquoted(name), int(lag or 0), function, minus, offset)
+            factors += [factor] * int(power or 1)
             position = match.end()
         return cls(tuple(factors))
 
@@ -142,6 +182,11 @@ class Term:
     def degree(self) -> int:
         """The sum of the powers."""
         return len(self.factors)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the term is the constant, or one factor without a function."""
+        return self.degree <= 1 and not any(factor.function for factor in self.factors)
 
     @property
     def max_lag(self) -> int:
@@ -160,11 +205,16 @@ class Term:
         return hash(sum(map(hash, self.factors)))
 
     def __str__(self) -> str:
-        parts = (f"{f}^{power}" if power > 1 else str(f) for f, power in self.powers.items())
-        return "*".join(parts) or "1"
+        return product_text(self, str)
 
     def __repr__(self) -> str:
         return f"Term.parse({str(self)!r})"
+
+
+def product_text(term: Term, text: Callable[[Factor], str]) -> str:
+    """Return a term, given the way to write a factor."""
+    parts = (f"{text(f)}^{power}" if power > 1 else text(f) for f, power in term.powers.items())
+    return "*".join(parts) or "1"
 
 
 def _brief(text: str) -> str:

@@ -12,7 +12,6 @@ import attrs
 import numpy as np
 
 from narx.model import Model, check_model, noise, running, starts
-from narx.model.recursion import Recursion
 from narx.model.running import Run
 from narx.signals import Data, Floats, Mask, Signals, gather
 from narx.support.arguments import check_count
@@ -169,7 +168,7 @@ def _simulations(
     """Yield the outputs at the marked rows: first without noise, and then with fresh draws."""
     n_outputs = len(model.outputs)
     equations, noises = noise.driven(model)
-    recursion = Recursion.of(equations, signals.names + noises, running.limit_of(model))
+    recursion = running.recursion_of(model, equations, signals.names + noises)
     values = np.hstack([signals.values, np.where(rows[:, None], 0.0, np.nan_to_num(past))])
     while True:
         yield recursion.run(values, rows)[0][rows, :n_outputs]

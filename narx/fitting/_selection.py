@@ -10,14 +10,13 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.fitting.refinement import FreeRun, minimise
+from narx.fitting.refinement import SHRINK, FreeRun, minimise
 from narx.fitting.regression import Regression
 from narx.model.recursion import Recursion
 from narx.one_step import LeastSquares
 from narx.signals import Floats, Mask
 from narx.terms import Term
 
-SHRINK = 50.0  # divided by the number of samples, so that long records are hardly held back
 _TOLERANCE = 1e-3  # of refinement: enough to compare models
 BLIND = 0.5  # a free run that leaves this share of the variance says little about a model
 _CLEARLY = 0.8  # the ratio of squared errors by which a rival must win

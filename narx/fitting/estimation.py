@@ -16,7 +16,7 @@ def estimate(model: Model, signals: Signals) -> Model:
     for _ in range(50 if model.noise else 1):
         extended = noise.with_errors(model, signals)
         found = [
-            least_squares(list(equation), output, extended, model.max_lag).coefficients
+            least_squares(model, output, list(equation), extended).coefficients
             for output, equation in noise.equations(model).items()
         ]
         before = model.noise

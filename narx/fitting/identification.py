@@ -13,10 +13,10 @@ from typing import Literal
 import subsetsearch as ss
 from narx.candidates import Lags
 from narx.fit import Choice, Fit
-from narx.fitting._selection import BLIND, SHRINK
+from narx.fitting._selection import BLIND
 from narx.fitting._sweep import Settings, Sweep, sweep
 from narx.fitting.estimation import estimate
-from narx.fitting.refinement import FreeRun, refined
+from narx.fitting.refinement import SHRINK, FreeRun, refined
 from narx.fitting.regression import MAX_MEMORY, Forced, Regression, regressions
 from narx.model import Model
 from narx.signals import Data, Signals

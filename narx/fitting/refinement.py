@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,13 +13,16 @@ import scipy.linalg
 
 import subsetsearch as ss
 from narx.model import Model
+from narx.model.bounds import Bounds
+from narx.model.program import Program
 from narx.model.recursion import Recursion, runaway_limit
 from narx.model.running import record
 from narx.one_step import LeastSquares, least_squares
 from narx.signals import Data, Floats, Mask, Signals
 from narx.support.errors import about
 
-_BLOCK = 1024  # rows of the Jacobian in memory at once
+SHRINK = 50.0  # divided by the number of samples, so that long records are hardly held back
+_BLOCK = 2**16  # entries of the Jacobian in memory at once, which then stay in the cache
 _DAMPING = (1.0, 0.99, 0.97, 0.9)  # of the feedback, tried in turn until the run is stable
 
 
@@ -47,7 +50,8 @@ class FreeRun:
         rows = signals.rows(model.max_lag)
         spread = np.nanstd(signals.measured, axis=0)
         limit = runaway_limit(signals.ranges(), model.outputs)
-        recursion = Recursion.of(list(model.equations.values()), signals.names, limit)
+        equations = list(model.equations.values())
+        recursion = Recursion.of(equations, signals.names, Bounds.of(model), limit)
         return cls(recursion, signals.values, rows, rows[:, None] / np.where(spread > 0, spread, 1))
 
     def outcome(self, coefficients: Floats) -> Outcome:
@@ -68,24 +72,34 @@ class FreeRun:
 
     def normal_equations(self, outcome: Outcome) -> tuple[Floats, Floats]:
         """Return JᵀJ and Jᵀr, for a stable run's errors r and their Jacobian J, built in blocks."""
+        n = len(outcome.coefficients)
+        curvature, gradient = np.zeros((n, n)), np.zeros(n)
+        for jacobian, errors in self.slopes(outcome, self.recursion.program):
+            curvature += jacobian.T @ jacobian
+            gradient += errors @ jacobian
+        return curvature, gradient
+
+    def slopes(self, outcome: Outcome, by: Program) -> Iterator[tuple[Floats, Floats]]:
+        """Yield blocks of the errors' Jacobian by the coefficients of some terms, and the errors.
+
+        Each block is overwritten by the next.
+        """
         coefficients, work, errors, _ = outcome
-        program = self.recursion.program
-        n, lag = len(coefficients), program.max_lag
-        slopes = np.zeros((lag + min(_BLOCK, len(work)), len(program.equations), n))
-        curvature = np.zeros((n, n))
-        gradient = np.zeros(n)
-        for start in range(lag, len(work), _BLOCK):
-            new = slice(start, start + _BLOCK)
-            reach = slice(start - lag, start + _BLOCK)
+        program, n = self.recursion.program, len(by.terms)
+        lag = max(program.max_lag, by.max_lag)
+        height = min(max(_BLOCK // n, 128), len(work))
+        slopes = np.zeros((lag + height, len(program.equations), n))
+        for start in range(lag, len(work), height):
+            new, reach = slice(start, start + height), slice(start - lag, start + height)
             rows = self.rows[reach].copy()
             rows[:lag] = False
-            slopes[:lag] = slopes[len(slopes) - lag :]
-            slopes[lag:] = 0.0
-            program.sensitivities(work[reach], rows, coefficients, slopes)
-            jacobian = (slopes[lag : len(rows)] * self.weights[new, :, None]).reshape(-1, n)
-            curvature += jacobian.T @ jacobian
-            gradient += errors[new].ravel() @ jacobian
-        return curvature, gradient
+            slopes[:lag] = slopes[height:]
+            block = slopes[lag : len(rows)]
+            block[~rows[lag:]] = 0.0
+            program.sensitivities(work[reach], rows, coefficients, by, slopes)
+            if (self.weights[new] != rows[lag:, None]).any():
+                block = block * self.weights[new, :, None]
+            yield block.reshape(-1, n), errors[new].ravel()
 
     def starting_at(self, coefficients: Floats) -> FreeRun:
         """Return the same run with other coefficients."""
@@ -148,9 +162,7 @@ def _stabilised(run: FreeRun) -> Floats:
 def refined(model: Model, signals: Signals, shrink: float, tolerance: float) -> Model:
     """Return what `refine` does, for signals that are already gathered."""
     equations = model.equations
-    fits = [
-        least_squares(list(equations[name]), name, signals, model.max_lag) for name in equations
-    ]
+    fits = [least_squares(model, name, list(equations[name]), signals) for name in equations]
     found = iter(minimise(FreeRun.of(model, signals), fits, shrink, tolerance).tolist())
     return model.with_equations(
         {name: {term: next(found) for term in equation} for name, equation in equations.items()}

@@ -13,7 +13,8 @@ import subsetsearch as ss
 from narx.candidates import Candidates, Lags, base_factors, count_products, products
 from narx.fitting import _moments
 from narx.model import Model, noise
-from narx.model.program import Program, encode
+from narx.model.bounds import Bounds
+from narx.model.program import Program
 from narx.model.recursion import runaway_limit
 from narx.signals import Data, Floats, Ints, Mask, Signals, gather
 from narx.support.errors import Argument, DataError, Message, PythonOnly, about
@@ -77,6 +78,8 @@ class Regression:
     rows: Mask  # the samples to explain
     _n_jobs: int | None
     _n_noise: int = 0  # how many of the last terms are past errors
+    bounds: Bounds = attrs.field(factory=Bounds, kw_only=True)
+    integrator: int | None = attrs.field(default=None, kw_only=True)  # a term held at 1
 
     __setstate__ = restore
 
@@ -174,8 +177,7 @@ class Regression:
         """Internal: the candidates as one equation, with only the factors that they use."""
         names = self.signals.names
         equation = np.array([[names.index(self.output), 0, len(self.terms)]], dtype=np.intp)
-        whole = Program(encode(self.terms.factors, names), self.terms.table, equation)
-        return whole.take(np.arange(len(self.terms)))
+        return Program.of_candidates(self.terms, equation, names, self.bounds)
 
     def _blocks(self) -> list[Callable[[], tuple[Floats, Floats]]]:
         program, values = self.program, self.signals.values

@@ -11,7 +11,7 @@ from narx.support.files import write_text
 from narx.terms import MAX_TERMS
 
 _FORMAT = "narx-model"
-_VERSION = 1
+_VERSION = 2
 _MAX_BYTES = 16 * 2**20
 _NUMBER = (int, float)
 # A list stands for a list of its item; a dict with the key `str` for any names.
@@ -26,6 +26,8 @@ _SCHEMA = {
     "noise": {str: [_NUMBER]},
     "ranges": {str: [_NUMBER]},
     "sampling_period": (*_NUMBER, type(None)),
+    "bounds": {str: [_NUMBER]},
+    "change_bounds": {str: [_NUMBER]},
 }
 
 
@@ -52,7 +54,9 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             f"{path} is a model file of version {version}, and this release reads up to version "
             f"{_VERSION}. Upgrade subsetsearch."
         )
-    if version != _VERSION:
+    if version == 1:  # it had no bounds
+        document = {"bounds": {}, "change_bounds": {}, **document}
+    elif version != _VERSION:
         raise ValueError(f"its version is {version!r}.")
     if odd := sorted(document.keys() ^ _SCHEMA.keys()):
         raise ValueError(f"the entries {odd} are missing or unknown.")

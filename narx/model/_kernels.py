@@ -13,7 +13,7 @@ import numpy as np
 from narx.signals import Floats, Ints, Mask
 from subsetsearch._compiling import compiled
 
-# In the order of narx.terms.FUNCTIONS, after 0 for none.
+# In the order of narx.terms.FUNCTIONS, after 0 for none. Hinges come as bounds.
 ABS, SIGN, SQRT, TANH, SIN, COS = range(1, 7)
 
 
@@ -36,14 +36,28 @@ def _apply(function: int, x: float) -> tuple[float, float]:
 
 
 @compiled
-def regressors(values: Floats, samples: Ints, factors: Ints, terms: Ints, out: Floats) -> None:
+def _factor(x: float, low: float, high: float, offset: float, function: int) -> tuple[float, float]:
+    """Return a factor's value and slope, given what it reads."""
+    held = low if x < low else x
+    held = high if held > high else held
+    slope = 1.0 if held == x else 0.0
+    if function == 0:
+        return held - offset, slope
+    value, outer_slope = _apply(function, held - offset)
+    return value, slope * outer_slope
+
+
+@compiled
+def regressors(
+    values: Floats, samples: Ints, factors: Ints, shapes: Floats, terms: Ints, out: Floats
+) -> None:
     """Fill `out`, of shape (n_terms, n_samples), with each term's value at each sample."""
     table = np.ones((len(factors) + 1, len(samples)))
     for f in range(len(factors)):
         for i in range(len(samples)):
             x = values[samples[i] - factors[f, 1], factors[f, 0]]
             x -= values[samples[i] - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
-            table[f, i] = _apply(factors[f, 4], x)[0] if factors[f, 4] else x
+            table[f, i] = _factor(x, shapes[f, 0], shapes[f, 1], shapes[f, 2], factors[f, 4])[0]
     for t in range(len(terms)):
         row, first = out[t], table[terms[t, 0]]
         for i in range(len(samples)):
@@ -59,6 +73,7 @@ def run(
     values: Floats,
     rows: Mask,
     factors: Ints,
+    shapes: Floats,
     terms: Ints,
     equations: Ints,
     coefficients: Floats,
@@ -76,7 +91,7 @@ def run(
         for f in range(len(factors)):
             x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
             x -= values[k - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
-            value[f] = _apply(factors[f, 4], x)[0] if factors[f, 4] else x
+            value[f] = _factor(x, shapes[f, 0], shapes[f, 1], shapes[f, 2], factors[f, 4])[0]
         for e in range(len(equations)):
             total = 0.0
             for t in range(np.uintp(equations[e, 1]), np.uintp(equations[e, 2])):
@@ -97,48 +112,116 @@ def sensitivities(
     values: Floats,
     rows: Mask,
     factors: Ints,
+    shapes: Floats,
     terms: Ints,
     equations: Ints,
     coefficients: Floats,
+    by_factors: Ints,
+    by_shapes: Floats,
+    by_terms: Ints,
+    by_equations: Ints,
+    is_own: bool,
     out: Floats,
 ) -> None:
-    """Differentiate a finished run by each coefficient.
+    """Differentiate a finished run by the coefficient of each of `by_terms`.
 
-    `out` has shape (n_rows, n_equations, n_terms). Its unmarked rows hold the derivatives of the
-    initial values.
+    Those are its own terms, or others whose coefficients are 0 so far. `out` has the shape
+    (n_rows, n_equations, len(by_terms)). Its unmarked rows hold the initial values' derivatives.
     """
-    value, slope = np.ones(len(factors) + 1), np.zeros(len(factors) + 1)
-    by_factor, before = np.zeros(len(factors) + 1), np.empty(terms.shape[1])
-    now = np.empty(len(coefficients))
+    pasts, reads = _feedback(factors, equations)
+    value, slope = np.ones(len(factors) + 1), np.zeros(len(factors))
+    by_value = value if is_own else np.ones(len(by_factors) + 1)
+    weight, gain = np.zeros(len(factors) + 1), np.zeros(len(pasts) + 1)
+    before, now = np.empty(terms.shape[1]), np.empty(len(by_terms))
     for k in range(len(rows)):
         if not rows[k]:
             continue
         for f in range(len(factors)):
             x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
             x -= values[k - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
-            value[f], slope[f] = _apply(factors[f, 4], x) if factors[f, 4] else (x, 1.0)
+            value[f], slope[f] = _factor(x, shapes[f, 0], shapes[f, 1], shapes[f, 2], factors[f, 4])
+        for f in range(0 if is_own else len(by_factors)):
+            x = values[np.uintp(k - by_factors[f, 1]), np.uintp(by_factors[f, 0])]
+            x -= values[k - by_factors[f, 3], by_factors[f, 2]] if by_factors[f, 2] >= 0 else 0.0
+            low, high, offset = by_shapes[f, 0], by_shapes[f, 1], by_shapes[f, 2]
+            by_value[f] = _factor(x, low, high, offset, by_factors[f, 4])[0]
         for e in range(len(equations)):
-            by_factor[:] = 0.0
-            now[:] = 0.0
+            # The equation's slope by each factor, and from that by each past output.
             for t in range(np.uintp(equations[e, 1]), np.uintp(equations[e, 2])):
-                product, after = 1.0, coefficients[t]
-                for d in range(terms.shape[1]):
-                    before[d] = product
-                    product *= value[np.uintp(terms[t, d])]
-                now[t] = product
-                for back in range(terms.shape[1]):
-                    j = np.uintp(terms.shape[1] - 1 - back)
-                    by_factor[np.uintp(terms[t, j])] += before[j] * after
+                product, after, degree = 1.0, coefficients[t], 0
+                while degree < terms.shape[1] and terms[t, degree] < len(factors):
+                    before[degree] = product
+                    product *= value[np.uintp(terms[t, degree])]
+                    degree += 1
+                for back in range(degree):
+                    j = np.uintp(degree - 1 - back)
+                    weight[np.uintp(terms[t, j])] += before[j] * after
                     after *= value[np.uintp(terms[t, j])]
             for f in range(len(factors)):
-                for side in range(0, 4, 2):  # the factor's sample, and the one subtracted from it
-                    source = factors[f, side] - equations[0, 0]
-                    if 0 <= source < len(equations):
-                        gain, past = by_factor[f] * slope[f] * (1 - side), k - factors[f, side + 1]
-                        for p in range(len(now)):
-                            now[p] += gain * out[np.uintp(past), np.uintp(source), p]
+                gain[np.uintp(reads[f, 0])] += weight[f] * slope[f]
+                gain[np.uintp(reads[f, 1])] -= weight[f] * slope[f]
+                weight[f] = 0.0
+
+            if len(equations) > 1:
+                now[:] = 0.0
+            for t in range(np.uintp(by_equations[e, 1]), np.uintp(by_equations[e, 2])):
+                product = by_value[np.uintp(by_terms[t, 0])] * by_value[np.uintp(by_terms[t, 1])]
+                now[t] = product * by_value[np.uintp(by_terms[t, 2])]
+            for d in range(3, by_terms.shape[1]):
+                for t in range(by_equations[e, 1], by_equations[e, 2]):
+                    now[t] *= by_value[by_terms[t, d]]
+            for i in range(len(pasts)):
+                row, source, through = np.uintp(k - pasts[i, 1]), np.uintp(pasts[i, 0]), gain[i]
+                for p in range(len(now)):
+                    now[p] += through * out[row, source, p]
+                gain[i] = 0.0
             for p in range(len(now)):
                 out[k, e, p] = now[p]
+
+
+@compiled
+def _feedback(factors: Ints, equations: Ints) -> tuple[Ints, Ints]:
+    """Return the equation and lag of each past output that is read, and where factors read them.
+
+    A factor has a position in that list for each of its two samples. Any other sample gets the
+    position after the last.
+    """
+    pasts = np.empty((2 * len(factors), 2), dtype=np.intp)
+    reads = np.empty((len(factors), 2), dtype=np.intp)
+    n = 0
+    for f in range(len(factors)):
+        for side in range(2):
+            source, lag = factors[f, 2 * side] - equations[0, 0], factors[f, 2 * side + 1]
+            reads[f, side] = -1
+            if 0 <= source < len(equations):
+                i = 0
+                while i < n and (pasts[i, 0] != source or pasts[i, 1] != lag):
+                    i += 1
+                pasts[i, 0], pasts[i, 1] = source, lag
+                reads[f, side] = i
+                n = max(n, i + 1)
+    for f in range(len(factors)):
+        for side in range(2):
+            if reads[f, side] < 0:
+                reads[f, side] = n
+    return pasts[:n], reads
+
+
+@compiled
+def is_stable(polynomial: Floats) -> bool:
+    """Return whether all the roots lie inside the unit circle, by the test of Schur and Cohn.
+
+    The polynomial begins with 1, and is overwritten.
+    """
+    for n in range(len(polynomial) - 1, 0, -1):
+        reflection = polynomial[n]
+        if not abs(reflection) < 1:
+            return False
+        for i in range(1, n // 2 + 1):
+            front, back = polynomial[i], polynomial[n - i]
+            polynomial[i] = (front - reflection * back) / (1 - reflection**2)
+            polynomial[n - i] = (back - reflection * front) / (1 - reflection**2)
+    return True
 
 
 @compiled
@@ -146,6 +229,7 @@ def predict(
     values: Floats,
     rows: Mask,
     factors: Ints,
+    shapes: Floats,
     terms: Ints,
     equations: Ints,
     coefficients: Floats,
@@ -166,7 +250,7 @@ def predict(
                 for c in range(values.shape[1]):
                     is_unknown = i >= lag and c >= values.shape[1] - n_unknown
                     window[i, c] = 0.0 if is_unknown else values[k + 1 - lag - steps + i, c]
-            run(window, future, factors, terms, equations, coefficients, np.inf, value)
+            run(window, future, factors, shapes, terms, equations, coefficients, np.inf, value)
             for e in range(len(equations)):
                 out[k, e] = window[-1, equations[e, 0]]
     return out
@@ -177,6 +261,7 @@ def squared_errors(
     values: Floats,
     rows: Mask,
     factors: Ints,
+    shapes: Floats,
     terms: Ints,
     channel: int,
     coefficients: Floats,
@@ -193,7 +278,7 @@ def squared_errors(
     equations = np.array([[channel, 0, terms.shape[1]]])
     work, value = values.copy(), np.ones(len(factors) + 1)
     for b in range(len(terms)):
-        model = (factors, terms[b], equations, coefficients[b])
+        model = (factors, shapes, terms[b], equations, coefficients[b])
         output = work[:, channel]
         if steps:
             output = predict(values, rows, *model, lag, steps, 0)[:, 0]

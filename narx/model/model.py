@@ -12,10 +12,11 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from narx.model import _file, noise, printing, running, starts
+from narx.model import _file, printing, running, starts
 from narx.signals import Data, Floats, Names, check_names
 from narx.support.arguments import check_steps
 from narx.support.errors import about
+from narx.support.pickles import restore
 from narx.terms import MAX_LAG, MAX_TERMS, Term, as_terms, bound
 
 
@@ -39,6 +40,10 @@ class Model:
         The least and greatest value of each signal in the fitted data.
     sampling_period : float, optional
         Seconds between samples.
+    bounds : mapping of str to (float, float), optional
+        Nonlinear terms read a signal held within these. Linear terms read it as it is.
+    change_bounds : mapping of str to (float, float), optional
+        The same for a difference of two samples of one signal, such as ``y(k-1) - y(k-2)``.
 
     Attributes
     ----------
@@ -63,6 +68,10 @@ class Model:
     noise: dict[str, tuple[float, ...]] = attrs.field(hash=False)
     ranges: dict[str, tuple[float, ...]] = attrs.field(hash=False)
     sampling_period: float | None
+    bounds: dict[str, tuple[float, ...]] = attrs.field(hash=False, factory=dict)
+    change_bounds: dict[str, tuple[float, ...]] = attrs.field(hash=False, factory=dict)
+
+    __setstate__ = restore
 
     def __init__(
         self,
@@ -75,6 +84,8 @@ class Model:
         noise: Mapping[str, Sequence[float]] | None = None,
         ranges: Mapping[str, Sequence[float]] | None = None,
         sampling_period: float | None = None,
+        bounds: Mapping[str, Sequence[float]] | None = None,
+        change_bounds: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
         given = as_terms(terms)
         outputs = _names(outputs)
@@ -90,8 +101,10 @@ class Model:
             inputs,
             outputs * len(given) if targets is None else _names(targets),
             {name: tuple(map(float, c)) for name, c in (noise or {}).items() if len(c)},
-            {name: tuple(map(float, ends)) for name, ends in (ranges or {}).items()},
+            _intervals(ranges),
             None if sampling_period is None else float(sampling_period),
+            _intervals(bounds),
+            _intervals(change_bounds),
         )
         self._check()
 
@@ -116,12 +129,13 @@ class Model:
             raise ValueError(
                 about("noise", f"must map outputs to at most {MAX_LAG:,} coefficients.")
             )
-        for name, ends in self.ranges.items():
-            is_sound = len(ends) == 2 and -math.inf < ends[0] <= ends[1] < math.inf
-            if not is_sound or name not in signals:
-                raise ValueError(
-                    about("ranges", f"must map signals to (low, high), not {name!r} to {ends}.")
-                )
+        for argument in "ranges", "bounds", "change_bounds":
+            for name, ends in getattr(self, argument).items():
+                is_sound = len(ends) == 2 and -math.inf < ends[0] <= ends[1] < math.inf
+                if not is_sound or name not in signals:
+                    raise ValueError(
+                        about(argument, f"must map signals to (low, high), not {name!r} to {ends}.")
+                    )
         if self.sampling_period is not None and not 0 < self.sampling_period < math.inf:
             raise ValueError(
                 about("sampling_period", f"must be positive, not {self.sampling_period}.")
@@ -210,7 +224,7 @@ class Model:
         _file.write(path, attrs.asdict(self, recurse=False) | texts)
 
     def __str__(self) -> str:
-        return "\n".join(printing.wrapped(*each) for each in noise.equations(self).items())
+        return printing.text(self)
 
     def __repr__(self) -> str:
         return f"<Model of {list(self.outputs)} from {list(self.inputs)}, {len(self.terms)} terms>"
@@ -221,6 +235,10 @@ class Model:
 
 def _names(names: Sequence[str]) -> Names:
     return (names,) if isinstance(names, str) else tuple(names)
+
+
+def _intervals(given: Mapping[str, Sequence[float]] | None) -> dict[str, tuple[float, ...]]:
+    return {name: tuple(map(float, ends)) for name, ends in (given or {}).items()}
 
 
 def check_model(model: Model) -> None:

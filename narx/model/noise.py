@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from narx.model.bounds import Bounds
 from narx.model.recursion import Recursion
 from narx.signals import Floats, Names, Signals
 from narx.terms import Factor, Term
@@ -66,7 +67,7 @@ def with_errors(model: Model, signals: Signals) -> Signals:
         for output, equation in equations(model).items()
     ]
     blank = signals.with_inputs(_names_in(model), 0 * signals.measured)
-    recursion = Recursion.of(inverse, blank.names, np.inf, len(signals.names))
+    recursion = Recursion.of(inverse, blank.names, Bounds.of(model), np.inf, len(signals.names))
     values, _ = recursion.run(blank.values, signals.rows(recursion.program.max_lag))
     return attrs.evolve(blank, values=values)
 

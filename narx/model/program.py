@@ -1,16 +1,17 @@
-"""Terms as integer arrays, and the calls of the compiled loops on them."""
+"""Terms as arrays, and the calls of the compiled loops on them."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import attrs
 import numpy as np
 
-from narx.candidates import MIN_WIDTH
+from narx.candidates import Candidates
+from narx.model.bounds import OPEN, Bounds
 from narx.signals import Floats, Ints, Mask, Names
-from narx.terms import FUNCTIONS, Factor, Term, positions
+from narx.terms import FUNCTIONS, HINGES, Factor, Term, positions
 
 
 def kernels() -> Any:
@@ -28,6 +29,8 @@ class Program:
     ----------
     factors : ndarray of shape (n_factors, 5)
         Channel and lag; channel (or -1) and lag of the sample subtracted; function.
+    shapes : ndarray of shape (n_factors, 3)
+        The bounds on that value, and the offset that is then subtracted. A hinge is just a bound.
     terms : ndarray of shape (n_terms, max(degree, MIN_WIDTH))
         Indices of factors, padded with ``n_factors``, which stands for 1.
     equations : ndarray of shape (n_equations, 3)
@@ -35,23 +38,34 @@ class Program:
     """
 
     factors: Ints
+    shapes: Floats
     terms: Ints
     equations: Ints
 
     @classmethod
-    def of(cls, equations: Sequence[Sequence[Term]], names: Names, first: int = 0) -> Self:
+    def of(
+        cls, equations: Sequence[Sequence[Term]], names: Names, bounds: Bounds, first: int = 0
+    ) -> Program:
         """Encode one list of terms for each channel from `first` on."""
-        terms = [term for equation in equations for term in equation]
-        factors = list(dict.fromkeys(factor for term in terms for factor in term.factors))
-        index = {factor: i for i, factor in enumerate(factors)}
-        table = np.full(
-            (len(terms), max([MIN_WIDTH] + [t.degree for t in terms])), len(factors), np.intp
-        )
-        for row, term in zip(table, terms, strict=True):
-            row[: term.degree] = [index[factor] for factor in term.factors]
+        terms = Candidates.of([term for equation in equations for term in equation])
         ends = np.cumsum([0, *map(len, equations)])
         spans = np.column_stack([first + np.arange(len(equations)), ends[:-1], ends[1:]])
-        return cls(encode(factors, names), table, spans.astype(np.intp))
+        return cls.of_candidates(terms, spans.astype(np.intp), names, bounds)
+
+    @classmethod
+    def of_candidates(
+        cls, terms: Candidates, equations: Ints, names: Names, bounds: Bounds
+    ) -> Program:
+        """Encode terms that are already indexed."""
+        n, table = len(terms.factors), terms.table
+        rows = _encoded(terms.factors, names)
+        shapes = [_shape(factor, bounds.on(factor)) for factor in terms.factors]
+        if bounds:  # a linear term gets a factor of its own, without them
+            table = np.where(table == n, 2 * n, table)
+            table[terms.is_linear & (terms.degrees == 1), 0] += n
+            rows = np.vstack([rows, rows])
+            shapes += [_shape(factor, OPEN) for factor in terms.factors]
+        return cls(rows, np.reshape(shapes, (-1, 3)), table, equations)._without_unused()
 
     @property
     def max_lag(self) -> int:
@@ -61,15 +75,19 @@ class Program:
     def take(self, subset: Sequence[int] | Ints) -> Program:
         """Return the first equation with only some of the terms, and only their factors."""
         terms = self.terms.take(subset, axis=0)
-        used = np.zeros(len(self.factors) + 1, dtype=bool)
-        used[terms] = used[-1] = True
         equation = np.array([[self.equations[0, 0], 0, len(terms)]], dtype=np.intp)
-        return Program(self.factors[used[:-1]], (used.cumsum(dtype=np.intp) - 1)[terms], equation)
+        return Program(self.factors, self.shapes, terms, equation)._without_unused()
+
+    def _without_unused(self) -> Program:
+        used = np.zeros(len(self.factors) + 1, dtype=bool)
+        used[self.terms] = used[-1] = True
+        terms = (used.cumsum(dtype=np.intp) - 1)[self.terms]
+        return Program(self.factors[used[:-1]], self.shapes[used[:-1]], terms, self.equations)
 
     def regressors(self, values: Floats, samples: Ints) -> Floats:
         """Return the value of each term (column) at each of the samples (row)."""
         out = np.empty((len(self.terms), len(samples)))
-        kernels().regressors(values, samples, self.factors, self.terms, out)
+        kernels().regressors(values, samples, self.factors, self.shapes, self.terms, out)
         return out.T
 
     def run(self, values: Floats, rows: Mask, coefficients: Floats, limit: float) -> int | None:
@@ -78,9 +96,15 @@ class Program:
         row = kernels().run(values, rows, *self._with(coefficients), float(limit), room)
         return None if row < 0 else int(row)
 
-    def sensitivities(self, values: Floats, rows: Mask, coefficients: Floats, out: Floats) -> None:
-        """Fill the marked rows of `out` with a finished run's derivatives by the coefficients."""
-        kernels().sensitivities(values, rows, *self._with(coefficients), out)
+    def sensitivities(
+        self, values: Floats, rows: Mask, coefficients: Floats, by: Program, out: Floats
+    ) -> None:
+        """Fill the marked rows of `out` with a finished run's derivatives.
+
+        They are by the coefficients of the terms of `by`, which need not be in this program.
+        """
+        columns = by.factors, by.shapes, by.terms, by.equations
+        kernels().sensitivities(values, rows, *self._with(coefficients), *columns, by is self, out)
 
     def predict(
         self, values: Floats, rows: Mask, coefficients: Floats, steps: int, n_unknown: int
@@ -91,16 +115,24 @@ class Program:
         out: Floats = kernels().predict(values, rows, *model, self.max_lag, steps, n_unknown)
         return out
 
-    def _with(self, coefficients: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    def _with(self, coefficients: Floats) -> tuple[Ints, Floats, Ints, Ints, Floats]:
         # A fresh array: a read-only one would be compiled for separately.
-        return self.factors, self.terms, self.equations, np.array(coefficients)
+        return self.factors, self.shapes, self.terms, self.equations, np.array(coefficients)
 
 
-def encode(factors: Sequence[Factor], names: Names) -> Ints:
-    """Return the factors in the layout of `Program.factors`."""
+def _encoded(factors: Sequence[Factor], names: Names) -> Ints:
     channel, rows = positions(names), []
     for factor in factors:
         minus = (channel[factor.minus[0]], factor.minus[1]) if factor.minus else (-1, 0)
-        function = ("", *FUNCTIONS).index(factor.function)
+        function = 0 if factor.function in HINGES else ("", *FUNCTIONS).index(factor.function)
         rows.append((channel[factor.signal], factor.lag, *minus, function))
     return np.array(rows, dtype=np.intp).reshape(-1, 5)
+
+
+def _shape(factor: Factor, bounds: tuple[float, float]) -> tuple[float, float, float]:
+    low, high = bounds
+    if factor.function == "max":
+        return max(low, factor.offset), max(high, factor.offset), factor.offset
+    if factor.function == "min":
+        return min(low, factor.offset), min(high, factor.offset), factor.offset
+    return low, high, factor.offset

@@ -8,6 +8,7 @@ from typing import Self
 import attrs
 import numpy as np
 
+from narx.model.bounds import Bounds
 from narx.model.program import Program
 from narx.signals import Floats, Mask, Names
 from narx.terms import Term
@@ -33,11 +34,18 @@ class Recursion:
 
     @classmethod
     def of(
-        cls, equations: Sequence[Mapping[Term, float]], names: Names, limit: float, first: int = 0
+        cls,
+        equations: Sequence[Mapping[Term, float]],
+        names: Names,
+        bounds: Bounds,
+        limit: float,
+        first: int = 0,
     ) -> Self:
         """Compile one equation for each channel from `first` on."""
         coefficients = np.array([c for equation in equations for c in equation.values()], float)
-        return cls(Program.of([list(e) for e in equations], names, first), coefficients, limit)
+        return cls(
+            Program.of([list(e) for e in equations], names, bounds, first), coefficients, limit
+        )
 
     def run(self, values: Floats, rows: Mask) -> tuple[Floats, int | None]:
         """Return a copy of the values with the marked rows simulated, and the first to diverge.

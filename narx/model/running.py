@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -10,9 +11,11 @@ import numpy as np
 
 from narx.model import noise
 from narx.model.accuracy import errors
+from narx.model.bounds import Bounds
 from narx.model.recursion import Ranges, Recursion, runaway_limit
-from narx.signals import Data, Floats, Mask, Signals, gather
+from narx.signals import Data, Floats, Mask, Names, Signals, gather
 from narx.support.errors import Argument, DivergenceWarning, ExtrapolationWarning, Message
+from narx.terms import Term
 
 if TYPE_CHECKING:
     from narx.model.model import Model
@@ -81,7 +84,7 @@ def record(
 
 def free_run(model: Model, signals: Signals, rows: Mask) -> Run:
     """Simulate the marked rows. The others keep their measured outputs."""
-    recursion = Recursion.of(list(model.equations.values()), signals.names, limit_of(model))
+    recursion = recursion_of(model, model.equations.values(), signals.names)
     values, diverged = recursion.run(signals.values, rows)
     return Run(signals, values[:, : len(model.outputs)], diverged)
 
@@ -89,7 +92,7 @@ def free_run(model: Model, signals: Signals, rows: Mask) -> Run:
 def predict(model: Model, signals: Signals, steps: int) -> Run:
     """Predict every row that has a past, from the outputs measured `steps` samples before it."""
     extended = noise.with_errors(model, signals)
-    recursion = Recursion.of(list(noise.equations(model).values()), extended.names, limit_of(model))
+    recursion = recursion_of(model, noise.equations(model).values(), extended.names)
     n_unknown = len(extended.names) - len(signals.names)
     outputs = np.full(signals.measured.shape, np.nan)
     diverged = []
@@ -108,6 +111,9 @@ def one_step_residuals(model: Model, signals: Signals) -> Floats:
     return residuals
 
 
-def limit_of(model: Model) -> float:
-    """Return the magnitude beyond which the model's output has diverged."""
-    return runaway_limit(model.ranges, model.outputs)
+def recursion_of(
+    model: Model, equations: Iterable[Mapping[Term, float]], names: Names
+) -> Recursion:
+    """Compile a model's equations, with or without their noise, under its bounds and its limit."""
+    limit = runaway_limit(model.ranges, model.outputs)
+    return Recursion.of(list(equations), names, Bounds.of(model), limit)

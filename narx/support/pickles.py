@@ -40,11 +40,19 @@ def forward_moved_modules() -> None:
 
 
 def restore(instance: Any, state: dict[str, Any]) -> None:
-    """Serve as the `__setstate__` of an attrs class whose fields have lost an underscore.
+    """Serve as the `__setstate__` of an attrs class whose fields are new, or lost an underscore.
 
-    What an earlier release cached beside the fields is dropped, to be computed again.
+    A new field takes its default. What an earlier release cached beside the fields is dropped, to
+    be computed again.
     """
-    names = [field.name for field in instance.__attrs_attrs__]
-    if not all(name in state for name in names):
-        state = {name: state[name if name in state else f"_{name}"] for name in names}
+    fields = instance.__attrs_attrs__
+    if not all(field.name in state for field in fields):
+        state = {field.name: _stored(field, state) for field in fields}
     vars(instance).update(state)
+
+
+def _stored(field: Any, state: dict[str, Any]) -> Any:
+    for name in field.name, f"_{field.name}":
+        if name in state:
+            return state[name]
+    return field.default.factory() if hasattr(field.default, "factory") else field.default

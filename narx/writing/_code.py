@@ -9,9 +9,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 
 from narx.model import Model
-from narx.terms import Term, spelled
+from narx.model.bounds import OPEN, Bounds
+from narx.terms import Factor, Term, spelled
 from narx.writing import _functions
-from narx.writing._functions import Spelling
+from narx.writing._functions import HOLD, Spelling
 
 _PYTHON = '''\
 """A polynomial NARX model."""
@@ -163,8 +164,13 @@ def _sums(
     def sample(signal: str, lag: int) -> str:
         return element(*columns[signal], f"k - {lag}" if lag else "k")
 
+    def written(factor: Factor, term: Term) -> str:
+        low, high = bounds = _bounds(model, factor, term)
+        hold = "%s" if bounds == OPEN else calls[HOLD] % f"%s, {low!r}, {high!r}"
+        return spelled(factor, sample, calls, hold=hold)
+
     def product(coefficient: float, term: Term) -> str:
-        factors = [spelled(factor, sample, calls) for factor in term.factors]
+        factors = [written(factor, term) for factor in term.factors]
         if len(factors) >= 3:  # the recursion multiplies these two first
             factors[1:3] = [f"({factors[1]} * {factors[2]})"]
         return " * ".join([repr(coefficient), *factors])
@@ -174,8 +180,14 @@ def _sums(
             yield f"sum{i} {'+=' if j else '='} {product(coefficient, term)}"
 
 
+def _bounds(model: Model, factor: Factor, term: Term) -> tuple[float, float]:
+    return OPEN if term.is_linear else Bounds.of(model).on(factor)
+
+
 def _used(model: Model, spellings: Mapping[str, Spelling]) -> dict[str, Spelling]:
     called = {factor.function for term in model.terms for factor in term.factors}
+    if any(_bounds(model, f, term) != OPEN for term in model.terms for f in term.factors):
+        called.add(HOLD)
     return {function: each for function, each in spellings.items() if function in called}
 
 

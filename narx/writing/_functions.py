@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import attrs
 
+HOLD = "hold"  # no function of a factor: it takes a value and its bounds
+
 
 @attrs.frozen
 class Spelling:
@@ -24,6 +26,8 @@ LATEX = {
     "tanh": r"\tanh(%s)",
     "sin": r"\sin(%s)",
     "cos": r"\cos(%s)",
+    "max": r"\max(%s, 0)",
+    "min": r"\min(%s, 0)",
 }
 PYTHON = {
     "abs": Spelling("abs(%s)", needs_math=False),
@@ -38,6 +42,13 @@ PYTHON = {
     "tanh": Spelling("math.tanh(%s)"),
     "sin": Spelling("math.sin(%s)"),
     "cos": Spelling("math.cos(%s)"),
+    "max": Spelling("max(%s, 0.0)", needs_math=False),
+    "min": Spelling("min(%s, 0.0)", needs_math=False),
+    HOLD: Spelling(
+        "NAME_hold(%s)",
+        "def NAME_hold(x, low, high):\n    return min(max(x, low), high)\n\n\n",
+        needs_math=False,
+    ),
 }
 C = {
     "abs": Spelling("fabs(%s)"),
@@ -52,4 +63,12 @@ C = {
     "tanh": Spelling("tanh(%s)"),
     "sin": Spelling("sin(%s)"),
     "cos": Spelling("cos(%s)"),
+    "max": Spelling("fmax(%s, 0.0)"),
+    "min": Spelling("fmin(%s, 0.0)"),
+    HOLD: Spelling(
+        "NAME_hold(%s)",
+        "static double NAME_hold(double x, double low, double high)\n"
+        "{\n    return x < low ? low : x > high ? high : x;\n}\n\n",
+        needs_math=False,
+    ),
 }

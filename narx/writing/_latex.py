@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 from narx.model import Model, noise, printing
-from narx.terms import Factor, Term, spelled
+from narx.model.printing import Centres
+from narx.terms import Factor, Term, shift_text, spelled
 from narx.writing._functions import LATEX
 
 _WIDTH = 70  # characters of plain text that fit a line of an article
@@ -58,16 +60,18 @@ _ESCAPES = {
 
 def latex(model: Model) -> str:
     """Return an ``align*`` environment, with coefficients to six digits."""
-    lines = [line for each in noise.equations(model).items() for line in _lines(*each)]
+    centres = printing.centres(model)
+    lines = [line for each in noise.equations(model).items() for line in _lines(*each, centres)]
+    lines += _legend(model, centres)
     return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n"
 
 
-def _lines(output: str, equation: Mapping[Term, float]) -> Iterator[str]:
+def _lines(output: str, equation: Mapping[Term, float], centres: Centres) -> Iterator[str]:
     line = f"  {_sample(output, 0)} &="
     used = _width(output)
-    pieces = printing.pieces(equation, _product, minus="- ")
+    pieces = printing.pieces(equation, partial(_product, centres), minus="- ")
     for i, (piece, (term, c)) in enumerate(zip(pieces, equation.items(), strict=True)):
-        width = _width(f"+ {abs(c):.6g} {term}")
+        width = _width(f"+ {printing.plain(centres, abs(c), term)}")
         if i and used + width > _WIDTH:
             yield line
             line = r"    &\quad"
@@ -83,8 +87,18 @@ def _width(plain: str) -> float:
     return len(chars) + 0.5 * sum(map(str.isupper, chars)) + 7 * plain.count("sqrt(")
 
 
-def _product(magnitude: float, term: Term) -> str:
-    powers = (_power(factor, power) for factor, power in term.powers.items())
+def _legend(model: Model, centres: Centres) -> Iterator[str]:
+    for name, centre in centres.items():
+        yield f"  {_symbol(name)}' &= {_symbol(name)}{shift_text(centre, _number)}"
+    if model.bounds or model.change_bounds:
+        yield r"  &\text{Nonlinear terms read values held within bounds:}"
+    for mark, bounds in ("", model.bounds), (r"\Delta ", model.change_bounds):
+        for name, (low, high) in bounds.items():
+            yield rf"  {mark}{_symbol(name)} &\in [{_number(low)}, {_number(high)}]"
+
+
+def _product(centres: Centres, magnitude: float, term: Term) -> str:
+    powers = (_power(factor, power, centres) for factor, power in term.powers.items())
     return r"\,".join([_number(magnitude), *powers])
 
 
@@ -93,13 +107,16 @@ def _number(value: float) -> str:
     return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
 
 
-def _power(factor: Factor, power: int) -> str:
-    text = spelled(factor, _sample, LATEX)
+def _power(factor: Factor, power: int, centres: Centres) -> str:
+    if printing.is_centred(factor, centres):
+        text = _sample(factor.signal, factor.lag, "'")
+    else:
+        text = spelled(factor, _sample, LATEX, _number)
     return f"{text}^{{{power}}}" if power > 1 else text
 
 
-def _sample(signal: str, lag: int) -> str:
-    return f"{_symbol(signal)}(k-{lag})" if lag else f"{_symbol(signal)}(k)"
+def _sample(signal: str, lag: int, mark: str = "") -> str:
+    return f"{_symbol(signal)}{mark}(k-{lag})" if lag else f"{_symbol(signal)}{mark}(k)"
 
 
 def _symbol(name: str) -> str:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from narx.model import Model, check_model
+from narx.model.bounds import Bounds
 from narx.model.recursion import Recursion
 from narx.signals import Floats
 from narx.support.errors import about
@@ -89,7 +90,7 @@ def to_control(model: Model) -> Any:
     depths = [max((lag for signal, lag in read if signal == name), default=0) for name in names]
     states = [(lag, i) for i, depth in enumerate(depths) for lag in range(1, depth + 1)]
     lags, channels = np.array(states, dtype=np.intp).reshape(-1, 2).T
-    recursion = Recursion.of(list(model.equations.values()), names, np.inf)
+    recursion = Recursion.of(list(model.equations.values()), names, Bounds.of(model), np.inf)
     is_now = np.arange(model.max_lag + 1) == model.max_lag
 
     def window(x: Floats, u: Floats) -> Floats:

@@ -87,8 +87,12 @@ def require_matplotlib() -> None:
 
 
 def _equations(model: Model) -> Iterator[str]:
+    product = partial(printing.plain, printing.centres(model))
     for output, equation in noise.equations(model).items():
-        yield _page.equation([printing.left_side(output), *printing.pieces(equation, minus="- ")])
+        pieces = printing.pieces(equation, product, minus="- ")
+        yield _page.equation([printing.left_side(output), *pieces])
+    for sentence in printing.legend(model):
+        yield tag("p", sentence)
 
 
 def _summary(fit: Fit, results: dict[str, Validation]) -> Iterator[str]:

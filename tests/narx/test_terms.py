@@ -10,8 +10,9 @@ from narx import Factor, Term
 
 names = st.text(max_size=6) | st.sampled_from(["y", "k", "sin", "1", "=A1", '*/ "<é>" \\'])
 lags = st.integers(0, 30)
-functions = st.sampled_from(["", "abs", "sign", "sqrt", "tanh", "sin", "cos"])
-factors = st.builds(Factor, names, lags, functions, st.none() | st.tuples(names, lags))
+functions = st.sampled_from(["", "abs", "sign", "sqrt", "tanh", "sin", "cos", "max", "min"])
+offsets = st.just(0) | st.floats(allow_nan=False, allow_infinity=False)
+factors = st.builds(Factor, names, lags, functions, st.none() | st.tuples(names, lags), offsets)
 U, Y = np.random.default_rng(0).normal(size=(2, 60))
 
 
@@ -33,6 +34,10 @@ def test_a_term_parses_back_from_its_text_in_any_order(chosen, power):
         "",
         "y",
         "y(k+1)",
+        "max(y(k-1))",
+        "max(y(k-1), 1)",
+        "abs(y(k-1), 0)",
+        "(y(k-1) - 1e999)",
         "y(k-1)*",
         "y(k-1)^0",
         "y(k-1)^99",

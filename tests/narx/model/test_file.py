@@ -25,6 +25,21 @@ def test_version_1_still_opens_whole():
     assert narx.load(SAMPLE) == STORED
 
 
+BOUNDED = narx.Model(
+    ["y(k-1)", "(u(k-1) - 2.5)^2", "min(y(k-1) - y(k-2) + 0.125, 0)"],
+    [0.9, 0.25, -0.5],
+    ranges={"y": (0, 8), "u": (1, 4)},
+    bounds={"u": (0.25, 4.75)},
+    change_bounds={"y": (-1.5, 1.5)},
+)
+
+
+def test_version_2_still_opens_whole(tmp_path):
+    assert narx.load(SAMPLE.with_name("model-v2.json")) == BOUNDED
+    BOUNDED.save(tmp_path / "again.json")
+    assert narx.load(tmp_path / "again.json") == BOUNDED
+
+
 @given(
     coefficient=st.floats(allow_nan=False, allow_infinity=False),
     name=st.text().filter(lambda name: name != "y"),
@@ -39,7 +54,7 @@ def test_coefficients_and_names_come_back_exactly(tmp_path_factory, coefficient,
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2.*Upgrade"),
+        ({"version": 3}, "version 3.*Upgrade"),
         ({"version": "1"}, "its version"),
         ({"format": "other"}, "lacks the entry"),
         ({"extra": 1}, "missing or unknown"),
@@ -54,6 +69,7 @@ def test_coefficients_and_names_come_back_exactly(tmp_path_factory, coefficient,
         ({"terms": ["1", "T(k-1)", "1", "x(k-1)"]}, "reads 'x'"),
         ({"inputs": ["T", "flow <é>"]}, "name of its own"),
         ({"ranges": {"T": [2, 1]}}, "ranges"),
+        ({"bounds": {"T": [2, 1]}}, "bounds must map"),
         ({"noise": {"unused": [1]}}, "noise"),
         ({"sampling_period": 0}, "sampling_period"),
     ],

@@ -51,6 +51,19 @@ MODELS = {
     "unused input": narx.Model(["y(k-1)"], [0.9], inputs=["u"]),
     "static": narx.Model(["u(k)^2"], [2.0]),
     "noise": narx.Model(["y(k-1)", "u(k-1)"], [0.5, 1.0], noise={"y": [0.3, 0.1]}),
+    "hinges and bounds": narx.Model(
+        [
+            "y(k-1)",
+            "u(k)",
+            "(y(k-1) - 0.3)*(u(k-1) + 0.1)^2",
+            "max(u(k) - 0.2, 0)",
+            "min(y(k-1) - y(k-2) + 0.05, 0)*(u(k-1) + 0.1)",
+            "sin(y(k-2) - 1e-05)",
+        ],
+        [0.5, 1.0, -0.7, 2.0, 0.4, 0.1],
+        bounds={"y": (-0.5, 1.0), "u": (-0.6, 0.7)},
+        change_bounds={"y": (-0.4, 0.4)},
+    ),
     "odd names": odd_model(),
 }
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
@@ -139,7 +152,8 @@ def test_latex_spells_every_greek_letter():
 
 @pytest.mark.parametrize("language", ["latex", "python", "c"])
 def test_each_language_spells_every_function(language):
-    texts = {narx.export(narx.Model([f"{f}(u(k))"], [1]), language) for f in terms.FUNCTIONS}
+    models = [narx.Model([Term((Factor("u", 0, f),))], [1]) for f in terms.FUNCTIONS]
+    texts = {narx.export(model, language) for model in models}
     assert len(texts) == len(terms.FUNCTIONS)
 
 

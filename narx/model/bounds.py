@@ -1,0 +1,71 @@
+"""The bounds within which nonlinear terms read their signals.
+
+Every such term is then bounded, and so is the output, as long as the linear terms are stable.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Self
+
+import attrs
+import numpy as np
+
+from narx.signals import Floats, Signals
+from narx.terms import Factor, Term
+
+if TYPE_CHECKING:
+    from narx.model.model import Model
+
+OPEN = (-math.inf, math.inf)
+_MARGIN = 0.25  # of the measured range, on either side
+
+
+@attrs.frozen(eq=False)
+class Bounds:
+    """The least and greatest value of each signal, and of a difference of two of its samples."""
+
+    levels: Mapping[str, Sequence[float]] = attrs.field(factory=dict)
+    changes: Mapping[str, Sequence[float]] = attrs.field(factory=dict)
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        """Return those of a model."""
+        return cls(model.bounds, model.change_bounds)
+
+    @classmethod
+    def around(cls, signals: Signals, step: int = 1) -> Self:
+        """Return bounds that leave a margin round the samples, and their changes over `step`."""
+        columns = dict(zip(signals.names, signals.values.T, strict=True))
+        return cls(
+            {name: _with_margin(x) for name, x in columns.items()},
+            {name: _with_margin(x[step:] - x[:-step]) for name, x in columns.items()},
+        )
+
+    def __bool__(self) -> bool:
+        return bool(self.levels or self.changes)
+
+    def read_by(self, terms: Iterable[Term]) -> Bounds:
+        """Return only the bounds that some of the terms are subject to."""
+        factors = [factor for term in terms if not term.is_linear for factor in term.factors]
+        levels = {factor.signal for factor in factors if not factor.minus}
+        changes = {factor.signal for factor in factors if factor.minus}
+        return Bounds(
+            {name: ends for name, ends in self.levels.items() if name in levels},
+            {name: ends for name, ends in self.changes.items() if name in changes},
+        )
+
+    def on(self, factor: Factor) -> tuple[float, float]:
+        """Return the bounds on the sample, or the difference, that a factor reads."""
+        if factor.minus and factor.minus[0] != factor.signal:
+            return OPEN
+        low, high = (self.changes if factor.minus else self.levels).get(factor.signal, OPEN)
+        return low, high
+
+
+def _with_margin(values: Floats) -> tuple[float, float]:
+    known = values[~np.isnan(values)]
+    low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
+    margin = _MARGIN * (high - low)
+    return low - margin, high + margin
