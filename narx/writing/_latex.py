@@ -90,11 +90,10 @@ def _width(plain: str) -> float:
 def _legend(model: Model, centres: Centres) -> Iterator[str]:
     for name, centre in centres.items():
         yield f"  {_symbol(name)}' &= {_symbol(name)}{shift_text(centre, _number)}"
-    if model.bounds or model.change_bounds:
-        yield r"  &\text{Nonlinear terms read values held within bounds:}"
     for mark, bounds in ("", model.bounds), (r"\Delta ", model.change_bounds):
         for name, (low, high) in bounds.items():
-            yield rf"  {mark}{_symbol(name)} &\in [{_number(low)}, {_number(high)}]"
+            interval = f"[{_number(low)}, {_number(high)}]"
+            yield rf"  {mark}{_symbol(name)} &\in {interval} \text{{, held so in nonlinear terms}}"
 
 
 def _product(centres: Centres, magnitude: float, term: Term) -> str:

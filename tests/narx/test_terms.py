@@ -47,7 +47,7 @@ def test_a_term_parses_back_from_its_text_in_any_order(chosen, power):
     ],
 )
 def test_nonsense_is_refused(text):
-    with pytest.raises(ValueError, match=r"term|powers|function|Lags"):
+    with pytest.raises(ValueError, match=r"term|powers|function|Lags|offset"):
         Term.parse(text)
 
 
