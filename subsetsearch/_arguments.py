@@ -99,6 +99,8 @@ def as_criterion(criterion: Criterion | LossFunction, n_candidates: int | None) 
     """Return a criterion as it is, and a plain function with its number of candidates."""
     if callable(criterion) and is_function(criterion):
         if n_candidates is None:
+            n_candidates = getattr(criterion, "n_candidates", None)
+        if n_candidates is None:
             raise TypeError(
                 f"The criterion {criterion!r} is a plain function, which does not say how many "
                 "candidates there are. Pass n_candidates as well."

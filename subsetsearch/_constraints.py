@@ -79,14 +79,15 @@ class Constraints:
         """Return whether the units keep the rules."""
         return self.rules is None or self.rules.allows(units)
 
-    def free_sizes(self, sizes: Sequence[int]) -> list[int]:
+    def free_sizes(self, sizes: Sequence[int], max_seconds: float | None = None) -> list[int]:
         """Return the numbers of free units in those of the rising sizes that can be met."""
         least = self.n_forced
-        most = least + self._reach(max(sizes[-1] - least, 0))
+        seconds = max(max_seconds or math.inf, 1.0)  # enough for all but tangled constraints
+        most = least + self._reach(max(sizes[-1] - least, 0), seconds)
         if possible := [size - least for size in sizes if least <= size <= most]:
             return possible
-        most = least + self._reach(len(self.units))
-        asked = ", ".join(map(str, sizes)) if len(sizes) < 10 else f"{sizes[0]} to {sizes[-1]}"
+        most = least + self._reach(len(self.units), seconds)
+        asked = f"{sizes[0]} to {sizes[-1]}" if len(sizes) > 1 else sizes[0]
         room = f"size can be from {max(least, 1)} to {most}" if most else "nothing can be chosen"
         raise ValueError(
             f"No subset of size {asked} exists: with these candidates and constraints, {room}."
@@ -101,10 +102,10 @@ class Constraints:
             raise ValueError(f"The starting candidates, with their parents and the forced, {fault}")
         return tuple(i for i, unit in enumerate(self.units) if unit in wanted)
 
-    def _reach(self, size: int) -> int:
+    def _reach(self, size: int, seconds: float) -> int:
         """Return a number of units, or the largest below it that an allowed subset has."""
         size = min(size, len(self.units))
-        return size if self.rules is None else self.rules.reach(size)
+        return size if self.rules is None else self.rules.reach(size, seconds)
 
     def _units_of(self, candidates: Iterable[int], name: str) -> set[Unit]:
         return {self._group_of.get(i, (i,)) for i in as_subset(candidates, self.n_candidates, name)}

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import math
 import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 
 from subsetsearch._arguments import LossFunction, as_criterion, as_sizes, as_strategy, check_counts
 from subsetsearch._constraints import Constraints, Costs
 from subsetsearch._evaluation import Budget, Evaluator, Stop
+from subsetsearch._gathering import gather
 from subsetsearch._interrupts import CtrlC
 from subsetsearch._progress import progress_bar
 from subsetsearch._ranking import Ranking
-from subsetsearch.protocols import Criterion, Loss, Strategy, Subset
-from subsetsearch.results import Move, Record, Result, SearchWarning, Status
+from subsetsearch.protocols import Criterion, Strategy
+from subsetsearch.results import Move, Result, Status
 from subsetsearch.running import Search
 from subsetsearch.shortlist import Shortlist
 
@@ -123,9 +122,9 @@ def search(
         criterion.n_candidates, forced, excluded, groups, requires, exclusive, costs, max_cost
     )
     sizes = as_sizes(size, criterion.n_candidates)
-    free_sizes = constraints.free_sizes(sizes)
     ctrl_c = CtrlC()
     budget = Budget(ctrl_c, max_seconds, max_evaluations)
+    free_sizes = constraints.free_sizes(sizes, max_seconds)
     judge, guide, refits = _evaluators(criterion, budget, n_jobs)
     listeners = [callback] if callback else []
     ranking = Ranking(n_best)
@@ -150,7 +149,7 @@ def search(
             if not is_interrupt or len(judge.cache) == 1:  # nothing to hand back
                 raise
             status = "interrupted"
-    return _gather(running, ranking, judge, constraints, sizes, status, warn_exhausted)
+    return gather(running, ranking, judge, constraints, sizes, status, warn_exhausted)
 
 
 def _evaluators(
@@ -171,100 +170,3 @@ def _visit_overlooked(running: Search, ranking: Ranking) -> None:
     for size, (first, *_) in ranking.records.items():
         if size in running.best and running.beats(first.loss, running.best[size].loss):
             running.visit(first.subset)
-
-
-def _gather(
-    running: Search,
-    ranking: Ranking,
-    judge: Evaluator,
-    constraints: Constraints,
-    sizes: tuple[int, ...],
-    status: Status,
-    warn_exhausted: bool,
-) -> Result:
-    def expanded(record: Record) -> Record:
-        return Record(constraints.expand(record.subset), record.loss)
-
-    records = dict(running.best)
-    if status != "complete":
-        _salvage(ranking, judge.cache, constraints)
-        for size, (first, *_) in ranking.records.items():
-            if size not in records or first.loss < records[size].loss:
-                records[size] = first
-    met = {size + constraints.n_forced: expanded(record) for size, record in records.items()}
-    trace = tuple(running._trace)
-    top = max(sizes[-1], trace[0].size if trace else min(met.keys() - {0}, default=0))
-    path = {k: met[k] for k in sorted(met) if k <= top and math.isfinite(met[k].loss)}
-
-    asked = [path[size] for size in sizes if size in path]
-    if not met.keys() - {0} and status != "complete" and constraints.rules:
-        raise ValueError(
-            f"The search was cut short ({status}) before it had scored a subset that keeps the "
-            "constraints. Give it longer, or search forward."
-        )
-    if not met.keys() - {0}:
-        raise ValueError(
-            "The search visited no subset: either no candidate can lower the loss, as when all "
-            "columns are zero, or the strategy never calls search.visit."
-        )
-    failures = _failures(judge.cache)
-    if not path or (status == "complete" and not asked and met.keys() & sizes):
-        advice = "Call criterion.loss on one subset to see why, and check the data for NaN."
-        raise ValueError(
-            "The loss was NaN or infinite for every subset tried of the sizes asked for. "
-            + (failures or advice)
-        )
-    if failures:
-        warnings.warn(failures, SearchWarning, stacklevel=3)
-    if status == "complete" and max(met) < sizes[-1]:
-        status = "exhausted"
-        cause = "no candidate is left that adds anything (for least squares, that is the rank)"
-        if constraints.rules and max(records) == running.sizes[-1]:
-            cause = "the constraints allow no larger subset of the sizes asked for"
-        message = f"The search stopped at size {max(met)}, short of {sizes[-1]}: {cause}."
-        if warn_exhausted:
-            warnings.warn(f"{message} Ask for fewer.", SearchWarning, stacklevel=3)
-    elif status == "interrupted":
-        warnings.warn("Interrupted: the result is the best so far.", SearchWarning, stacklevel=3)
-
-    best = asked[0] if asked else path[min(path, key=lambda k: abs(k - sizes[0]))]
-    for record in asked:
-        best = record if running.beats(record.loss, best.loss) else best
-    runners_up = {}
-    for size, record in path.items():
-        ranked = map(expanded, ranking.records.get(size - constraints.n_forced, ()))
-        others = [other for other in ranked if other.subset != record.subset]
-        if others := others[: ranking.n_best - 1]:
-            runners_up[size] = tuple(others)
-    return Result(
-        subset=best.subset,
-        loss=best.loss,
-        path=path,
-        trace=trace,
-        sizes=sizes,
-        status=status,
-        optimal=running._optimal,
-        n_candidates=constraints.n_candidates,
-        n_evaluations=judge.budget.settle(),
-        runners_up=runners_up,
-    )
-
-
-def _failures(cache: dict[Subset, float]) -> str:
-    """Return one message for all the failures that the criterion reported, if it did."""
-    why = {s: loss.failure for s, loss in cache.items() if isinstance(loss, Loss) and loss.failure}
-    if not why:
-        return ""
-    return (
-        f"{len(why)} of {len(cache) - 1} subsets could not be scored, and rank worst. "
-        f"For {min(why)}: {why[min(why)]}"
-    )
-
-
-def _salvage(ranking: Ranking, cache: dict[Subset, float], constraints: Constraints) -> None:
-    """Rank the subsets that a step had scored, and not yet visited, when it was cut short."""
-    unit_of = {leader: unit for unit, leader in enumerate(constraints.leaders.tolist())}
-    for subset, loss in sorted(cache.items()):
-        units = tuple(unit_of[i] for i in subset if i in unit_of)
-        if loss < ranking.limit(len(units)) and constraints.allows(units):
-            ranking.offer(units, loss)

@@ -41,6 +41,8 @@ class Mender:
         table = self._scorer.table(moves, allowed)
         if allowed.all():
             return table
+        if not self._scorer.budget.spent:  # so that the smallest budget leaves a good subset
+            self._scorer.losses(list(self._scorer.leads(moves, table, 1)))
         detours = self._detours(moves, ~allowed, np.fmin.reduce(table, initial=np.inf))
         if not detours and not allowed.any():
             detours = {0: self._mended(moves.subset, moves.size)}
@@ -71,6 +73,8 @@ class Mender:
             for column in np.flatnonzero(barred.any(axis=0)).tolist()
             if len(family := rules.with_ancestors([int(moves.joiners[column])])) <= moves.size
         }
+        if not families:
+            return {}
         columns = list(families)
         parts = [tuple(i for i in family if i not in moves.subset) for family in families.values()]
         promises = self._scorer.unions(moves.subset, parts)

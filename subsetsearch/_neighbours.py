@@ -2,45 +2,37 @@
 
 from __future__ import annotations
 
-from typing import Literal
-
-import attrs
 import numpy as np
 
 from subsetsearch._rules import Rules
 from subsetsearch.protocols import Floats, Indices, Mask, Subset
 
 
-@attrs.frozen(eq=False)
 class Neighbourhood:
     """The moves from a subset, as a table with a row per leaver and a column per joiner.
 
     Additions have no leavers and one row; removals have no joiners and one column.
+
+    Attributes
+    ----------
+    kind : str
+        The name of the criterion's member that scores such moves.
+    shape : tuple of int
+    size : int
+        The size of the subsets that the moves lead to.
     """
 
-    subset: Subset
-    has_leavers: bool
-    joiners: Indices | None
-
-    @property
-    def kind(self) -> Literal["additions", "removals", "swaps"]:
-        """The criterion's member that scores such moves."""
-        if self.joiners is None:
-            return "removals"
-        return "swaps" if self.has_leavers else "additions"
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The numbers of rows and columns."""
-        return (
-            len(self.subset) if self.has_leavers else 1,
-            1 if self.joiners is None else len(self.joiners),
-        )
-
-    @property
-    def size(self) -> int:
-        """The size of the subsets that the moves lead to."""
-        return len(self.subset) + {"additions": 1, "removals": -1, "swaps": 0}[self.kind]
+    def __init__(self, subset: Subset, has_leavers: bool, joiners: Indices | None) -> None:
+        self.subset = subset
+        self.has_leavers = has_leavers
+        self.joiners = joiners
+        k = len(subset)
+        if joiners is None:
+            self.kind, self.shape, self.size = "removals", (k, 1), k - 1
+        elif has_leavers:
+            self.kind, self.shape, self.size = "swaps", (k, len(joiners)), k
+        else:
+            self.kind, self.shape, self.size = "additions", (1, len(joiners)), k + 1
 
     def stem(self, row: int) -> Subset:
         """Return the members that stay in the moves of a row."""
@@ -66,7 +58,7 @@ class Neighbourhood:
 def outside(subset: Subset, n: int) -> Indices:
     """Return the numbers below n that the subset lacks."""
     free = np.ones(n, dtype=bool)
-    free[list(subset)] = False
+    free.put(subset, False)
     return free.nonzero()[0]
 
 

@@ -21,7 +21,7 @@ class Redundancy:
 
     def spare(self, subset: Subset, table: Floats) -> Floats:
         """Return a table of removals, with the tied ones that should be spared ruled out."""
-        least = np.fmin.reduce(table, initial=np.inf)
+        least = float(np.fmin.reduce(table, initial=np.inf))
         if not math.isfinite(least):
             return table
         tied = table <= least + self._scorer.resolution * abs(least)

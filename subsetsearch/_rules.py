@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import chain
@@ -10,6 +11,9 @@ from itertools import chain
 import numpy as np
 
 from subsetsearch.protocols import Floats, Indices, Mask, Subset
+from subsetsearch.results import SearchWarning
+
+_MOST_NODES = 50  # of the integer program; unlike a limit on time, it gives the same on each run
 
 
 def _pairs(lists: Sequence[Subset]) -> tuple[Indices, Indices]:
@@ -107,13 +111,22 @@ class Rules:
             return True
         return len(self._grown(subset, size)) == size
 
-    def reach(self, size: int) -> int:
+    def first_fit(self, units: Iterable[int], size: int) -> Subset:
+        """Return an allowed subset of at most a size, by taking each unit that fits in turn."""
+        subset: Subset = ()
+        for unit in units:
+            if len(larger := self.with_ancestors((*subset, unit))) <= size and self.fits(larger):
+                subset = larger
+        return subset
+
+    def reach(self, size: int, seconds: float = math.inf) -> int:
         """Return the size, or the largest below it that has an allowed subset."""
         if not self._limits_size:
             return min(size, len(self.costs))
         self._example = self._grown((), size)
+        # Cheapest first is only sure to get furthest if there is nothing but costs.
         if len(self._example) < size and (self.exclusive or len(self._parents)):
-            self._example = self._largest()  # cheapest first is only sure to work for costs alone
+            self._example = max(self._example, self._largest(size, seconds), key=len)
         return min(size, len(self._example))
 
     def _grown(self, subset: Subset, size: int) -> list[int]:
@@ -123,30 +136,42 @@ class Rules:
             members.append(int(able[self.costs[able].argmin()]))
         return members
 
-    def _largest(self) -> list[int]:
-        """Return a largest allowed subset, from an integer program."""
+    def _largest(self, size: int, seconds: float) -> list[int]:
+        """Return a largest allowed subset up to a size, from an integer program."""
         from scipy import optimize, sparse
 
         n = len(self.costs)
         unit = sparse.identity(n, format="csr")
         entries = np.ones(len(self._sets)), (self._sets, self._rivals)
-        in_set = sparse.csr_matrix(entries, shape=(len(self.exclusive), n))
-        rows = [(unit[self._children] - unit[self._parents], 0.0), (in_set, 1.0)]
+        rows = [
+            (np.ones((1, n)), float(size)),
+            (unit[self._children] - unit[self._parents], 0.0),
+            (sparse.csr_matrix(entries, shape=(len(self.exclusive), n)), 1.0),
+        ]
         if 0 < self.max_cost < math.inf:
             rows.append((self.costs[None, :] / self.max_cost, 1.0))
         while True:
-            solution = optimize.milp(
+            solved = optimize.milp(
                 -np.ones(n),
                 integrality=np.ones(n),
                 bounds=optimize.Bounds(0, 1),
                 constraints=[optimize.LinearConstraint(A, ub=b) for A, b in rows if A.shape[0]],
-                options={"mip_rel_gap": 0.0},
-            ).x.round()
-            members: list[int] = solution.nonzero()[0].tolist()
+                options={"mip_rel_gap": 0.0, "node_limit": _MOST_NODES, "time_limit": seconds},
+            )
+            chosen = np.zeros(n) if solved.x is None else solved.x.round()
+            members: list[int] = chosen.nonzero()[0].tolist()
             if self.allows(tuple(members)):
-                return members
+                break
             # It passed the limit on cost by less than the solver's tolerance. Rule it out.
-            rows.append((solution[None, :], len(members) - 1.0))
+            rows.append((chosen[None, :], len(members) - 1.0))
+        if not solved.success:
+            warnings.warn(
+                "The constraints are too tangled to settle how large a subset can be. The search "
+                "goes up to the largest that was found, though there may be larger ones.",
+                SearchWarning,
+                stacklevel=6,
+            )
+        return members
 
     def _mask(self, subset: Subset) -> Mask:
         inside = np.zeros(len(self.costs), dtype=bool)

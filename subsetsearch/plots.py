@@ -205,7 +205,7 @@ def comparison(compared: Comparison, axes: Sequence[Axes] | None = None) -> Sequ
             (handles[name],) = ax.plot([*curve], [*curve.values()], marker=marker, fillstyle="none")
         ax.set(xlabel="Size", ylabel=label, yscale="linear" if ax is axes[0] else "log")
         _count_on(ax.xaxis)
-    _legend(axes[1], handles)
+    _legend(axes[0], handles)
     return axes
 
 

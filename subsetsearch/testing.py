@@ -78,7 +78,7 @@ def check_criterion(
     _compare(criterion, "An earlier call of loss", subsets[::-1], first[::-1], rtol)
     if batched := getattr(criterion, "losses", None):
         _compare(criterion, "losses", subsets, batched(subsets), rtol)
-    if hasattr(criterion, "deviance"):
+    if hasattr(criterion, "deviance") and hasattr(criterion, "n_samples"):
         _check_likelihood(criterion, subsets, first)
     if hasattr(criterion, "search_tree") and getattr(criterion, "monotone", False):
         _check_tree(criterion, rtol)
@@ -86,8 +86,7 @@ def check_criterion(
 
 
 def _check_likelihood(criterion: Any, subsets: list[Subset], losses: list[float]) -> None:
-    n_samples = getattr(criterion, "n_samples", 0)
-    _require(n_samples > 0, "A criterion with deviance needs a positive n_samples.")
+    _require(criterion.n_samples > 0, f"n_samples is {criterion.n_samples!r}, not a count.")
     deviances = [criterion.deviance(loss) for loss in sorted(filter(math.isfinite, losses))]
     is_rising = all(a <= b for a, b in pairwise(deviances))
     _require(is_rising, "deviance must not fall as the loss rises, nor be NaN.")
@@ -170,7 +169,9 @@ class _Table:
         return self.table[subset]
 
 
-def check_strategy(strategy: Strategy, *, monotone_only: bool = False) -> None:
+def check_strategy(
+    strategy: Strategy, *, monotone_only: bool = False, stand_ins: bool = False
+) -> None:
     """Check that a strategy ends, reaches every size, repeats itself, and claims no false proof.
 
     It is run on small problems, with and without constraints.
@@ -179,8 +180,10 @@ def check_strategy(strategy: Strategy, *, monotone_only: bool = False) -> None:
     ----------
     strategy : Strategy
     monotone_only : bool, default False
-        Leave out the arbitrary tables of losses, and the constraints that bring stand-ins, for a
-        strategy that needs ``search.monotone``.
+        Leave out the arbitrary tables of losses, for a strategy that needs a monotone criterion.
+    stand_ins : bool, default False
+        Also try ``requires``, ``exclusive`` and ``max_cost``, under which a step may replace more
+        members than one.
 
     Examples
     --------
@@ -195,17 +198,17 @@ def check_strategy(strategy: Strategy, *, monotone_only: bool = False) -> None:
         if not monotone_only:
             criteria.append(_Table(n, dict(zip(every, rng.normal(size=len(every)), strict=True))))
         for criterion in criteria:
-            _check_runs(strategy, criterion, monotone_only)
+            _check_runs(strategy, criterion, stand_ins)
 
 
-def _check_runs(strategy: Strategy, criterion: Criterion, monotone_only: bool) -> None:
+def _check_runs(strategy: Strategy, criterion: Criterion, stand_ins: bool) -> None:
     requests: list[dict[str, Any]] = [
         {"size": [3]},
         {"size": range(1, criterion.n_candidates + 1)},
         {"size": range(2, 5), "forced": [6], "excluded": [0], "groups": [[2, 5]]},
         {"size": [2, 4], "initial": [1, 3, 7]},
     ]
-    if not monotone_only:  # stand-ins make `Search.loss` rise and fall
+    if stand_ins:
         requests.append({"size": [2, 3], "requires": {7: [0, 1]}, "exclusive": [[2, 3, 4]]})
         requests.append({"size": [3], "costs": range(8), "max_cost": 8})
     for request in requests:

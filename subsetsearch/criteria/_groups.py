@@ -94,7 +94,7 @@ def _from_columns(problem: Problem, fit: OrthogonalFit, columns: Indices) -> Flo
     n_groups, width = columns.shape
     rest = fit.columns(columns.ravel())
     size = 1.0 + squares(fit.inverse @ fit.project_out(rest))
-    least = (2 * DEPENDENT) ** 2 * size.reshape(columns.shape).sum(axis=1)
+    noise = (2 * DEPENDENT) ** 2 * size.reshape(columns.shape)  # in each member's square
 
     # Each group is a matrix with a row for each member and target. Ridge adds columns to it.
     n_rows, n_targets = fit.residual.shape
@@ -106,7 +106,9 @@ def _from_columns(problem: Problem, fit: OrthogonalFit, columns: Indices) -> Flo
     for i in range(width):
         member, later = stack[:, i], stack[:, i + 1 :]
         distance = squares(member.T)
-        is_new |= distance > least
-        distance[distance <= least] = np.inf
-        later -= (later @ member[:, :, None]) * (member / distance[:, None])[:, None, :]
+        is_new |= distance > noise[:, i]
+        distance[distance <= noise[:, i]] = np.inf
+        weights = (later @ member[:, :, None]) / distance[:, None, None]
+        later -= weights * member[:, None, :]
+        noise[:, i + 1 :] += weights[:, :-n_targets, 0] ** 2 * noise[:, i, None]
     return np.where(is_new, snapped(np.square(stack[:, width:]).sum(axis=(1, 2))), np.nan)

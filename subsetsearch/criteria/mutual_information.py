@@ -21,7 +21,7 @@ class MutualInformation:
     It needs no model, and finds columns that act nonlinearly or only together. The estimate is
     that of Kraskov, Stögbauer and Grassberger, or that of Ross for classes. It is made on ranks,
     so no rising transformation of a column changes it. A useless member blurs the neighbourhoods
-    and raises the loss, so the lowest loss over a range of sizes also chooses the size. It suits
+    and tends to raise the loss, so the lowest loss over a range of sizes suggests a size. It suits
     subsets of up to about five columns, and some hundreds of rows or more.
 
     Parameters

@@ -8,6 +8,7 @@ import math
 import attrs
 
 from subsetsearch.protocols import Subset
+from subsetsearch.results import Record
 from subsetsearch.running import Search
 from subsetsearch.strategies.sequential import Direction, is_direction, origin
 
@@ -50,19 +51,20 @@ class Beam:
         """Visit and return the best subsets that are one move from the beam, best first."""
         best_move = search.best_addition if forward else search.best_removal
         move_losses = search.addition_losses if forward else search.removal_losses
-        # The greedy step wins ties, and is there even where all losses are infinite.
-        greedy = best_move(beam[0])
-        scores = {greedy.subset: -math.inf} if greedy else {}
         count = self.width * search.refits  # more than the width, if the scores are estimates
+        greedy = best_move(beam[0])
+        scores: dict[Subset, float] = {}
         for subset in beam:
             table = move_losses(subset)
             for candidate in heapq.nsmallest(count, table, key=table.__getitem__):
-                reached = tuple(sorted({*subset} ^ {candidate}))
-                scores[reached] = min(table[candidate], scores.get(reached, math.inf))
+                if table[candidate] < math.inf:
+                    scores[tuple(sorted({*subset} ^ {candidate}))] = table[candidate]
 
         leads = heapq.nsmallest(count, scores, key=scores.__getitem__)
-        leads = [lead for lead in leads if scores[lead] < math.inf]
-        losses = dict(zip(leads, search.losses(leads), strict=True))
-        kept = heapq.nsmallest(self.width, losses, key=losses.__getitem__)
-        records = [search.visit(lead, "add" if forward else "remove") for lead in kept]
-        return list(dict.fromkeys(record.subset for record in records))
+        ranked = sorted(map(Record, leads, search.losses(leads)), key=lambda record: record.loss)
+        if greedy:  # it wins ties, which the search knows best how to break
+            ahead = sum(search.beats(record.loss, greedy.loss) for record in ranked)
+            ranked.insert(ahead, greedy)
+        kept = list(dict.fromkeys(record.subset for record in ranked))[: self.width]
+        visited = [search.visit(subset, "add" if forward else "remove") for subset in kept]
+        return list(dict.fromkeys(record.subset for record in visited))
