@@ -1,8 +1,12 @@
 """A criterion whose neighbourhood scores are estimates."""
 
+from itertools import combinations
+
 import numpy as np
+import pytest
 
 import subsetsearch as ss
+from tests.references import correlated
 
 
 class Estimating:
@@ -38,3 +42,49 @@ def test_a_move_whose_estimate_cannot_win_is_not_refitted():
     criterion = Estimating(4)
     ss.search(criterion, Picky(), 1)
     assert criterion.scored == [(4,), (0,), (1,)]
+
+
+class Misleading:
+    """Least squares whose estimates are the true losses times noise."""
+
+    monotone, refits, n_candidates = True, 2, 8
+
+    def __init__(self, seed, noise):
+        self.true, self.noise = ss.ERR(*correlated(30, 8, seed)), noise
+        self.loss = self.true.loss
+
+    def blurred(self, table):
+        return table * np.exp(self.noise * np.sin(1e4 * table))
+
+    def additions(self, subset, candidates):
+        return self.blurred(self.true.additions(subset, candidates))
+
+    def removals(self, subset):
+        return self.blurred(self.true.removals(subset))
+
+
+@pytest.mark.parametrize("strategy", [ss.Exhaustive(), ss.BranchAndBound()])
+@pytest.mark.parametrize("seed", range(3))
+def test_exact_searches_go_by_true_losses_and_prove_them(strategy, seed):
+    criterion = Misleading(seed, noise=3)
+    result = ss.search(criterion, strategy, range(1, 5), n_best=2)
+    assert result.optimal
+    for size in range(1, 5):
+        best = sorted(combinations(range(8), size), key=criterion.loss)[:2]
+        assert [record.subset for record in result.ranked[size]] == best
+
+
+def test_a_proof_that_rests_on_estimates_is_not_accepted():
+    class Trusting:
+        def run(self, search):
+            search.visit(search.best_addition(()).subset)
+            search.mark_optimal()
+
+    assert not ss.search(Estimating(1), Trusting(), 1).optimal
+
+
+def test_a_beam_refits_more_moves_than_it_keeps():
+    criterion = Estimating(2)
+    result = ss.search(criterion, ss.Beam(2), 1)
+    assert [move.subset for move in result.trace] == [(2,), (0,)]
+    assert sorted(criterion.scored) == [(0,), (1,), (2,), (3,)]

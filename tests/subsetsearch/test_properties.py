@@ -21,6 +21,7 @@ STRATEGIES = {
     "O2S": ss.O2S(),
     "O2S from OIF": ss.O2S(start=ss.OIF(), depth=3),
     "O2S from a subset": ss.O2S(start=(1, 4)),
+    "Beam": ss.Beam(2),
     "Exhaustive": ss.Exhaustive(),
 }
 CRITERIA = {

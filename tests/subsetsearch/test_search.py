@@ -1,5 +1,8 @@
+import itertools
 import math
+import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -49,6 +52,82 @@ def test_ctrl_c_leaves_the_best_so_far():
     with pytest.warns(ss.SearchWarning, match="Interrupted"):
         result = ss.search(Plain(6, loss), ss.SFS(), 4)
     assert (result.status, result.finished, result.subset) == ("interrupted", False, (4, 5))
+
+
+@pytest.mark.filterwarnings("ignore:Interrupted")
+@pytest.mark.parametrize("reaction", ["return", "raise"])
+def test_ctrl_c_ends_the_search_even_if_the_criterion_catches_it(tmp_path, reaction):
+    presses = [(4, 5)]
+
+    def loss(subset):
+        try:
+            if subset in presses:
+                presses.clear()
+                signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            if reaction == "raise":
+                raise RuntimeError("training failed") from None
+            return -1000.0
+        return -sum(subset)
+
+    loss.fingerprint = "catches"
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        cut, resumed = (
+            ss.search(loss, ss.SFS(), 3, n_candidates=6, checkpoint=tmp_path / "log") for _ in "12"
+        )
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert (cut.status, cut.subset, cut.loss) == ("interrupted", (3, 5), -8)
+    assert resumed.path[2] == ss.Record((4, 5), -9)
+
+
+def test_a_search_runs_outside_the_main_thread():
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(ss.search, Plain(4, sum), ss.SFS(), 2).result().subset == (0, 1)
+
+
+def test_a_plain_function_is_a_criterion():
+    assert ss.search(lambda s: -sum(s), ss.OIF(), 2, n_candidates=5).subset == (3, 4)
+    assert ss.search(ss.Shortlist(max, Plain(5, sum)), ss.SFS(), 2).subset == (0, 1)
+    with pytest.raises(TypeError, match="Pass n_candidates"):
+        ss.search(sum, ss.OIF(), 2)
+
+
+@pytest.mark.parametrize("sizes", [range(1, 10**9), range(10**30, 0, -1)])
+def test_a_huge_range_of_sizes_is_not_listed(sizes):
+    with pytest.warns(ss.SearchWarning, match="stopped at size 4"):
+        assert list(ss.search(Plain(4, sum), ss.SFS(), sizes).path) == [1, 2, 3, 4]
+
+
+def test_a_strategy_can_read_the_losses_of_whole_neighbourhoods():
+    X, y = correlated(30, 6, 0)
+    plain = plain_least_squares(X, y)
+
+    class Reader:
+        def run(self, search):
+            search.visit((1, 4))
+            expected = {j: plain.loss(sorted((1, 4, j))) for j in (0, 2, 3, 5)}
+            assert search.addition_losses((1, 4)) == pytest.approx(expected)
+            expected = {(i, j): plain.loss(sorted((5 - i, j))) for i in (1, 4) for j in expected}
+            assert search.swap_losses((1, 4)) == pytest.approx(expected)
+
+    fast = ss.ERR(X, y)
+    assert ss.search(fast, Reader(), 2) == ss.search(fast, Reader(), 2)
+    assert ss.search(plain, Reader(), 2).n_evaluations == 1 + 4 + 8
+
+
+@pytest.mark.parametrize("strategy", [ss.SFS("backward"), ss.Beam(2, direction="backward")])
+@pytest.mark.parametrize("true", [(0, 1, 2), (7, 30, 59)])
+def test_backward_search_from_more_columns_than_rows_finds_the_true_ones(strategy, true):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(30, 60))
+    y = X[:, true] @ [3, 2, 2] + 0.1 * rng.normal(size=30)
+    assert ss.search(ss.ERR(X, y, center=True), strategy, 3).subset == true
+    # Here the loss levels off above 0, since the rows come twice with other targets.
+    twice = ss.ERR(np.vstack([X, X]), np.r_[y, y + 0.1 * rng.normal(size=30)])
+    assert ss.search(twice, strategy, 3, groups=[[3, 4]]).subset == true
 
 
 def test_the_callback_sees_every_move_and_can_stop(criterion):
@@ -103,6 +182,11 @@ def test_only_forced_candidates():
         ({"forced": [1], "excluded": [2], "groups": [[1, 2]]}, ValueError, "both forced"),
         ({"groups": [[1, 2], [2, 3]]}, ValueError, "two groups"),
         ({"initial": [1], "excluded": [1]}, ValueError, "excluded"),
+        ({"size": range(11, 10**9)}, ValueError, "from 1 to 10"),
+        ({"size": itertools.count(1)}, ValueError, "more than"),
+        ({"forced": range(10**12)}, ValueError, "from 0 to 9"),
+        ({"n_best": 0}, ValueError, "n_best"),
+        ({"n_candidates": 3}, ValueError, "criterion has 10"),
         ({"max_seconds": 0}, ValueError, "positive"),
         ({"strategy": ss.OIF}, TypeError, "instance"),
     ],

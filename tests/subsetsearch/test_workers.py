@@ -1,6 +1,13 @@
 import os
+import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from types import ModuleType
 
 import joblib
+import numpy as np
 import pytest
 import threadpoolctl
 
@@ -61,3 +68,68 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
         result = ss.search(spy(tmp_path, fatal=3), ss.OIF(), 5)
     assert (tmp_path / "killed").exists()
     assert result == ss.search(spy(tmp_path), ss.OIF(), 5)
+
+
+def test_searches_that_overlap_in_threads_leave_the_process_as_it_was(monkeypatch):
+    # Workers get a copy of the criterion, so the threads meet through a module.
+    meeting = ModuleType("meeting")
+    meeting.inside, meeting.first_ended = threading.Barrier(2), threading.Event()
+    monkeypatch.setitem(sys.modules, "meeting", meeting)
+
+    def run(is_first):
+        def loss(subset):
+            if subset == (0,):
+                meeting.inside.wait(30)
+                assert is_first or meeting.first_ended.wait(30)
+            return 0.0
+
+        with joblib.parallel_config("threading", n_jobs=2):
+            ss.search(loss, ss.SFS(), 1, n_candidates=2)
+        meeting.first_ended.set()
+
+    with threadpoolctl.threadpool_limits(2):
+        before = threadpoolctl.threadpool_info(), list(warnings.filters)
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(run, [True, False]))
+        assert (threadpoolctl.threadpool_info(), warnings.filters) == before
+
+
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading"])
+def test_workers_heed_the_callers_warning_filters_and_numpy_errors(backend):
+    def loss(subset):
+        try:
+            if subset == (0,):
+                warnings.warn("did not converge", UserWarning, stacklevel=1)
+            if subset == (1,):
+                np.float64(1e-300) * np.float64(1e-300)
+        except (UserWarning, FloatingPointError):
+            return np.inf
+        return sum(subset)
+
+    with joblib.parallel_config(backend, n_jobs=2):
+        for action, errors, best in ("error", "raise", (2,)), ("ignore", "ignore", (0,)):
+            filters = warnings.catch_warnings(action=action, category=UserWarning)
+            with filters, np.errstate(under=errors):
+                assert ss.search(loss, ss.SFS(), 1, n_candidates=20).subset == best
+
+
+def test_blocks_are_summarised_by_a_backend_without_generators():
+    X, y = correlated(40, 5, 0)
+    blocks = [partial(tuple, [X[rows], y[rows]]) for rows in np.split(np.arange(40), 10)]
+    with joblib.parallel_config("multiprocessing", n_jobs=2):
+        assert ss.ERR.from_blocks(blocks).loss((1, 3)) == pytest.approx(ss.ERR(X, y).loss((1, 3)))
+
+
+def test_a_dask_cluster_of_one_worker_does_the_work():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+
+    def loss(subset):
+        return float(distributed.get_worker() is not None)  # it raises on the client
+
+    with (
+        distributed.LocalCluster(n_workers=1, processes=True, **options) as local,
+        distributed.Client(local),
+        joblib.parallel_config("dask"),
+    ):
+        assert ss.search(loss, ss.SFS(), 2, n_candidates=4).loss == 1
