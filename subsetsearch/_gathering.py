@@ -39,7 +39,7 @@ def gather(
     path = {k: met[k] for k in sorted(met) if k <= top and math.isfinite(met[k].loss)}
 
     asked = [path[size] for size in sizes if size in path]
-    if not met.keys() - {0}:
+    if status == "complete" and not met.keys() - {0}:
         raise ValueError(
             "The search visited no subset: either no candidate can lower the loss, as when all "
             "columns are zero, or the strategy never calls search.visit."

@@ -153,6 +153,8 @@ def test_a_loss_that_is_not_finite_ranks_worst(bad):
         ss.search(criterion, ss.OIF(), 4)
     with pytest.raises(ValueError, match="NaN or infinite"):
         ss.search(Plain(4, lambda subset: bad), ss.O2S(), 2)
+    with pytest.raises(ValueError, match="NaN or infinite"):
+        ss.search(criterion, ss.SFS(), 2, max_evaluations=1)
 
 
 @pytest.mark.parametrize("strategy", [ss.SFS(), ss.OIF(), ss.O2S(), ss.Exhaustive()])
