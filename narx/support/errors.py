@@ -21,6 +21,10 @@ class ExtrapolationWarning(UserWarning):
     """A simulation left the range of the data that the model was fitted on."""
 
 
+class DataWarning(UserWarning):
+    """The data were repaired, or some of their samples look wrong."""
+
+
 class DataError(ValueError):
     """The fault lies in the samples, and not in a setting."""
 
