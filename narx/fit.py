@@ -12,6 +12,7 @@ import numpy as np
 import subsetsearch as ss
 from narx.model import Model, printing
 from narx.model.running import free_run
+from narx.model.starts import usable_rows
 from narx.one_step import Estimate, tabulate
 from narx.signals import Signals
 from narx.support.pickles import restore
@@ -101,7 +102,7 @@ class Fit:
     @cached_property
     def rmse(self) -> dict[str, float]:
         """Each output's root-mean-square free-run error on the training data."""
-        rows = self.signals.rows(self.model.max_lag)
+        rows = usable_rows(self.model, self.signals)
         rmse, _ = free_run(self.model, self.signals, rows).errors(rows)
         return rmse
 

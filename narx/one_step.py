@@ -16,6 +16,7 @@ import subsetsearch as ss
 from narx.model import Model, noise
 from narx.model.bounds import Bounds
 from narx.model.program import Program
+from narx.model.starts import samples_read
 from narx.signals import Floats, Ints, Signals
 from narx.support.errors import DataError
 from narx.terms import Term
@@ -96,9 +97,10 @@ class Estimate:
 def least_squares(
     model: Model, output: str, terms: Sequence[Term], signals: Signals
 ) -> LeastSquares:
-    """Fit terms to one of a model's outputs, on every sample that has a complete past."""
+    """Fit terms to one of a model's outputs, wherever all that they read is known."""
     program = Program.of([terms], signals.names, Bounds.of(model), signals.names.index(output))
-    samples = np.flatnonzero(signals.rows(max(model.max_lag, program.max_lag)))
+    rows = signals.rows_reading({(output, 0), *samples_read(terms)})
+    samples = np.flatnonzero(rows & signals.rows_after(model.max_lag))
     if len(samples) <= len(terms):
         raise DataError(
             f"{len(terms)} terms need more than the {len(samples)} samples that have a complete "

@@ -1,12 +1,12 @@
 """Measured data, in whatever form it was given, as one array.
 
 Experiments are laid end to end with a row of NaN between them. A border is then just another gap,
-and one row mask keeps every lag from crossing either.
+and row masks keep every lag from crossing the one or landing in the other.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
@@ -20,6 +20,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Names: TypeAlias = tuple[str, ...]
+Sample: TypeAlias = tuple[str, int]  # a signal's name, and a lag
 # An array, list, Series, DataFrame or dict of columns; or a list of those, one per experiment.
 Data: TypeAlias = Any
 
@@ -50,11 +51,41 @@ class Signals:
         """Mark the samples that are complete, and whose `lag` predecessors are too."""
         return self._since_gap > lag
 
+    def rows_reading(self, samples: Iterable[Sample]) -> Mask:
+        """Mark the rows at which all these samples are known, and lie in the same experiment."""
+        samples = set(samples)
+        rows = self.rows_after(max((lag for _, lag in samples), default=0))
+        gaps = self._gaps()
+        for name, lag in samples:
+            if name in gaps and lag < len(rows):
+                rows[lag:] &= ~gaps[name][: len(rows) - lag]
+        return rows
+
+    def rows_after(self, n: int) -> Mask:
+        """Mark all but the first `n` samples of each experiment."""
+        rows = np.zeros(len(self.values), dtype=bool)
+        for span in self.spans:
+            rows[span][n:] = True
+        return rows
+
+    def rows_unbroken(self, n: int) -> Mask:
+        """Mark what `rows` does, but take the blanks in a slowly logged signal for no gap."""
+        index = np.arange(len(self.values))
+        is_gap = ~self.rows_after(0)
+        for blank in self._gaps().values():
+            period = np.diff(index[~blank]).min(initial=len(index))
+            is_gap |= index - _latest(~blank, -period) >= period
+        return index - _latest(is_gap) > n
+
     @cached_property
     def _since_gap(self) -> Ints:
-        index = np.arange(len(self.values))
-        latest_gap = np.where(reduce(np.logical_or, np.isnan(self.values).T), index, -1)
-        return index - np.maximum.accumulate(latest_gap)
+        is_gap = reduce(np.logical_or, np.isnan(self.values).T)
+        return np.arange(len(self.values)) - _latest(is_gap)
+
+    def _gaps(self) -> dict[str, Mask]:
+        """Mark the blanks of each signal that has some."""
+        columns = zip(self.names, map(np.isnan, self.values.T), strict=True)
+        return {name: blank for name, blank in columns if blank.any()}
 
     def with_inputs(self, names: Names, columns: Floats) -> Signals:
         """Return the signals with further inputs."""
@@ -85,6 +116,11 @@ class Signals:
         i = sum(span.start <= row for span in self.spans) - 1
         sample = f"sample {row - self.spans[i].start}"
         return f"{sample} of experiment {i}" if self.is_list else sample
+
+
+def _latest(marks: Mask, default: int = -1) -> Ints:
+    """Return for each row the last marked one up to it."""
+    return np.maximum.accumulate(np.where(marks, np.arange(len(marks)), default))
 
 
 def gather(

@@ -12,9 +12,9 @@ import subsetsearch as ss
 from narx.candidates import Lags
 from narx.fitting.identification import identify
 from narx.fitting.regression import Forced
-from narx.model import running
+from narx.model import Model, running
 from narx.model.running import Run
-from narx.model.starts import check_n_init
+from narx.model.starts import check_n_init, reachable_rows, usable_rows
 from narx.signals import Data, Signals
 from narx.support.errors import DataError
 from narx.terms import Term
@@ -116,7 +116,7 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
         X : array_like of shape (n_samples, n_inputs)
         y_init : array_like of shape (n_init,) or (n_init, n_outputs), optional
             The first outputs, as for `Model.simulate`. Without them, X is taken to follow the
-            training data, and the run goes on from its last complete samples.
+            training data, and the run goes on from its end.
 
         Returns
         -------
@@ -124,11 +124,11 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
             NaN from where the run diverges, with a `DivergenceWarning`.
         """
         check_is_fitted(self)
-        model, past = self.model_, self.fit_.signals
-        lag = model.max_lag
+        model = self.model_
         if y_init is not None:
             self._record(X, y_init, pad=True)
             return model.simulate(X, y_init)
+        past = self.fit_.signals
         no_outputs = np.empty((0,) if past.is_flat else (0, len(past.outputs)))
         signals = self._record(X, no_outputs, pad=True)
         if (gaps := np.isnan(signals.values[:, len(model.outputs) :]).any(axis=1)).any():
@@ -136,12 +136,7 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
                 f"X is NaN at {signals.describe(int(gaps.argmax()))}. Fill it in, or use "
                 "model_.predict(X, y, steps=None), which restarts after a gap."
             )
-        end = np.flatnonzero(past.rows(lag - 1))[-1] + 1
-        values = np.vstack([past.values[end - lag : end], signals.values])
-        joined = attrs.evolve(signals, values=values)
-        whole = running.free_run(model, joined, np.arange(len(values)) >= lag)
-        diverged = None if whole.diverged is None else whole.diverged - lag
-        run = Run(signals, whole.outputs[lag:], diverged)
+        run = _continued(model, past, signals)
         run.warn(model.ranges)
         return run.shaped()
 
@@ -160,7 +155,7 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
         check_is_fitted(self)
         model, signals = self.model_, self._record(X, y)
         n_init = check_n_init(self.n_init, model.max_lag)
-        if (rows := signals.rows(n_init)).sum() < 2:
+        if (rows := usable_rows(model, signals, self.n_init)).sum() < 2:
             raise DataError(f"Too few samples to score, after the {n_init} to start from.")
         run = running.free_run(model, signals, rows)
         if run.diverged is not None:
@@ -176,3 +171,19 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _continued(model: Model, past: Signals, future: Signals) -> Run:
+    """Run on from the end of a record. Its last inputs are held through any gaps in them."""
+    usable = usable_rows(model, past)
+    before = past.values[[span for span in past.spans if usable[span].any()][-1]].copy()
+    for column in before.T[len(model.outputs) :]:
+        latest = np.where(np.isnan(column), 0, np.arange(len(column)))
+        column[:] = column[np.maximum.accumulate(latest)]
+    values = np.vstack([before, future.values])
+    joined = attrs.evolve(future, values=values, spans=(slice(0, len(values)),))
+    rows = np.isnan(joined.measured).any(axis=1) & reachable_rows(model, joined)
+    whole = running.forecast(model, joined, rows)
+    outputs = whole.outputs[len(before) :]
+    failed = np.flatnonzero(np.isnan(outputs).any(axis=1) & rows[len(before) :])
+    return Run(future, outputs, int(failed[0]) if len(failed) else None)

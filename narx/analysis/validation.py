@@ -13,7 +13,7 @@ from narx.analysis.residuals import ResidualTest, residual_tests
 from narx.model import Model, check_model, noise, running
 from narx.model.accuracy import described
 from narx.model.running import Run
-from narx.model.starts import check_n_init
+from narx.model.starts import check_n_init, usable_rows
 from narx.signals import Data, Floats, Signals
 from narx.support.arguments import check_count, check_steps
 from narx.support.errors import DataError
@@ -117,7 +117,7 @@ def validate(
         Judge predictions this far ahead. The default is a free run.
     n_init : int, optional
         How many samples at the start of each stretch between gaps do not count. A free run starts
-        from their outputs. The default is ``model.max_lag``.
+        from their outputs. By default a sample counts if all that its terms read is known.
     test_lags : int, default 20
         The largest lag in the residual tests.
 
@@ -156,7 +156,7 @@ def assess(
     skipped = check_n_init(n_init, model.max_lag)
     test_lags = check_count("test_lags", test_lags, 1)
     skipped = skipped if steps is None else max(skipped, noise.reach(model) + steps - 1)
-    rows = signals.rows(skipped)
+    rows = usable_rows(model, signals, n_init, steps)
     if not rows.any():
         raise DataError(
             f"There is nothing to validate on: no sample follows {skipped} complete ones. Give a "
@@ -167,7 +167,8 @@ def assess(
     else:
         run = running.predict(model, signals, steps)
     residuals = running.one_step_residuals(model, signals)
-    residuals[~signals.rows(n_init or 0)] = np.nan
+    if n_init is not None:
+        residuals[~signals.rows_unbroken(n_init)] = np.nan
     rmse, nrmse = run.errors(rows)
     return Validation(
         rmse=rmse,

@@ -172,14 +172,16 @@ class Model:
         u : array_like of shape (n_samples,) or (n_samples, n_inputs), or None
             Columns of a DataFrame or dict go by name. A list of arrays is several experiments.
         y_init : array_like of shape (n_init,) or (n_init, n_outputs)
-            The first outputs: at least `max_lag` of them.
+            The first outputs: at least `max_lag` of them. Those that are NaN are simulated too, so
+            a column whose last cells are blank gives a forecast from its last measured ones.
         n_samples : int, optional
             The length of the run, for a model without inputs.
 
         Returns
         -------
         ndarray
-            As long as `u`, and beginning with `y_init`. A list, for several experiments.
+            As long as `u`, and beginning with `y_init`. A list, for several experiments. A model
+            that reads only every n-th output, as of a slow sensor, fills only the measured phase.
 
         Warns
         -----
@@ -189,7 +191,7 @@ class Model:
             If a signal passes its fitted range by more than a tenth of that range.
         """
         signals = running.record(self, u, y_init, pad=True, n_samples=n_samples)
-        run = running.free_run(self, signals, starts.after_initial_values(signals, self.max_lag))
+        run = running.forecast(self, signals, starts.blank_rows(self, signals))
         run.warn(self.ranges)
         return run.shaped()
 
@@ -201,7 +203,8 @@ class Model:
         u, y : array_like
             As for `identify`. They may have gaps and several experiments.
         steps : int or None, default 1
-            None gives a free run of each stretch between gaps, from its first `max_lag` outputs.
+            None gives a free run of each stretch between gaps, from its first measured outputs.
+            The last stretch runs on where `y` ends in blanks.
 
         Returns
         -------
@@ -211,7 +214,7 @@ class Model:
         steps = check_steps(steps)
         signals = running.record(self, u, y)
         if steps is None:
-            rows = signals.rows(self.max_lag)
+            rows = starts.usable_rows(self, signals) | starts.rows_beyond(self, signals)
             run = running.free_run(self, signals, rows).only(rows)
         else:
             run = running.predict(self, signals, steps)

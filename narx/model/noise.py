@@ -14,6 +14,7 @@ import numpy as np
 
 from narx.model.bounds import Bounds
 from narx.model.recursion import Recursion
+from narx.model.starts import samples_read
 from narx.signals import Floats, Names, Signals
 from narx.terms import Factor, Term
 
@@ -68,7 +69,8 @@ def with_errors(model: Model, signals: Signals) -> Signals:
     ]
     blank = signals.with_inputs(_names_in(model), 0 * signals.measured)
     recursion = Recursion.of(inverse, blank.names, Bounds.of(model), np.inf, len(signals.names))
-    values, _ = recursion.run(blank.values, signals.rows(recursion.program.max_lag))
+    rows = blank.rows_reading(samples_read(term for equation in inverse for term in equation))
+    values, _ = recursion.run(blank.values, rows)
     return attrs.evolve(blank, values=values)
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from narx.model import noise
+from narx.model import noise, starts
 from narx.model.accuracy import errors
 from narx.model.bounds import Bounds
 from narx.model.recursion import Ranges, Recursion, runaway_limit
@@ -83,10 +84,39 @@ def record(
 
 
 def free_run(model: Model, signals: Signals, rows: Mask) -> Run:
-    """Simulate the marked rows. The others keep their measured outputs."""
+    """Simulate the marked rows. The others keep their measured outputs, and restart the run."""
+    return _in_stretches(model, signals, rows, ~rows)
+
+
+def forecast(model: Model, signals: Signals, rows: Mask) -> Run:
+    """Simulate the blank outputs in the marked rows. Every measured one is used, and kept."""
+    is_blank = np.isnan(signals.measured)
+    run = _in_stretches(model, signals, rows, ~rows | ~is_blank.all(axis=1))
+    return attrs.evolve(run, outputs=np.where(is_blank, run.outputs, signals.measured))
+
+
+def _in_stretches(model: Model, signals: Signals, rows: Mask, breaks: Mask) -> Run:
+    """Simulate the marked rows, starting afresh after each break.
+
+    A fresh start reads measured outputs wherever there are some. If it read the last stretch's
+    beside them, it would take that stretch's error for a sudden move of the plant.
+    """
     recursion = recursion_of(model, model.equations.values(), signals.names)
-    values, diverged = recursion.run(signals.values, rows)
-    return Run(signals, values[:, : len(model.outputs)], diverged)
+    lag, step, n_outputs = model.max_lag, starts.stride(model), len(model.outputs)
+    follows_break = np.append(np.ones(step, dtype=bool), breaks)[: len(rows)]
+    work, outputs, diverged = signals.values.copy(), signals.measured.copy(), []
+    for start, stop in pairwise([*np.flatnonzero(rows & follows_break).tolist(), len(rows)]):
+        past = slice(start - lag + lag % step, start, step)
+        measured = signals.measured[past]
+        np.copyto(work[past, :n_outputs], measured, where=~np.isnan(measured))
+        marked = np.append(np.zeros(lag, dtype=bool), rows[start:stop])
+        window = work[start - lag : stop]
+        row = recursion.program.run(window, marked, recursion.coefficients, recursion.limit)
+        if row is not None:
+            window[row:][marked[row:], :n_outputs] = np.nan
+            diverged.append(start - lag + row)
+        outputs[start:stop] = window[lag:, :n_outputs]
+    return Run(signals, outputs, min(diverged, default=None))
 
 
 def predict(model: Model, signals: Signals, steps: int) -> Run:
@@ -107,7 +137,9 @@ def predict(model: Model, signals: Signals, steps: int) -> Run:
 def one_step_residuals(model: Model, signals: Signals) -> Floats:
     """Return the one-step errors, with NaN in every row that lacks one."""
     residuals = signals.measured - predict(model, signals, 1).outputs
-    residuals[~signals.rows(noise.reach(model)) | np.isnan(residuals).any(axis=1)] = np.nan
+    residuals[~starts.usable_rows(model, signals, steps=1) | np.isnan(residuals).any(axis=1)] = (
+        np.nan
+    )
     return residuals
 
 

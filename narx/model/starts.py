@@ -1,18 +1,150 @@
-"""Where a free run starts, and so which samples it computes."""
+"""The rows of a record that a model can compute, and where its free run starts."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from narx.signals import Mask, Signals
+from narx.signals import Mask, Sample, Signals
 from narx.support.arguments import check_count
 from narx.support.errors import Argument, DataError, Message, PythonOnly, about
+from narx.terms import Term
+
+if TYPE_CHECKING:
+    from narx.model.model import Model
 
 
 def check_n_init(n_init: int | None, lag: int) -> int:
     """Return the number of measured outputs to start from, by default the fewest possible."""
     why = ", which is how far the model reaches back"
     return lag if n_init is None else check_count("n_init", n_init, lag, why)
+
+
+def samples_read(terms: Iterable[Term]) -> set[Sample]:
+    """Return the signal and lag of every sample that the terms read."""
+    return {sample for term in terms for factor in term.factors for sample in factor.samples}
+
+
+def usable_rows(
+    model: Model, signals: Signals, n_init: int | None = None, steps: int | None = None
+) -> Mask:
+    """Mark the rows at which the outputs are measured, and so is all that the model reads.
+
+    `n_init` also leaves out so many at each start and after each gap. With `steps`, the rows are
+    those of a prediction so far ahead, noise model included.
+    """
+    read = samples_read(model.terms) if steps is None else _read_ahead(model, signals, steps)
+    rows = signals.rows_reading(read | {(name, 0) for name in model.outputs})
+    if steps is not None:
+        rows &= signals.rows_after(
+            max([model.max_lag, *map(len, model.noise.values())]) + steps - 1
+        )
+    if n_init is not None:
+        rows &= signals.rows_unbroken(check_n_init(n_init, model.max_lag))
+    return rows
+
+
+def _read_ahead(model: Model, signals: Signals, steps: int) -> set[Sample]:
+    """Return the measured samples on which a prediction rests."""
+    own = samples_read(model.terms)
+    own |= {(name, lag + 1) for name, weights in model.noise.items() for lag in range(len(weights))}
+    read, predicted = set(), {0}
+    for back in range(min(steps, len(signals.values))):
+        for name, lag in own if back in predicted else ():
+            if name in model.outputs and back + lag < steps:
+                predicted.add(back + lag)
+            else:
+                read.add((name, back + lag))
+    return read
+
+
+def stride(model: Model) -> int:
+    """Return the largest step that divides every lag of an output.
+
+    A run falls into so many chains of samples that never meet. A slow sensor measures one of them.
+    """
+    return math.gcd(*(lag for name, lag in samples_read(model.terms) if name in model.outputs)) or 1
+
+
+def reachable_rows(model: Model, signals: Signals) -> Mask:
+    """Mark the rows that a run can get to, from measured outputs and for as long as inputs last."""
+    step, state, inputs = stride(model), *_needs(model)
+    goes_on = signals.rows_reading(inputs) & signals.rows_after(model.max_lag)
+    begins = goes_on & signals.rows_reading(state)
+    rows = np.empty_like(begins)
+    for phase in range(step):
+        chain = slice(phase, None, step)
+        rows[chain] = _switched(begins[chain], ~goes_on[chain])
+    return rows
+
+
+def _needs(model: Model) -> tuple[set[Sample], set[Sample]]:
+    """Return the outputs that a run needs in order to begin, and the inputs that each row reads."""
+    step, read = stride(model), samples_read(model.terms)
+    inputs = {(name, lag) for name, lag in read if name in model.inputs}
+    state = {(name, back) for name, lag in read - inputs for back in range(step, lag + 1, step)}
+    return state, inputs
+
+
+def _switched(on: Mask, off: Mask) -> Mask:
+    """Mark the rows from each `on` up to the next `off`."""
+    switches = np.flatnonzero(on | off)
+    lengths = np.diff(switches, prepend=0, append=len(on))
+    return np.repeat(np.append(False, on[switches]), lengths)
+
+
+def rows_beyond(model: Model, signals: Signals) -> Mask:
+    """Mark the rows that a run can get to after each experiment's last measured outputs."""
+    rows = reachable_rows(model, signals)
+    for span in signals.spans:
+        measured = np.flatnonzero(~np.isnan(signals.measured[span]).any(axis=1))
+        rows[span][: measured.max(initial=-1) + 1] = False
+    return rows
+
+
+def blank_rows(model: Model, signals: Signals, argument: str = "y_init") -> Mask:
+    """Mark the blank outputs that a run can fill, having checked that it gets to the end."""
+    lag, step = model.max_lag, stride(model)
+    if (fewest := min(signals.n_measured)) < lag:
+        raise DataError(
+            about(
+                argument,
+                f"has {fewest} samples, but the model reaches back {lag}. Give at least the "
+                f"first {lag} outputs.",
+            )
+        )
+    is_blank = np.isnan(signals.measured)
+    rows: Mask = is_blank.any(axis=1) & reachable_rows(model, signals)
+    for span, n_given in zip(signals.spans, signals.n_measured, strict=True):
+        measured = np.flatnonzero(~is_blank[span][:n_given].all(axis=1))
+        first = max(lag, measured.max(initial=-1) + 1)
+        lost = first + np.flatnonzero(~rows[span][first:])
+        if len(measured) and _needs(model)[0]:  # a chain that was never measured stays blank
+            lost = lost[np.isin(lost % step, measured % step)]
+        if len(lost):
+            raise _gap_before(span.start + int(lost[0]), model, signals, rows, argument)
+    return rows
+
+
+def _gap_before(row: int, model: Model, signals: Signals, filled: Mask, argument: str) -> DataError:
+    """Name the missing sample that keeps a run from a row."""
+    values = signals.values.copy()
+    values[filled, : len(model.outputs)] = 0.0
+    state, inputs = _needs(model)
+    sample, name = min(
+        (row - lag, name)
+        for name, lag in state | inputs
+        if np.isnan(values[row - lag, signals.names.index(name)])
+    )
+    advice: list[str | Argument | PythonOnly] = []
+    if argument == "y_init":
+        restart = PythonOnly(" and use predict(u, y, steps=None)")
+        advice = [", or leave out ", Argument(argument), restart, " to restart after a gap"]
+    where = f"{name!r} is NaN at {signals.describe(sample)}. Fill it in"
+    return DataError(Message(where, *advice, "."))
 
 
 def after_initial_values(signals: Signals, lag: int) -> Mask:

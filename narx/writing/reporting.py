@@ -35,6 +35,7 @@ def report(
     *,
     test: tuple[Data, Data] | None = None,
     n_init: int | None = None,
+    source: str | None = None,
 ) -> None:
     """Write a fit as one HTML page, which needs no script, network or other file.
 
@@ -47,6 +48,8 @@ def report(
         then made on it.
     n_init : int, optional
         How many measured outputs the free run of `test` starts from, as for `validate`.
+    source : str, optional
+        Where the data came from, such as the name of its file. It is shown below the title.
 
     Examples
     --------
@@ -68,7 +71,8 @@ def report(
                 about("test", f"must be a pair (u, y), not this {type(test).__name__}.")
             )
         results["test"] = assess(model, record(model, *test), n_init=n_init)
-    parts = [*_equations(model), *_summary(fit, results)]
+    parts = [] if source is None else [tag("p", f"Data: {source}")]
+    parts += [*_equations(model), *_summary(fit, results)]
     for output in model.outputs:
         parts += [tag("h2", f"Output {output}"), *_terms(fit, output), *_runs(results, output)]
         parts += [*_search(fit, output), *_residuals(results, output, fit.refined)]

@@ -76,3 +76,13 @@ def test_it_clones_pickles_and_joins_a_pipeline():
     assert pickle.loads(pickle.dumps(pipeline)).score(X, Y) == pipeline.score(X, Y) > 0.8
     with pytest.raises(NotFittedError):
         clone(pipeline[-1]).predict(X)
+
+
+def test_predict_runs_on_through_gaps_at_the_end_of_the_training_data():
+    inputs, outputs = X[:700].copy(), Y[:700].copy()
+    inputs[698], outputs[697:] = np.nan, np.nan
+    regressor = NARXRegressor(n_terms=4).fit(inputs, outputs)
+    held = X.copy()
+    held[698] = held[697]
+    expected = regressor.model_.simulate(held, Y[:697])[700:]
+    np.testing.assert_array_equal(regressor.predict(X[700:]), expected)

@@ -64,7 +64,7 @@ def test_runs_go_through_missing_outputs_and_stop_at_missing_inputs():
     u, y = record(300)
     y[100:105], y[199:205], u[201] = np.nan, np.nan, np.nan
     band = narx.prediction_interval(LINEAR, [u, u[:50]], [y, y[:48]])
-    assert np.flatnonzero(np.isfinite(band.lower[0])).tolist() == [*range(100, 105), 199, 200]
+    assert np.flatnonzero(np.isfinite(band.lower[0])).tolist() == [*range(100, 105), 199, 200, 201]
     assert np.flatnonzero(np.isfinite(band.upper[1])).tolist() == [48, 49]
 
 

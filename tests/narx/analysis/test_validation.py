@@ -54,7 +54,7 @@ def test_correlations_match_plain_sums_and_cross_no_border():
     wall = [np.nan] * 10
     e = np.r_[result.residuals[0], wall, result.residuals[1]]
     u = standard(np.where(np.isnan(e), np.nan, np.r_[u1, wall, u2]))
-    e, n = standard(e), 100 - 4
+    e, n = standard(e), 100 - 3
     pairs = [(e, e), (e, u), (e, e * u), (e, u * u), (e * e, u * u)]
     for test, (a, b) in zip(result.tests, pairs, strict=True):
         a, b = standard(a), standard(b)
