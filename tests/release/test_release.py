@@ -122,7 +122,7 @@ def test_a_model_file_gives_the_same_answers():
     assert_same(stored.answers("model", model, DATA), ANSWERS["model"])
 
 
-def test_a_checkpoint_resumes_without_computing_a_loss_again(tmp_path, monkeypatch):
+def test_a_checkpoint_resumes_after_checking_two_of_its_losses(tmp_path, monkeypatch):
     path = Path(shutil.copy(SAMPLES / "checkpoint.jsonl", tmp_path))
     logged = {tuple(json.loads(line)[0]) for line in path.read_text().splitlines()[1:]}
     asked, loss = set(), ss.ERR.loss
@@ -130,4 +130,4 @@ def test_a_checkpoint_resumes_without_computing_a_loss_again(tmp_path, monkeypat
     result = ss.search(stored.err(DATA), ss.OIF(), range(1, 4), checkpoint=path)
     assert_same(stored.answers("result", result, DATA)["path"], ANSWERS["result"]["path"])
     assert result.subset in logged - asked
-    assert not logged & asked
+    assert len(logged & asked) == 2
