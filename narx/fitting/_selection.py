@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
+from narx.fitting.diagnosis import is_unstable
 from narx.fitting.refinement import SHRINK, FreeRun, minimise
 from narx.fitting.regression import Regression
 from narx.model.recursion import Recursion
@@ -19,10 +20,12 @@ from narx.terms import Term
 
 _TOLERANCE = 1e-3  # of refinement: enough to compare models
 BLIND = 0.5  # a free run that leaves this share of the variance says little about a model
+BLIND_CAUSES = ", as with chaos or strong noise"
 _CLEARLY = 0.8  # the ratio of squared errors by which a rival must win
 _STRONG = 6.0  # a gap in BIC that is strong evidence, on the scale of Kass and Raftery
 _N_STRETCHES = 4
 _N_WINS = 3
+_MANY = 500  # samples, on which a clear gain outweighs the penalty on any usual size
 # Relative squared errors below these are rounding, which a free run amplifies.
 _ONE_STEP_FLOOR = 1e-27
 _FREE_RUN_FLOOR = 1e-24
@@ -35,6 +38,7 @@ class Contender:
     regression: Regression
     subset: tuple[int, ...]
     scored: Mask  # the samples whose errors count
+    tuned: Floats | None = None  # coefficients that the criterion found, in place of least squares
 
     @cached_property
     def one_step(self) -> float:
@@ -58,7 +62,7 @@ class Contender:
 
     @property
     def equation(self) -> dict[Term, float]:
-        """The terms, apart from those of the noise, and their least-squares coefficients."""
+        """The terms, apart from those of the noise, and their coefficients."""
         terms = [self.regression.terms[i] for i in self.subset]
         return dict(zip(terms, self._run.recursion.coefficients.tolist(), strict=False))
 
@@ -78,16 +82,19 @@ class Contender:
         regression = self.regression
         n = regression.model_size(len(self.subset))
         program = regression.program.take(self.subset[:n])
-        coefficients = regression.err.coefficients(self.subset)[:n, 0]
+        coefficients = (
+            regression.err.coefficients(self.subset)[:n, 0] if self.tuned is None else self.tuned
+        )
         # From the model's own first possible sample, just as its user will run it.
-        rows = regression.signals.rows(program.max_lag)
+        rows = regression.rows_run_by(self.subset[:n])
         recursion = Recursion(program, coefficients, regression.limit)
         return FreeRun(recursion, regression.signals.values, rows, self.scored[:, None])
 
     def _refined_on(self, scored: Mask) -> Floats:
         run = attrs.evolve(self._run, weights=scored[:, None])
         fit = LeastSquares.of(run.recursion.program, run.values, np.flatnonzero(scored))
-        return minimise(run.starting_at(fit.coefficients), [fit], SHRINK / scored.sum(), _TOLERANCE)
+        start = fit.coefficients if self.tuned is None else self.tuned
+        return minimise(run.starting_at(start), [fit], SHRINK / scored.sum(), _TOLERANCE)
 
     @property
     def _output(self) -> Floats:
@@ -105,6 +112,8 @@ class Verdict:
     size: int
     scores: dict[str, dict[int, float]]
     reason: str
+    is_unstable: bool = False  # the plant, that is
+    missing_lag: str = ""  # in words, if an input acts outside the lags
 
 
 def _curve(name: str, errors: Mapping[int, float], n_samples: int, n: int) -> dict[int, float]:
@@ -134,6 +143,10 @@ def by_training_data(
 
     by_step = favoured("one step", lambda contender: contender.one_step)
     by_run = favoured("free run", lambda contender: contender.free_run)
+    runs_away = contenders[by_step].free_run > contenders[by_step].variance
+    if runs_away and is_unstable(regression.signals.for_output(regression.output)):
+        reason = f"{name} favours it one step ahead; the plant is unstable, so no run can judge."
+        return Verdict(by_step, scores, reason, is_unstable=True)
     if len(contenders) == 1:
         return Verdict(by_step, scores, "No other size was at hand.")
     smaller, larger = sorted((by_step, by_run))
@@ -142,7 +155,7 @@ def by_training_data(
         stable = {k: curve[k] for k in curve if k == by_step or contenders[k].free_run < math.inf}
         if error(by_step) == math.inf and len(stable) > 1:
             del stable[by_step]
-        why = "the free run misses over half of the variance, as with chaos or strong noise"
+        why = f"the free run misses over half of the variance{BLIND_CAUSES}"
         return Verdict(
             _smallest_plausible(stable), scores, f"{name} favours it one step ahead; {why}."
         )
@@ -179,6 +192,37 @@ def _clearly_beats(rival: Contender, holder: Contender) -> bool:
     if rival.one_step < holder.one_step / 2:  # more than over-fitting can explain
         return True
     return int((rival.held_back < _CLEARLY * holder.held_back).sum()) >= _N_WINS
+
+
+def is_out_of_reach(holder: Contender, every_rival: Contender, refine: bool) -> bool:
+    """Return whether no subset of the rivals' terms could tie, as even all of them fall short."""
+    if holder.one_step < every_rival.one_step / 2:
+        return True
+    return (
+        _judged_error(holder, holder, refine)
+        < _CLEARLY * _judged_error(every_rival, holder, refine)
+        and holder.regression.n_samples > _MANY
+    )
+
+
+def unbeaten(
+    rivals: Mapping[int, Contender], holder: Contender, information: str, refine: bool, n: int
+) -> int | None:
+    """Return the best of some rivals out of `n` terms, unless the holder surely beats it."""
+    regression = holder.regression
+    errors = {size: _judged_error(rival, holder, refine) for size, rival in rivals.items()}
+    curve = _curve(information, errors, regression.n_samples, n)
+    own = {regression.model_size(len(holder.subset)): _judged_error(holder, holder, refine)}
+    (score,) = _curve(information, own, regression.n_samples, len(regression.terms)).values()
+    return _smallest_plausible(curve) if min(curve.values()) < score + _STRONG else None
+
+
+def _judged_error(contender: Contender, holder: Contender, refine: bool) -> float:
+    """Return the free-run error, or the one-step error where the holder's run is blind."""
+    own = holder.refined if refine else holder.free_run
+    if BLIND * holder.variance < own < math.inf:
+        return contender.one_step
+    return contender.refined if refine else contender.free_run
 
 
 def by_validation(contenders: Mapping[int, Contender], information: str) -> Verdict:

@@ -91,4 +91,6 @@ class SimulationError:
 
     def _rows(self) -> Mask:
         regression = self.regression
-        return regression.signals.rows(regression.terms.max_lag + (self.steps or 1) - 1)
+        if not self.steps:
+            return regression.rows_run_by()
+        return regression.signals.rows(regression.terms.max_lag + self.steps - 1)

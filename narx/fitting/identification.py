@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-import functools
 import math
-import operator
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import cycle
 from typing import Literal
+
+import numpy as np
 
 import subsetsearch as ss
 from narx.candidates import Lags
-from narx.fit import Choice, Fit
-from narx.fitting._selection import BLIND
-from narx.fitting._sweep import Settings, Sweep, sweep
-from narx.fitting.estimation import estimate
-from narx.fitting.refinement import SHRINK, FreeRun, refined
+from narx.fit import Fit
+from narx.fitting import diagnosis
+from narx.fitting.conclusion import conclude
 from narx.fitting.regression import MAX_MEMORY, Forced, Regression, regressions
-from narx.model import Model
-from narx.signals import Data, Signals
-from narx.support.arguments import integers
-from narx.support.errors import Argument, DivergenceWarning, Message, PythonOnly, about
+from narx.fitting.sweeping import Settings, Sweep, sweep
+from narx.fitting.vetting import screened
+from narx.signals import Data, Names, gather
+from narx.support.arguments import check_seconds, integers
+from narx.support.errors import Argument, DataWarning, DivergenceWarning, Message, PythonOnly, about
 from narx.terms import MAX_LAG, Term
 
-_WORTH_REFINING = 0.95  # the ratio of squared errors that refinement must reach to be kept
 _SIZES = range(1, 10**6 + 1)  # far more than a model holds, as a range may be left open at the top
 
 
@@ -51,8 +50,9 @@ def identify(
     max_memory: float = MAX_MEMORY,
     progress: bool = False,
     n_jobs: int | None = None,
+    outliers: Literal["warn", "drop", "keep"] = "warn",
 ) -> Fit:
-    """Find a small NARX model that simulates the data well.
+    """Find a small NARX model among the terms that you name. `auto` needs no settings.
 
     Parameters
     ----------
@@ -79,10 +79,11 @@ def identify(
     noise_lags : int, default 0
         The order of a moving-average noise model, fitted by extended least squares.
     criterion : callable, optional
-        Takes a `Regression` and returns the criterion to search with, as `SimulationError` does.
-        The default is ERR.
+        Takes a `Regression` and returns the criterion to search with, as `SimulationError` and
+        `LinearizedSimulationError` do. The default is ERR.
     shortlist : int or None, default 20
-        How many of the moves that ERR ranks best are judged by `criterion`. None means all.
+        How many of the moves that ERR ranks best are judged by `criterion`. None means all. A
+        criterion that estimates its own moves needs no such help.
     method : {"auto", "paper"}, default "auto"
         "auto" chooses the size from one-step and free-run errors on all the data. "paper" fits
         on the first 70%, searches each size on its own, and scores a free run on the rest.
@@ -101,6 +102,8 @@ def identify(
         Show a progress bar on standard error.
     n_jobs : int, optional
         joblib workers, for the blocks of a long record and for a `criterion` of your own.
+    outliers : {"warn", "drop", "keep"}, default "warn"
+        What to do about isolated bad samples: name them, take them as gaps, or not look for any.
 
     Returns
     -------
@@ -111,11 +114,14 @@ def identify(
     subsetsearch.SearchWarning
         If the best size lies at the edge of the range.
     DivergenceWarning
-        If every model at hand diverges on the training data.
+        If the plant is unstable, or every model at hand diverges on the training data.
+    DataWarning
+        If an input is constant or acts outside `u_lags`, a sensor is frozen, or samples look bad.
 
     Examples
     --------
     >>> import numpy as np
+    >>> from narx import Model
     >>> u, e = np.random.default_rng(0).uniform(-1, 1, (2, 500))
     >>> y = Model(["y(k-1)", "u(k-2)^3"], [0.5, 2]).simulate(u, [0, 0]) + 0.01 * e
     >>> [str(term) for term in identify(u, y, y_lags=4, u_lags=4, degree=3).model.terms]
@@ -127,10 +133,7 @@ def identify(
         raise ValueError(
             about("noise_lags", f"must be an integer from 0 to {MAX_LAG}, not {noise_lags!r}.")
         )
-    if max_seconds is not None and not max_seconds > 0:
-        raise ValueError(
-            about("max_seconds", f"must be positive, or None for no limit, not {max_seconds}.")
-        )
+    check_seconds(max_seconds)
     if criterion is not None and not callable(criterion):
         raise TypeError(
             about(
@@ -148,17 +151,24 @@ def identify(
         sizes=_as_sizes(n_terms),
         is_paper=method == "paper",
         information=information or ("ebic" if method == "auto" else "bic"),
-        refine=refine is not False and not noise_lags,
+        refine=refine,
         noise_lags=int(noise_lags),
         deadline=max_seconds and time.monotonic() + max_seconds,
         progress=progress,
         n_jobs=n_jobs,
     )
     ss.information_criterion(settings.information, 1.0, 1, 3, 1)  # refuse a wrong name early
-    every = regressions(u, y, y_lags, u_lags, degree, factors, keep, forced, max_memory, n_jobs)
-    signals = next(iter(every.values())).signals
+    signals, _ = screened(gather(u, y), outliers)
+    every = regressions(signals, y_lags, u_lags, degree, factors, keep, forced, max_memory, n_jobs)
     sweeps = {output: sweep(regression, settings) for output, regression in every.items()}
-    return _conclude(sweeps, signals, settings, refine, sampling_period)
+    fit = conclude(sweeps, signals, settings, sampling_period)
+    repeats = (
+        *_repeats("y_lags", y_lags, signals.outputs),
+        *_repeats("u_lags", u_lags, signals.inputs),
+    )
+    for doubt in *repeats, *_doubts(fit, sweeps):
+        warnings.warn(doubt, stacklevel=2)
+    return fit
 
 
 def _as_sizes(n_terms: int | Iterable[int] | None) -> list[int] | None:
@@ -171,102 +181,42 @@ def _as_sizes(n_terms: int | Iterable[int] | None) -> list[int] | None:
     return sizes
 
 
-def _conclude(
-    sweeps: dict[str, Sweep],
-    signals: Signals,
-    settings: Settings,
-    refine: bool | None,
-    sampling_period: float | None,
-) -> Fit:
-    """Join the outputs' equations into one stable model, and tune it."""
-    blank = Model(
-        ["1"] * len(sweeps),
-        [0.0] * len(sweeps),
-        outputs=signals.outputs,
-        inputs=signals.inputs,
-        targets=signals.outputs,
-        noise=dict.fromkeys(signals.outputs, [0.0] * settings.noise_lags),
-        ranges=signals.ranges(),
-        sampling_period=sampling_period,
-    )
-    build = functools.partial(_joined, blank, sweeps, signals)
-    sizes = {name: result.verdict.size for name, result in sweeps.items()}
-    model, is_refined, note, error = _tuned(build(sizes), signals, refine)
-    if error == math.inf and not settings.is_paper:
-        errors = [(FreeRun.of(build(s), signals).error(), s) for s in _fallbacks(sweeps, sizes)]
-        least, stable = min(errors, key=operator.itemgetter(0))
-        if least < math.inf:
-            sizes = stable
-            model, is_refined, note, error = _tuned(build(sizes), signals, refine)
-    if error == math.inf:
-        message = Message(
-            "The model diverges when run free on the training data. Allow other ",
-            Argument("n_terms", "numbers of terms"),
-            PythonOnly(", use criterion=SimulationError"),
-            ", or lower ",
-            Argument("degree", "the degree"),
-            ".",
+def _repeats(argument: str, lags: Lags, names: Names) -> Iterator[Warning]:
+    """Doubt a list with a repeat, which was likely meant as a largest lag for each signal."""
+    if names and isinstance(lags, list | tuple | np.ndarray) and len(set(lags)) < len(lags):
+        distinct = sorted(set(map(int, lags)))
+        meant = dict(zip(names, cycle(map(int, lags))))
+        yield UserWarning(
+            about(
+                argument,
+                f"repeats a lag. A list names the very lags to use, here {distinct}.",
+                PythonOnly(f" For a largest lag of each signal, write {argument}={meant}."),
+            )
         )
-        warnings.warn(message, DivergenceWarning, stacklevel=3)
 
-    choices = {}
-    for name, result in sweeps.items():
-        size, verdict = sizes[name], result.verdict
-        _warn_at_edge(name, result)
-        moved = f"The choice of {verdict.size} diverged, and this is the best stable one."
-        choices[name] = Choice(
-            size=size,
-            reason=verdict.reason if size == verdict.size else moved,
-            scores=verdict.scores,
-            candidates=result.chosen.regression.terms,
-            search=result.search,
-            models={
-                k: model if k == size else _joined(model, {name: result}, signals, {name: k})
-                for k in result.contenders
-            },
+
+def _doubts(fit: Fit, sweeps: Mapping[str, Sweep]) -> Iterator[Warning]:
+    for output, result in sweeps.items():
+        if result.verdict.is_unstable:
+            yield diagnosis.instability(output)
+        if result.verdict.missing_lag:
+            yield DataWarning(result.verdict.missing_lag)
+        yield from _at_edge(output, result)
+    is_unstable = any(result.verdict.is_unstable for result in sweeps.values())
+    if math.inf in fit.rmse.values() and not is_unstable:
+        yield DivergenceWarning(
+            Message(
+                "The model diverges when run free on the training data. Allow other ",
+                Argument("n_terms", "numbers of terms"),
+                PythonOnly(", use criterion=SimulationError"),
+                ", or lower ",
+                Argument("degree", "the degree"),
+                ".",
+            )
         )
-    return Fit(model=model, choices=choices, refined=is_refined, refinement=note, signals=signals)
 
 
-def _joined(
-    base: Model, sweeps: Mapping[str, Sweep], signals: Signals, sizes: Mapping[str, int]
-) -> Model:
-    model = base.with_equations({n: sweeps[n].contenders[k].equation for n, k in sizes.items()})
-    return estimate(model, signals) if model.noise else model
-
-
-def _fallbacks(sweeps: Mapping[str, Sweep], sizes: dict[str, int]) -> list[dict[str, int]]:
-    """Return the sizes with one output's changed, and with all of them capped."""
-    changed = [{**sizes, name: k} for name, result in sweeps.items() for k in result.contenders]
-    capped = [
-        {
-            n: min(result.contenders, key=lambda k: abs(k - min(cap, sizes[n])))
-            for n, result in sweeps.items()
-        }
-        for cap in range(1, max(sizes.values()))
-    ]
-    return changed + capped
-
-
-def _tuned(model: Model, signals: Signals, refine: bool | None) -> tuple[Model, bool, str, float]:
-    """Return the model to use, whether it is refined, the reason, and its free-run error."""
-    run = FreeRun.of(model, signals)
-    before = run.error()
-    plain = "extended least squares" if model.noise else "least squares"
-    if refine is False or before < 1e-20 * run.rows.sum():
-        return model, False, f"Coefficients: one-step {plain}.", before
-    tuned = refined(model, signals, SHRINK / run.rows.sum(), tolerance=1e-4)
-    after = FreeRun.of(tuned, signals).error()
-    # Tuning a run that cannot follow the data, such as a chaotic one, only flattens the model.
-    worthwhile = min(_WORTH_REFINING * before, BLIND * run.rows.sum() * len(model.outputs))
-    if not after < (before if refine or before == math.inf else worthwhile):
-        return model, False, f"Coefficients: one-step {plain}; refining gained little.", before
-    gain = f"lowered its RMSE by {1 - math.sqrt(after / before):.0%}"
-    gain = gain if before < math.inf else "ended a divergence"
-    return tuned, True, f"Coefficients: refined on the free run, which {gain}.", after
-
-
-def _warn_at_edge(output: str, result: Sweep) -> None:
+def _at_edge(output: str, result: Sweep) -> Iterator[Warning]:
     sizes = list(result.contenders)
     size = result.verdict.size
     possible = result.chosen.regression.sizes
@@ -279,4 +229,4 @@ def _warn_at_edge(output: str, result: Sweep) -> None:
             Argument("n_terms"),
             " a wider range.",
         )
-        warnings.warn(message, ss.SearchWarning, stacklevel=4)
+        yield ss.SearchWarning(message)

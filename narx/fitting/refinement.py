@@ -15,8 +15,9 @@ import subsetsearch as ss
 from narx.model import Model
 from narx.model.bounds import Bounds
 from narx.model.program import Program
-from narx.model.recursion import Recursion, runaway_limit
+from narx.model.recursion import Ranges, Recursion, runaway_limit
 from narx.model.running import record
+from narx.model.starts import usable_rows
 from narx.one_step import LeastSquares, least_squares
 from narx.signals import Data, Floats, Mask, Signals
 from narx.support.errors import about
@@ -47,7 +48,7 @@ class FreeRun:
     @classmethod
     def of(cls, model: Model, signals: Signals) -> FreeRun:
         """Run a whole model, with each output's errors relative to its spread."""
-        rows = signals.rows(model.max_lag)
+        rows = usable_rows(model, signals)
         spread = np.nanstd(signals.measured, axis=0)
         limit = runaway_limit(signals.ranges(), model.outputs)
         equations = list(model.equations.values())
@@ -169,6 +170,21 @@ def refined(model: Model, signals: Signals, shrink: float, tolerance: float) -> 
     )
 
 
+def _widened(model: Model, signals: Signals) -> Model:
+    """Return the model with its ranges and bounds stretched over the signals."""
+
+    def union(old: Ranges, new: Ranges) -> dict[str, tuple[float, float]]:
+        return {n: (min(low, new[n][0]), max(high, new[n][1])) for n, (low, high) in old.items()}
+
+    around = Bounds.around(signals)
+    return attrs.evolve(
+        model,
+        ranges=union(model.ranges, signals.ranges()),
+        bounds=union(model.bounds, around.levels),
+        change_bounds=union(model.change_bounds, around.changes),
+    )
+
+
 def refine(model: Model, u: Data, y: Data, *, shrink: float = 0.0) -> Model:
     """Tune a model's coefficients to lower its free-run error on a record.
 
@@ -185,7 +201,8 @@ def refine(model: Model, u: Data, y: Data, *, shrink: float = 0.0) -> Model:
     -------
     Model
         Never worse on this record than the given one. With several outputs that holds for the sum
-        of their squared errors, each divided by that output's variance.
+        of their squared errors, each divided by that output's variance. Its ranges take in this
+        record, and so do its bounds, unless that makes it worse.
 
     Raises
     ------
@@ -195,7 +212,11 @@ def refine(model: Model, u: Data, y: Data, *, shrink: float = 0.0) -> Model:
     if not 0 <= shrink < math.inf:
         raise ValueError(about("shrink", f"must be a finite number of at least 0, not {shrink}."))
     signals = record(model, u, y)
-    result = refined(model, signals, shrink, 1e-8)
+    wider = _widened(model, signals)
+    if FreeRun.of(wider, signals).error() > FreeRun.of(model, signals).error():
+        # The old bounds do better here, and the result must be no worse.
+        wider = attrs.evolve(model, ranges=wider.ranges)
+    result = refined(wider, signals, shrink, 1e-8)
     if FreeRun.of(result, signals).error() == math.inf:
         raise ValueError(
             "The model diverges on this record, so there is no error to lower. Start from a "

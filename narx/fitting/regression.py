@@ -12,14 +12,15 @@ import numpy as np
 import subsetsearch as ss
 from narx.candidates import Candidates, Lags, base_factors, count_products, products
 from narx.fitting import _moments
+from narx.fitting.vetting import constant_inputs, screened
 from narx.model import Model, noise
 from narx.model.bounds import Bounds
 from narx.model.program import Program
 from narx.model.recursion import runaway_limit
-from narx.signals import Data, Floats, Ints, Mask, Signals, gather
+from narx.signals import Data, Floats, Ints, Mask, Names, Signals, gather
 from narx.support.errors import Argument, DataError, Message, PythonOnly, about
 from narx.support.pickles import restore
-from narx.terms import Term, as_terms, bound
+from narx.terms import Factor, Term, as_terms, bound
 
 Forced: TypeAlias = Iterable[Term | str] | Mapping[str, Iterable[Term | str]]
 
@@ -103,14 +104,17 @@ class Regression:
 
         The other parameters are those of `identify`.
         """
-        every = regressions(u, y, y_lags, u_lags, degree, factors, keep, forced, max_memory, n_jobs)
+        signals, _ = screened(gather(u, y), "keep")
+        every = regressions(
+            signals, y_lags, u_lags, degree, factors, keep, forced, max_memory, n_jobs
+        )
         if output is not None and output not in every:
             raise ValueError(about("output", f"is {output!r}, but the outputs are {list(every)}."))
         return every[next(iter(every)) if output is None else output]
 
     @property
     def n_samples(self) -> int:
-        """The number of rows: samples that are complete and have a complete past."""
+        """The number of rows: samples for which all that the terms read is known."""
         return int(self.rows.sum())
 
     @cached_property
@@ -145,9 +149,16 @@ class Regression:
         (name,) = noise.names(self.signals.names, 1)
         terms, positions = self.terms.extended(noise.past_errors(name, n_lags))
         signals = self.signals.with_inputs((name,), errors)
-        rows = self.rows & signals.rows(n_lags)
+        rows = self.rows & _rows_reading(signals, self.output, terms.factors)
         forced = (*self.forced, *positions)
         return Regression(terms, self.output, forced, signals, rows, self._n_jobs, n_lags)
+
+    def rows_run_by(self, subset: Iterable[int] | None = None) -> Mask:
+        """Internal: return the rows that a subset can simulate; by default, that all terms can."""
+        factors = self.terms.factors
+        if subset is not None:
+            factors = tuple(factor for i in subset for factor in self.terms[i].factors)
+        return _rows_reading(self.signals, self.output, factors)
 
     def model_size(self, n_candidates: int) -> int:
         """Internal: return how many terms a subset of that length gives. They come first in it."""
@@ -156,6 +167,11 @@ class Regression:
     def subset_size(self, n_terms: int) -> int:
         """Internal: return the length of a subset whose model has that many terms."""
         return n_terms + self._n_noise
+
+    @property
+    def inputs(self) -> Names:
+        """Internal: the measured inputs, without any past errors."""
+        return self.signals.inputs[:-1] if self._n_noise else self.signals.inputs
 
     @property
     def sizes(self) -> range:
@@ -194,8 +210,7 @@ class Regression:
 
 
 def regressions(
-    u: Data,
-    y: Data,
+    signals: Signals,
     y_lags: Lags,
     u_lags: Lags,
     degree: int,
@@ -206,9 +221,10 @@ def regressions(
     n_jobs: int | None,
 ) -> dict[str, Regression]:
     """Check the request, and return the regression of each output."""
-    signals = gather(u, y)
     outputs, inputs = signals.outputs, signals.inputs
     base = base_factors(outputs, inputs, y_lags, u_lags, factors)
+    idle = set(constant_inputs(signals))
+    base = [factor for factor in base if not idle.issuperset(dict(factor.samples))]
     # Until a filter has run, only the list of terms counts.
     _check_memory(count_products(len(base), degree), 0 if keep else len(signals.values), max_memory)
     common = products(base, degree, keep)
@@ -230,11 +246,15 @@ def regressions(
                 )
             )
         _check_memory(len(terms), len(signals.values), max_memory)
-        rows = signals.rows(terms.max_lag)
+        rows = _rows_reading(signals, output, terms.factors)
         _check_data(signals, rows, terms.max_lag, output)
         indices = tuple(sorted(set(positions)))
         result[output] = Regression(terms, output, indices, signals, rows, n_jobs)
     return result
+
+
+def _rows_reading(signals: Signals, output: str, factors: Iterable[Factor]) -> Mask:
+    return signals.rows_reading([(output, 0), *(each for f in factors for each in f.samples)])
 
 
 def _check_memory(n_terms: int, n_samples: int, max_memory: float) -> None:
@@ -254,9 +274,9 @@ def _check_memory(n_terms: int, n_samples: int, max_memory: float) -> None:
 def _check_data(signals: Signals, rows: Mask, lag: int, output: str) -> None:
     if rows.sum() < 5:
         raise DataError(
-            f"Too few samples: of {sum(signals.n_measured)}, only {rows.sum()} follow {lag} "
-            "complete ones, and at least 5 must. Give more data, with samples in rows, or use "
-            "shorter lags."
+            f"Too few samples: of {sum(signals.n_measured)}, only {rows.sum()} have all that "
+            f"the terms read, up to lag {lag}, and at least 5 must. Give more data, with samples "
+            "in rows, or use shorter lags; for a slow sensor, list only the lags that it has."
         )
     if np.ptp(signals.values[rows, signals.names.index(output)]) == 0:
         raise DataError(f"The output {output!r} is constant, so there is nothing to identify.")

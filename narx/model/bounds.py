@@ -35,13 +35,13 @@ class Bounds:
         return cls(model.bounds, model.change_bounds)
 
     @classmethod
-    def around(cls, signals: Signals, step: int = 1) -> Self:
-        """Return bounds that leave a margin round the samples, and their changes over `step`."""
-        columns = dict(zip(signals.names, signals.values.T, strict=True))
-        return cls(
-            {name: _with_margin(x) for name, x in columns.items()},
-            {name: _with_margin(x[step:] - x[:-step]) for name, x in columns.items()},
-        )
+    def around(cls, signals: Signals, steps: Mapping[str, int] | None = None) -> Self:
+        """Return bounds with a margin round the samples, and round their changes in a step."""
+        levels, changes = {}, {}
+        for name, x in zip(signals.names, signals.values.T, strict=True):
+            step = (steps or {}).get(name, 1)
+            levels[name], changes[name] = _with_margin(x), _with_margin(x[step:] - x[:-step])
+        return cls(levels, changes)
 
     def __bool__(self) -> bool:
         return bool(self.levels or self.changes)

@@ -20,6 +20,14 @@ def check_count(name: str, value: int, least: int, why: str = "") -> int:
     return int(value)
 
 
+def check_seconds(max_seconds: float | None) -> None:
+    """Refuse a budget of time that is none."""
+    if max_seconds is not None and not max_seconds > 0:
+        raise ValueError(
+            about("max_seconds", f"must be positive, or None for no limit, not {max_seconds}.")
+        )
+
+
 def check_steps(steps: int | None) -> int | None:
     """Return a prediction horizon, or say what is wrong with it."""
     if steps is not None and (not isinstance(steps, int | np.integer) or steps < 1):

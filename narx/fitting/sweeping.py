@@ -3,41 +3,57 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
 import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.fitting._selection import Contender, Verdict, by_training_data, by_validation
+from narx.fitting import diagnosis
+from narx.fitting._selection import (
+    BLIND_CAUSES,
+    Contender,
+    Verdict,
+    by_training_data,
+    by_validation,
+    is_out_of_reach,
+    unbeaten,
+)
 from narx.fitting.estimation import estimate
+from narx.fitting.linearized import LinearizedSimulationError
 from narx.fitting.regression import Regression
 from narx.model import noise
 from narx.signals import Mask
 from narx.support.errors import Argument, DataError, Message, about
 
-_RANGES = (20, 40, 80)
 _NEAR_EDGE = 0.75  # of the range; the scores are too jagged to trust only the very last size
 _SAMPLES_PER_TERM = 4
 _ESTIMATION_SHARE = 0.7
+_POOR = 0.05  # of the variance: a free run that leaves more may lack an input's lag
 
 
 @attrs.frozen(kw_only=True)
 class Settings:
-    """The arguments of `identify` that steer the search."""
+    """The arguments of `identify` that steer the search, with its defaults."""
 
-    strategy: ss.Strategy
-    criterion: Callable[[Regression], ss.Criterion] | None
-    shortlist: int | None
-    sizes: Sequence[int] | None
-    is_paper: bool
-    information: str
-    refine: bool
-    noise_lags: int
-    deadline: float | None
-    progress: bool
-    n_jobs: int | None
+    strategy: ss.Strategy = attrs.field(factory=lambda: ss.OIF(overshoot=2))
+    criterion: Callable[[Regression], ss.Criterion] | None = None
+    shortlist: int | None = None
+    sizes: Sequence[int] | None = None
+    ranges: Sequence[int] = (20, 40, 80)  # searched in turn, if there are no sizes
+    is_paper: bool = False
+    information: str = "ebic"
+    refine: bool | None = None
+    noise_lags: int = 0
+    deadline: float | None = None
+    progress: bool = False
+    n_jobs: int | None = None
+
+    @property
+    def compares_refined(self) -> bool:
+        """Whether sizes are compared once refined."""
+        return self.refine is not False and not self.noise_lags
 
 
 @attrs.frozen
@@ -64,7 +80,46 @@ def sweep(regression: Regression, settings: Settings) -> Sweep:
     for _ in range(2 if settings.noise_lags else 0):
         noisy = _with_noise(regression, result.chosen, settings.noise_lags)
         result = _widening(noisy, validation, settings)
-    return result
+    if settings.is_paper or result.verdict.is_unstable:
+        return result
+    return _with_missing_lag(_or_linear(result, settings))
+
+
+def _or_linear(result: Sweep, settings: Settings) -> Sweep:
+    """Let the best linear model take the place of a nonlinear one that does not beat it."""
+    chosen = result.chosen
+    regression = chosen.regression
+    is_linear = regression.terms.is_linear
+    linear = tuple(np.flatnonzero(is_linear).tolist())
+    sizes = [size for size in result.contenders if regression.subset_size(size) <= len(linear)]
+    if is_linear[list(chosen.subset)].all() or not is_linear[list(regression.forced)].all():
+        return result
+    if not sizes or not result.search.finished or len(linear) >= regression.n_samples:
+        return result
+    if is_out_of_reach(
+        chosen, Contender(regression, linear, chosen.scored), settings.compares_refined
+    ):
+        return result
+    plain = attrs.evolve(settings, criterion=None, sizes=None, progress=False)
+    _, rivals = _contenders(regression, chosen.scored, sizes, plain, np.flatnonzero(~is_linear))
+    size = unbeaten(rivals, chosen, settings.information, settings.compares_refined, len(linear))
+    if size is None:
+        return result
+    reason = "A linear model of that size does as well as any with nonlinear terms."
+    verdict = attrs.evolve(result.verdict, size=size, reason=reason)
+    return Sweep(result.search, result.contenders | {size: rivals[size]}, verdict)
+
+
+def _with_missing_lag(result: Sweep) -> Sweep:
+    """Blame a poor free run on an input that acts outside the lags, if one does."""
+    chosen = result.chosen
+    if chosen.free_run < _POOR * chosen.variance:
+        return result
+    if not (cause := diagnosis.missing_lag(chosen.regression, chosen.subset)):
+        return result
+    reason = result.verdict.reason.replace(BLIND_CAUSES, "")
+    verdict = attrs.evolve(result.verdict, reason=f"{reason} {cause}", missing_lag=cause)
+    return attrs.evolve(result, verdict=verdict)
 
 
 def _split(regression: Regression) -> tuple[Regression, Mask]:
@@ -90,7 +145,7 @@ def _widening(regression: Regression, validation: Mask | None, settings: Setting
         return _once(regression, validation, _with_room(regression, settings.sizes), settings)
     n_forced = regression.model_size(len(regression.forced))
     most = max(1, regression.n_samples // _SAMPLES_PER_TERM, n_forced)
-    tops = sorted({min(n_forced + extra, most) for extra in _RANGES})
+    tops = sorted({min(n_forced + extra, most) for extra in settings.ranges})
     result = _once(regression, validation, range(1, tops[0] + 1), settings)
     for top, wider_top in pairwise(tops):
         if result.search.status != "complete" or result.verdict.size <= _NEAR_EDGE * top:
@@ -130,15 +185,10 @@ def _with_room(regression: Regression, asked: Sequence[int]) -> list[int]:
 def _once(
     regression: Regression, validation: Mask | None, sizes: Sequence[int], settings: Settings
 ) -> Sweep:
-    result = _search(regression, [regression.subset_size(size) for size in sizes], settings)
-    reached = [result.path[k].subset for k in result.sizes if k in result.path] or [result.subset]
     scored = regression.rows if validation is None else validation
-    contenders = {
-        regression.model_size(len(subset)): Contender(regression, subset, scored)
-        for subset in reached
-    }
+    result, contenders = _contenders(regression, scored, sizes, settings)
     if validation is None:
-        verdict = by_training_data(contenders, settings.information, settings.refine)
+        verdict = by_training_data(contenders, settings.information, settings.compares_refined)
     else:
         verdict = by_validation(contenders, settings.information)
     if len(sizes) == 1 and verdict.size in sizes:
@@ -146,19 +196,47 @@ def _once(
     return Sweep(result, contenders, verdict)
 
 
-def _search(regression: Regression, sizes: list[int], settings: Settings) -> ss.Result:
-    criterion: ss.Criterion = regression.err
-    if settings.criterion:
-        criterion = settings.criterion(regression)
-        if settings.shortlist is not None:
-            criterion = ss.Shortlist(criterion, regression.err, settings.shortlist)
+def _contenders(
+    regression: Regression,
+    scored: Mask,
+    sizes: Sequence[int],
+    settings: Settings,
+    excluded: Iterable[int] = (),
+) -> tuple[ss.Result, dict[int, Contender]]:
+    """Search, and return the best subset of each size that was reached."""
+    criterion = settings.criterion(regression) if settings.criterion else regression.err
+    guided = criterion
+    if settings.criterion and settings.shortlist is not None and not hasattr(criterion, "refits"):
+        guided = ss.Shortlist(criterion, regression.err, settings.shortlist)
+    lengths = [regression.subset_size(size) for size in sizes]
+    result = _search(regression, guided, lengths, settings, excluded)
+    contenders = {}
+    for subset in [result.path[k].subset for k in result.sizes if k in result.path] or [
+        result.subset
+    ]:
+        tuned = None
+        if isinstance(criterion, LinearizedSimulationError) and settings.compares_refined:
+            tuned = criterion.coefficients(subset)[:, 0]
+        contenders[regression.model_size(len(subset))] = Contender(
+            regression, subset, scored, tuned
+        )
+    return result, contenders
 
+
+def _search(
+    regression: Regression,
+    criterion: ss.Criterion,
+    sizes: list[int],
+    settings: Settings,
+    excluded: Iterable[int],
+) -> ss.Result:
     def run(size: int | list[int]) -> ss.Result:
         return ss.search(
             criterion,
             settings.strategy,
             size,
             forced=regression.forced,
+            excluded=excluded,
             max_seconds=settings.deadline and max(settings.deadline - time.monotonic(), 1e-9),
             progress=settings.progress,
             n_jobs=settings.n_jobs,
