@@ -14,16 +14,19 @@ if TYPE_CHECKING:
     from narx.analysis.validation import validate as validate
     from narx.fit import Choice as Choice
     from narx.fit import Fit as Fit
+    from narx.fitting.automatic.entry import auto as auto
     from narx.fitting.criteria import SimulationError as SimulationError
     from narx.fitting.estimation import prune as prune
     from narx.fitting.estimation import significance as significance
     from narx.fitting.identification import identify as identify
+    from narx.fitting.linearized import LinearizedSimulationError as LinearizedSimulationError
     from narx.fitting.refinement import refine as refine
     from narx.fitting.regression import Regression as Regression
     from narx.model import Model as Model
     from narx.model import load as load
     from narx.one_step import Estimate as Estimate
     from narx.reading.reader import read as read
+    from narx.support.errors import DataWarning as DataWarning
     from narx.support.errors import DivergenceWarning as DivergenceWarning
     from narx.support.errors import ExtrapolationWarning as ExtrapolationWarning
     from narx.terms import Factor as Factor
@@ -35,18 +38,21 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that `narx --help` waits for no numerical library.
 _HOMES = {
     "Choice": "fit",
+    "DataWarning": "support.errors",
     "DivergenceWarning": "support.errors",
     "Estimate": "one_step",
     "ExtrapolationWarning": "support.errors",
     "Factor": "terms",
     "Fit": "fit",
     "Interval": "analysis.intervals",
+    "LinearizedSimulationError": "fitting.linearized",
     "Model": "model",
     "Regression": "fitting.regression",
     "ResidualTest": "analysis.residuals",
     "SimulationError": "fitting.criteria",
     "Term": "terms",
     "Validation": "analysis.validation",
+    "auto": "fitting.automatic.entry",
     "export": "writing.exporting",
     "frequency_response": "analysis.frequency",
     "identify": "fitting.identification",

@@ -1,0 +1,174 @@
+"""A family of models: one search for each fold, and the held-back error of each size."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import attrs
+
+import subsetsearch as ss
+from narx.candidates import Candidates
+from narx.fitting.automatic import _judge
+from narx.fitting.automatic._budget import Budget
+from narx.fitting.automatic._library import Library
+from narx.fitting.automatic._record import Record
+from narx.fitting.descent import Solution
+from narx.fitting.linearized import LinearizedSimulationError
+from narx.fitting.regression import Regression
+
+_STRIDE = 5  # the fewest sizes in one stage of growth
+_SAMPLES_PER_TERM = 4
+_MOVES_PER_SIZE = 15  # a float that needs more is creeping along a valley
+_MOST_GROWTH = 80  # terms beyond the start
+
+
+@attrs.frozen
+class _Visit:
+    """The strategy that takes given subsets in turn."""
+
+    subsets: Sequence[tuple[int, ...]]
+
+    def run(self, search: ss.Search) -> None:
+        for subset in self.subsets:
+            search.visit(search.locate(subset), "start")
+
+
+@ss.one_thread()
+def _searched(
+    regression: Regression,
+    strategy: ss.Strategy,
+    sizes: Sequence[int],
+    start: Solution | None,
+    seconds: float | None,
+) -> tuple[ss.Result, dict[int, Solution]]:
+    criterion = LinearizedSimulationError(regression)
+    if start:
+        criterion.remember(start)
+    moves = itertools.count()
+    result = ss.search(
+        criterion,
+        strategy,
+        sizes,
+        forced=regression.forced,
+        initial=start.subset if start else None,
+        max_seconds=seconds,
+        n_jobs=1,
+        callback=lambda _: next(moves) >= _MOVES_PER_SIZE * len(sizes),
+        warn_exhausted=False,
+    )
+    return result, {size: criterion.solution(best.subset) for size, best in result.path.items()}
+
+
+class Family:
+    """The models of one kind. Every fold finds its own, and is judged on data that it never saw.
+
+    Attributes
+    ----------
+    solutions : list of dict of int to Solution
+        For each fold, the best model of each size.
+    errors : dict of int to float
+        The typical held-back error of each size that every fold has reached.
+    """
+
+    def __init__(self, record: Record, library: Library, kind: str, budget: Budget) -> None:
+        self.record, self.library, self.kind = record, library, kind
+        self.terms: Candidates = library.everything if kind == "nonlinear" else library.linear
+        self.solutions: list[dict[int, Solution]] = [{} for _ in record.folds]
+        self._results: list[list[ss.Result]] = [[] for _ in record.folds]
+        self.errors: dict[int, float] = {}
+        self._budget = budget
+        self._regressions = [
+            stretch.regression(self.terms, record.bounds, library.integrates)
+            for stretch in record.fitted
+        ]
+
+    @property
+    def name(self) -> str:
+        """The kind, and whether it integrates."""
+        return f"{self.kind}, integrating" if self.library.integrates else self.kind
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether its models are."""
+        return self.kind != "nonlinear"
+
+    def score(self, size: int) -> float:
+        """Return the judge's score of a size."""
+        handicap = _judge.CLEARLY * sum([self.kind == "nonlinear", self.library.integrates])
+        is_allowed = size <= self._budget.max_terms
+        return _judge.score(self.errors[size], size, handicap) if is_allowed else math.inf
+
+    @property
+    def best_size(self) -> int:
+        """The size that the judge prefers; the smallest, if none is allowed or stable."""
+        return min(sorted(self.errors), key=self.score)
+
+    @property
+    def best_error(self) -> float:
+        """The typical held-back error of that size."""
+        return self.errors[self.best_size]
+
+    def result(self, fold: int, size: int) -> ss.Result:
+        """Return a fold's searches as one, which ends at the given size."""
+        stages, own = self._results[fold], sorted(self.solutions[fold].items())
+        path = {k: ss.Record(each.subset, each.loss) for k, each in own}
+        return attrs.evolve(
+            stages[-1],
+            subset=path[size].subset,
+            loss=path[size].loss,
+            path=path,
+            status="complete",
+            trace=tuple(move for stage in stages for move in stage.trace),
+            sizes=tuple(path),
+            n_evaluations=sum(stage.n_evaluations for stage in stages),
+        )
+
+    def visit(self, subsets: Sequence[tuple[int, ...]]) -> None:
+        """Tune the given subsets, each of a size of its own."""
+        self._search(_Visit(subsets), [len(subset) for subset in subsets], None)
+
+    def spread_from(self, other: Family, size: int) -> None:
+        """Float away from another family's models of a size, for as long as that pays."""
+        for own, others in zip(self.solutions, other.solutions, strict=True):
+            own[size] = others[size]
+        self._search(ss.SFS(), [size], size)
+        room = min(each.n_samples for each in self._regressions) // _SAMPLES_PER_TERM
+        largest = int(min(size + _MOST_GROWTH, len(self.terms), room, self._budget.max_terms))
+        if self.kind == "linear" or size > self._budget.max_terms:
+            self._spread(size, len(self._regressions[0].forced))
+        if size < largest:
+            self._spread(size, largest)
+
+    def _spread(self, edge: int, end: int) -> None:
+        """Float towards an end in stages, until the best size lies well behind."""
+        while edge != end and edge in self.errors and not self._budget.is_spent():
+            stride = max(_STRIDE, edge // 6)
+            goal = min(edge + stride, end) if end > edge else max(edge - stride, end)
+            self._budget.tell(f"{self.name} models of {edge} to {goal} terms")
+            self._search(ss.OIF(), range(min(edge, goal), max(edge, goal) + 1), edge)
+            edge = goal
+            if abs(self.best_size - edge) >= stride - 1:
+                return
+
+    def _search(self, strategy: ss.Strategy, sizes: Sequence[int], start: int | None) -> None:
+        tasks = (
+            (regression, strategy, sizes, own[start] if start else None, self._budget.seconds)
+            for regression, own in zip(self._regressions, self.solutions, strict=True)
+        )
+        for fold, (result, found) in enumerate(self._budget.map(_searched, tasks)):
+            self._results[fold].append(result)
+            self.solutions[fold].update(found)
+            if result.status in ("budget", "interrupted"):
+                self._budget.stop = self._budget.stop or result.status
+        for size in sizes:
+            if all(size in own for own in self.solutions):
+                self.errors[size] = self._held_back_error(size)
+
+    def _held_back_error(self, size: int) -> float:
+        program, errors = self._regressions[0].program, []
+        for fold, own in enumerate(self.solutions):
+            subset, coefficients, _ = own[size]
+            errors.append(self.record.held_back_error(fold, program.take(subset), coefficients))
+        return _judge.typical(errors)

@@ -1,0 +1,26 @@
+"""The one judge: held-back error, with a handicap for all that makes a model less simple."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+CLEARLY = 0.1  # the cut in the logarithm of the squared error that a less simple kind must bring
+_PER_SIZE = 0.15  # so that twice the terms must bring as much
+_EXACT = 1e-10  # errors below this share of the variance tie
+
+
+def typical(errors: Sequence[float]) -> float:
+    """Return the geometric mean of the folds' squared errors.
+
+    A fold that held back the only step, or the only overflow, fails every model alike. In a plain
+    mean it would drown out the others.
+    """
+    return math.exp(np.nanmean(np.log(np.add(errors, _EXACT))))
+
+
+def score(error: float, size: int, handicap: float, per_size: float = _PER_SIZE) -> float:
+    """Return what the judge minimises, given a typical error."""
+    return math.log(error) + per_size * math.log(size) + handicap

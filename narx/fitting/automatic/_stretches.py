@@ -1,0 +1,157 @@
+"""The parts of a record that models are fitted on, and those that they are judged on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+
+from narx.fitting.vetting import constant_inputs
+from narx.model.bounds import Bounds
+from narx.signals import Ints, Mask, Signals
+from narx.support.arguments import check_count
+from narx.support.errors import DataError
+
+N_FOLDS = 3
+_MOST_FITTED = 8000  # samples in one search. The winner's coefficients get all of them.
+_FEWEST_SAMPLES = 20
+_MOST_LINEAR_TERMS = 2000
+_LONGEST_LAG = 50
+_SAMPLES_PER_LAG = 20
+_LONGEST_BRIDGE = 20  # samples
+_CALM = 0.1  # of an input's standard deviation, by which it may move across a gap that is bridged
+
+
+class Fold(NamedTuple):
+    """Two masks of a record. Each includes the initial values of its runs."""
+
+    fitted: Mask
+    held_back: Mask
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """What the contests of all the outputs share. Constant inputs are left out."""
+
+    measured: Signals
+    filled: Signals  # with short gaps bridged
+    spacings: dict[str, int]  # how many samples apart each output is logged
+    max_lag: int
+    folds: list[Fold]
+    bounds: Bounds
+
+    @classmethod
+    def of(cls, signals: Signals, max_lag: int | None) -> Self:
+        """Lay out the contests, or refuse data that cannot hold one."""
+        idle = constant_inputs(signals)
+        measured = only(signals, signals.outputs, [n for n in signals.inputs if n not in idle])
+        filled = _bridged(measured)
+        is_known = ~np.isnan(measured.measured) & filled.rows(0)[:, None]
+        _check_samples(int(is_known.sum(axis=0).min()), measured)
+        spacings = dict(zip(signals.outputs, map(_usual_spacing, is_known.T), strict=True))
+        lag = _longest_lag(filled, max_lag, max(spacings.values()))
+        _check_samples(int(is_known[filled.rows(lag)].sum(axis=0).min()) + 1, measured)
+        for name, column in zip(signals.outputs, filled.measured[filled.rows(lag)].T, strict=True):
+            if np.ptp(column) == 0:
+                raise DataError(
+                    f"The output {name!r} is constant, so there is nothing to identify."
+                )
+        return cls(
+            measured, filled, spacings, lag, _folds(filled, lag), Bounds.around(filled, spacings)
+        )
+
+
+def only(signals: Signals, outputs: Sequence[str], inputs: Sequence[str]) -> Signals:
+    """Return some of the signals."""
+    values = signals.values.take([signals.names.index(n) for n in (*outputs, *inputs)], axis=1)
+    return attrs.evolve(signals, values=values, outputs=tuple(outputs), inputs=tuple(inputs))
+
+
+def _check_samples(n_usable: int, signals: Signals) -> None:
+    if n_usable < _FEWEST_SAMPLES:
+        raise DataError(
+            f"Too few samples: of {sum(signals.n_measured)}, under {_FEWEST_SAMPLES} have every "
+            "signal and a complete past. Give more data, with samples in rows, or fill in the "
+            "inputs' gaps."
+        )
+
+
+def _bridged(signals: Signals) -> Signals:
+    """Fill short gaps with straight lines, so that a run need not start again after each.
+
+    An output's filled samples are never scored. An input is filled only where it hardly moved.
+    """
+    values = signals.values.copy()
+    for channel, column in enumerate(values.T):
+        is_output = channel < len(signals.outputs)
+        known = column[~np.isnan(column)]
+        step = np.inf if is_output or not len(known) else _CALM * known.std()
+        for span in signals.spans:
+            part = column[span]
+            known, gaps = np.flatnonzero(~np.isnan(part)), np.flatnonzero(np.isnan(part))
+            if len(known) and len(gaps := gaps[(known[0] < gaps) & (gaps < known[-1])]):
+                after = np.searchsorted(known, gaps)
+                left, right = known[after - 1], known[after]
+                is_short = right - left <= _LONGEST_BRIDGE + 1
+                gaps = gaps[is_short & (np.abs(part[right] - part[left]) <= step)]
+                part[gaps] = np.interp(gaps, known, part[known])
+    return attrs.evolve(signals, values=values)
+
+
+def _usual_spacing(is_known: Mask) -> int:
+    """Return how many samples apart a signal is logged."""
+    return int(np.bincount(np.diff(np.flatnonzero(is_known))).argmax())
+
+
+def _longest_lag(signals: Signals, asked: int | None, spacing: int) -> int:
+    """Return the longest lag that is allowed, and that leaves most of a usual stretch to fit."""
+    lengths = np.array([stop - start for start, stop in _runs(signals.rows(0))])
+    usual = int(np.median(np.repeat(lengths, lengths)))
+    affordable = _MOST_LINEAR_TERMS // len(signals.names)
+    if asked is None:
+        by_length = min(int(lengths.sum()) // _SAMPLES_PER_LAG, usual // 4)
+        return max(spacing, min(_LONGEST_LAG, by_length, affordable))
+    why = ", which is how far apart the output is logged" if spacing > 1 else ""
+    return max(spacing, min(check_count("max_lag", asked, spacing, why), usual // 2, affordable))
+
+
+def _folds(signals: Signals, max_lag: int) -> list[Fold]:
+    """Hold back each third in turn. Of a long record, fit a part of each and hold back the rest."""
+    samples = np.flatnonzero(signals.rows(max_lag))
+    found = []
+    for part in np.array_split(np.arange(len(samples)), N_FOLDS):
+        is_fitted = np.ones(len(samples), dtype=bool)
+        is_fitted[part] = False
+        if is_fitted.sum() > _MOST_FITTED:
+            start = min(part[0], len(samples) - _MOST_FITTED)
+            is_fitted[:] = False
+            is_fitted[start : start + _MOST_FITTED] = True
+        parts = samples[is_fitted], samples[~is_fitted]
+        found.append(Fold(*(_with_past(each, max_lag, len(signals.values)) for each in parts)))
+    return found
+
+
+def cut(signals: Signals, mask: Mask) -> tuple[Signals, Ints]:
+    """Return each marked stretch as an experiment, and the row that each new row came from."""
+    runs = list(_runs(mask))
+    rows = np.concatenate([np.r_[start:stop, -1] for start, stop in runs])[:-1]
+    values = signals.values[rows]
+    values[rows < 0] = np.nan
+    spans = tuple(slice(start, stop) for start, stop in _runs(rows >= 0))
+    lengths = tuple(stop - start for start, stop in runs)
+    return attrs.evolve(signals, values=values, spans=spans, n_measured=lengths, is_list=True), rows
+
+
+def _with_past(samples: Ints, lag: int, n_rows: int) -> Mask:
+    mask = np.zeros(n_rows, dtype=bool)
+    mask[samples] = True
+    for start, _ in list(_runs(mask)):
+        mask[start - lag : start] = True
+    return mask
+
+
+def _runs(mask: Mask) -> Iterator[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return zip(edges[::2], edges[1::2], strict=True)
