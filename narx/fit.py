@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+import math
+import re
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import attrs
@@ -17,6 +19,9 @@ from narx.one_step import Estimate, tabulate
 from narx.signals import Signals
 from narx.support.pickles import restore
 from narx.terms import Term
+
+_STRONG = 6.0  # a gap in BIC that is strong evidence, on the scale of Kass and Raftery
+_CRITERION = re.compile("[A-Z]+, (one step|free run|refined|validation)")  # labels such a curve
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -106,27 +111,28 @@ class Fit:
         rmse, _ = free_run(self.model, self.signals, rows).errors(rows)
         return rmse
 
+    def _shows_table(self, output: str) -> bool:
+        """Say no for terms that were chosen on the free run: one-step statistics misjudge them."""
+        return not scores_are_errors(self.choices[output])
+
     def _notes(self, output: str) -> list[str]:
         choice, rmse = self.choices[output], self.rmse[output]
-        explained = sum(row.err for row in self.table if row.output == output)
         error = f"{rmse:.4g}" if rmse < np.inf else "infinite, since the model diverges"
         notes = [
-            f"Size: {choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}",
-            f"Sum of ERR: J = {explained:.6g}",
-            f"Free-run RMSE of {output} on the training data: {error}",
-            *trust(choice),
+            f"Size: {choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}"
         ]
+        if self._shows_table(output):
+            explained = sum(row.err for row in self.table if row.output == output)
+            notes.append(f"Sum of ERR: J = {explained:.6g}")
+        notes += [f"Free-run RMSE of {output} on the training data: {error}", *trust(choice)]
         return notes if choice.search.finished else ["The search was cut short.", *notes]
 
     def __str__(self) -> str:
         lines = [str(self.model)]
         for output in self.choices:
-            lines += [
-                "",
-                *_aligned(cells(self, output)),
-                "",
-                *map(printing.paragraph, self._notes(output)),
-            ]
+            if self._shows_table(output):
+                lines += ["", *_aligned(cells(self, output))]
+            lines += ["", *map(printing.paragraph, self._notes(output))]
         return "\n".join([*lines, printing.paragraph(self.refinement)])
 
     def __repr__(self) -> str:
@@ -135,11 +141,33 @@ class Fit:
     def _repr_html_(self) -> str:
         parts = [self.model._repr_html_()]
         for output in self.choices:
-            head, *body = cells(self, output)
-            rows = [_html_row("th", head), *(_html_row("td", row) for row in body)]
-            parts.append(f"<table>{''.join(rows)}</table>")
+            if self._shows_table(output):
+                head, *body = cells(self, output)
+                rows = [_html_row("th", head), *(_html_row("td", row) for row in body)]
+                parts.append(f"<table>{''.join(rows)}</table>")
             parts += [f"<p>{html.escape(note)}</p>" for note in self._notes(output)]
         return "\n".join([*parts, f"<p>{self.refinement}</p>"])
+
+
+def smallest_plausible(curve: Mapping[int, float]) -> int:
+    """Return the smallest size against which an information criterion has no strong evidence."""
+    return min(size for size in curve if curve[size] <= min(curve.values()) + _STRONG)
+
+
+def scores_are_errors(choice: Choice) -> bool:
+    """Return whether the curves are held-back errors, and not information criteria."""
+    return bool(choice.held_back) and not any(map(_CRITERION.match, choice.scores))
+
+
+def favoured(choice: Choice) -> dict[str, int]:
+    """Return the size that each curve speaks for, unless all its models diverge."""
+    sizes = {}
+    for label, curve in choice.scores.items():
+        if finite := {size: score for size, score in curve.items() if math.isfinite(score)}:
+            is_lowest = scores_are_errors(choice) or label.endswith("validation")
+            lowest = min(finite, key=finite.__getitem__)
+            sizes[label] = lowest if is_lowest else smallest_plausible(finite)
+    return sizes
 
 
 def trust(choice: Choice) -> list[str]:

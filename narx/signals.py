@@ -70,12 +70,10 @@ class Signals:
 
     def rows_unbroken(self, n: int) -> Mask:
         """Mark what `rows` does, but take the blanks in a slowly logged signal for no gap."""
-        index = np.arange(len(self.values))
         is_gap = ~self.rows_after(0)
         for blank in self._gaps().values():
-            period = np.diff(index[~blank]).min(initial=len(index))
-            is_gap |= index - _latest(~blank, -period) >= period
-        return index - _latest(is_gap) > n
+            is_gap |= blank & ~is_between_samples(blank)
+        return np.arange(len(self.values)) - _latest(is_gap) > n
 
     @cached_property
     def _since_gap(self) -> Ints:
@@ -116,6 +114,14 @@ class Signals:
         i = sum(span.start <= row for span in self.spans) - 1
         sample = f"sample {row - self.spans[i].start}"
         return f"{sample} of experiment {i}" if self.is_list else sample
+
+
+def is_between_samples(blank: Mask) -> Mask:
+    """Mark those blanks of a signal that are only there because it is logged at a slower rate."""
+    index = np.arange(len(blank))
+    spacings = np.diff(index[~blank])
+    period = spacings.min() if len(spacings) else 1
+    return blank & (index - _latest(~blank, -period) < period)
 
 
 def _latest(marks: Mask, default: int = -1) -> Ints:

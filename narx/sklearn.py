@@ -1,4 +1,4 @@
-"""A scikit-learn regressor over `identify`."""
+"""A scikit-learn regressor over `identify` or `auto`."""
 
 from __future__ import annotations
 
@@ -10,13 +10,14 @@ import numpy as np
 
 import subsetsearch as ss
 from narx.candidates import Lags
+from narx.fit import Fit
 from narx.fitting.identification import identify
 from narx.fitting.regression import Forced
 from narx.model import Model, running
 from narx.model.running import Run
 from narx.model.starts import check_n_init, reachable_rows, usable_rows
 from narx.signals import Data, Signals
-from narx.support.errors import DataError
+from narx.support.errors import DataError, about
 from narx.terms import Term
 
 try:
@@ -46,6 +47,9 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
     n_init : int, optional
         How many measured outputs `score` starts from. The default is as few as the model needs;
         the largest lag of a grid scores every setting on the same samples.
+    fitter : callable, optional
+        Takes X and y and returns a `Fit`, in place of `identify` and its settings. Give
+        `narx.auto`, or ``functools.partial(narx.auto, max_terms=10)``.
 
     Attributes
     ----------
@@ -65,6 +69,8 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
     {'degree': 3}
     """
 
+    fitter: Callable[[Data, Data], Fit] | None = None  # for pickles from before it was a setting
+
     def __init__(
         self,
         *,
@@ -79,6 +85,7 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
         noise_lags: int = 0,
         refine: bool | None = None,
         n_init: int | None = None,
+        fitter: Callable[[Data, Data], Fit] | None = None,
     ) -> None:
         self.y_lags = y_lags
         self.u_lags = u_lags
@@ -91,6 +98,7 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
         self.noise_lags = noise_lags
         self.refine = refine
         self.n_init = n_init
+        self.fitter = fitter
 
     def fit(self, X: Data, y: Data) -> Self:
         """Identify a model.
@@ -103,8 +111,12 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
         """
         validate_data(self, X, y, skip_check_array=True)
         settings = self.get_params(deep=False)
-        del settings["n_init"]
-        self.fit_ = identify(X, y, **settings)
+        del settings["n_init"], settings["fitter"]
+        if self.fitter is None:
+            self.fit_ = identify(X, y, **settings)
+        else:
+            _check_fitter(self.fitter, settings)
+            self.fit_ = self.fitter(X, y)
         self.model_ = self.fit_.model
         return self
 
@@ -171,6 +183,16 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _check_fitter(fitter: object, settings: dict[str, Any]) -> None:
+    if not callable(fitter):
+        raise TypeError(about("fitter", f"must be a function such as narx.auto, not {fitter!r}."))
+    defaults = NARXRegressor().get_params()
+    if unused := [name for name, x in settings.items() if repr(x) != repr(defaults[name])]:
+        raise ValueError(
+            about("fitter", f"takes the place of {unused}. Leave out one or the other.")
+        )
 
 
 def _continued(model: Model, past: Signals, future: Signals) -> Run:

@@ -1,10 +1,9 @@
-"""Generalised frequency response functions of a polynomial model, by harmonic probing."""
+"""Generalised frequency response functions, by harmonic probing."""
 
 from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -12,28 +11,33 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from narx.analysis._equilibrium import Equation, about_equilibrium, feedback
 from narx.model import Model, check_model
+from narx.model.equilibria import Statics
+from narx.model.expansion import Expansion, signed_samples
+from narx.model.operating import operating_point, warn_outside
 from narx.signals import Floats
-from narx.support.errors import Argument, ExtrapolationWarning, Message, about
+from narx.support.errors import Argument, Message, about
 from narx.terms import Factor
 
 Complexes: TypeAlias = NDArray[np.complex128]
 _Tones: TypeAlias = tuple[int, ...]  # positions among the frequency arguments
+
+_ASIDE = 1e-6  # how far a frequency that meets a pole is moved off the unit circle
 
 
 def frequency_response(
     model: Model,
     *frequencies: ArrayLike,
     sampling_period: float | None = None,
-    operating_input: float | Mapping[str, float] = 0.0,
+    operating_input: float | Mapping[str, float] | None = 0.0,
     inputs: str | Sequence[str] | None = None,
     output: str | None = None,
 ) -> Complexes:
     """Return the symmetric frequency response function Hn(f1, ..., fn).
 
     It describes small deviations from the stable equilibrium at a constant input. If there are
-    several, the one nearest the middle of the fitted outputs, or else nearest 0, is taken.
+    several, the one nearest the middle of the fitted outputs, or else nearest 0, is taken. An
+    integrator, a model that is linear in its outputs, and a kink are as for `Model.linearize`.
 
     Parameters
     ----------
@@ -43,8 +47,9 @@ def frequency_response(
         if there is a sampling period, and otherwise in cycles per sample.
     sampling_period : float, optional
         Seconds between samples. The default is the model's.
-    operating_input : float or dict of str to float, default 0
-        The constant level of every input, or of those named; the others are then 0.
+    operating_input : float, dict of str to float, or None, default 0
+        The constant level of every input, or of those named; the others are then 0. None is the
+        middle of the fitted ranges.
     inputs : str or sequence of str, optional
         With several inputs, the one that all the frequencies enter, or one for each frequency.
     output : str, optional
@@ -53,12 +58,12 @@ def frequency_response(
     Returns
     -------
     complex ndarray
-        Of the broadcast shape.
+        Of the broadcast shape. It is infinite at a pole, as an integrator is at frequency 0.
 
     Raises
     ------
     ValueError
-        If the model is not a polynomial, or has no stable equilibrium at that input.
+        If a stable equilibrium is needed, and there is none at that input.
 
     Warns
     -----
@@ -74,7 +79,9 @@ def frequency_response(
     >>> frequency_response(model, f[:, None], f).shape
     (101, 101)
     """
-    _check_model(model)
+    check_model(model)
+    if not model.inputs:
+        raise ValueError("This model has no input, and so no frequency response.")
     period = model.sampling_period if sampling_period is None else sampling_period
     if period is not None and not 0 < period < math.inf:
         raise ValueError(about("sampling_period", f"must be positive, not {period}."))
@@ -87,23 +94,18 @@ def frequency_response(
     entries = [_one_of(model.inputs, name, "inputs") for name in names]
     output = _one_of(model.outputs, output, "output")
 
-    probe = _Probe(about_equilibrium(model, _input_levels(model, operating_input)), angles, entries)
-    for order in range(1, len(angles) + 1):
-        for tones in itertools.combinations(range(len(angles)), order):
-            probe.solve(tones)
-    response: Complexes = probe.amplitudes[output, tones] / math.factorial(len(angles))
+    statics = Statics(model)
+    levels = _input_levels(statics, operating_input)
+    argument = Argument("operating_input")
+    warn_outside(model, levels, " Set ", argument, " to a level within it, or to None.", depth=3)
+    point = operating_point(statics, levels, None, "Try another ", argument, ".")
+    local = statics.about(point, len(angles))
+    probe = _Probe(local, angles, entries, _ASIDE)
+    response = probe.response(output)
+    if probe.poles_met:  # a response that is finite there hardly changes on the way to the pole
+        further = _Probe(local, angles, entries, 2 * _ASIDE).response(output)
+        response = np.where(np.abs(response) > 1.5 * np.abs(further), np.inf, response)[()]
     return response
-
-
-def _check_model(model: Model) -> None:
-    check_model(model)
-    if not model.inputs:
-        raise ValueError("This model has no input, and so no frequency response.")
-    if odd := [term for term in model.terms if any(f.function for f in term.factors)]:
-        raise ValueError(
-            f"A frequency response needs a polynomial model, but this one has the term {odd[0]}. "
-            "Identify it without functions in `factors`."
-        )
 
 
 def _grids(frequencies: Sequence[ArrayLike]) -> list[Floats]:
@@ -137,7 +139,10 @@ def _one_of(names: Sequence[str], name: str | None, argument: str) -> str:
     return name
 
 
-def _input_levels(model: Model, given: float | Mapping[str, float]) -> dict[str, float]:
+def _input_levels(statics: Statics, given: float | Mapping[str, float] | None) -> Floats:
+    model = statics.model
+    if given is None:
+        return statics.middle[len(model.outputs) :]
     named = given if isinstance(given, Mapping) else dict.fromkeys(model.inputs, given)
     levels = dict.fromkeys(model.inputs, 0.0) | dict(named)
     for name, level in levels.items():
@@ -149,14 +154,7 @@ def _input_levels(model: Model, given: float | Mapping[str, float]) -> dict[str,
                     f"one each, not {given!r}.",
                 )
             )
-        low, high = model.ranges.get(name, (level, level))
-        if abs(level - (low + high) / 2) > 0.6 * (high - low):
-            message = (
-                f"The response is taken about {name!r} = {level:.4g}, outside the fitted range, "
-                f"{low:.4g} to {high:.4g}. Set operating_input to a level within it."
-            )
-            warnings.warn(message, ExtrapolationWarning, stacklevel=3)
-    return levels
+    return np.array([*levels.values()], dtype=np.float64)
 
 
 @attrs.frozen(eq=False)
@@ -167,41 +165,60 @@ class _Probe:
     follows from those of the smaller sets, and the linear feedback.
     """
 
-    equations: dict[str, Equation]
+    local: Expansion
     angles: Sequence[Floats]
     entries: Sequence[str]  # the input that each tone enters
+    aside: float
     amplitudes: dict[tuple[str, _Tones], Any] = attrs.field(factory=dict)
+    sums: dict[_Tones, Any] = attrs.field(factory=dict)  # of the angles
+    poles_met: list[_Tones] = attrs.field(factory=list)
 
-    def solve(self, tones: _Tones) -> None:
+    def response(self, output: str) -> Complexes:
+        """Return Hn for all the tones together."""
+        n = len(self.angles)
+        for order in range(1, n + 1):
+            for tones in itertools.combinations(range(n), order):
+                self._solve(tones)
+        response: Complexes = self.amplitudes[output, tuple(range(n))] / math.factorial(n)
+        return response
+
+    def _solve(self, tones: _Tones) -> None:
         """Find each output's amplitude for a set of tones, once its subsets are solved."""
+        equations = self.local.equations
         if len(tones) == 1:
             self.amplitudes[self.entries[tones[0]], tones] = 1.0
-        angle = self._angle(tones)
+        angle = np.asarray(sum(self.angles[i] for i in tones))
+        loop = self._loop(angle)
+        if (at_pole := np.abs(np.linalg.det(loop)) < 1e-15).any():
+            self.poles_met.append(tones)
+            angle = angle - 1j * self.aside * at_pole
+            loop = self._loop(angle)
+        self.sums[tones] = angle
         # The outputs' own amplitudes are still missing here, so this leaves the feedback out.
-        drive = np.zeros((*angle.shape, len(self.equations), 1), dtype=np.complex128)
-        for row, equation in enumerate(self.equations.values()):
+        drive = np.zeros((*angle.shape, len(equations), 1), dtype=np.complex128)
+        for row, equation in enumerate(equations.values()):
             for term, c in equation.items():
-                if 1 <= term.degree <= len(tones):
+                if 1 <= term.degree <= len(tones) and c:
                     drive[..., row, 0] += c * self._product(term.factors, tones)
-        loop = np.eye(len(self.equations)) - sum(
-            matrix * np.exp(-1j * lag * angle)[..., None, None]
-            for lag, matrix in enumerate(feedback(self.equations), 1)
-            if matrix.any()
-        )
         solved = np.linalg.solve(loop, drive)
-        for row, name in enumerate(self.equations):
+        for row, name in enumerate(equations):
             self.amplitudes[name, tones] = solved[..., row, 0]
 
-    def _angle(self, tones: _Tones) -> Floats:
-        return np.asarray(sum(self.angles[i] for i in tones))
+    def _loop(self, angle: Any) -> Complexes:
+        feedback = self.local.by_lag(tuple(self.local.equations))
+        loop = np.zeros((*angle.shape, *feedback.shape[1:]), dtype=np.complex128)
+        loop += np.eye(feedback.shape[1])
+        for lag in np.flatnonzero(feedback.any(axis=(1, 2))):
+            loop -= feedback[lag] * np.exp(-1j * lag * angle)[..., None, None]
+        return loop
 
     def _product(self, factors: Sequence[Factor], tones: _Tones) -> Any:
         """Sum over the ways to share the tones among the factors, each getting at least one."""
         first, *rest = factors
         if not rest:
             return sum(
-                sign * self.amplitudes[name, tones] * np.exp(-1j * lag * self._angle(tones))
-                for sign, (name, lag) in zip((1, -1), first.samples, strict=False)
+                sign * self.amplitudes[name, tones] * np.exp(-1j * lag * self.sums[tones])
+                for sign, name, lag in signed_samples(first)
                 if (name, tones) in self.amplitudes
             )
         return sum(

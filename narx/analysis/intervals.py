@@ -19,6 +19,8 @@ from narx.support.errors import DataError, DivergenceWarning, about
 
 _FEWEST_RESIDUALS = 20
 _BATCH = 32
+_N_LAGS, _RISK = 20, 1e-3  # of the test that residuals are white
+_N_BLOCKS = 4  # that residuals which are not white make up
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -82,8 +84,9 @@ def prediction_interval(
 ) -> Interval:
     """Put a band round the outputs that are not known, by simulating with resampled residuals.
 
-    The band covers noise that enters the equation, as white residuals show it to. It does not
-    cover errors in the terms or the coefficients.
+    White residuals are drawn one by one. Others, as of a noisy sensor or of a model that was tuned
+    on its free run, are drawn in long blocks, which keeps their correlation, and the band is then
+    centred on the run. It covers errors like the residuals, not those that new conditions bring.
 
     Parameters
     ----------
@@ -139,10 +142,19 @@ def prediction_interval(
         )
     own = running.one_step_residuals(model, signals)
     pool = own if residuals is None else gather(None, residuals, (), model.outputs).values
-    runs = _simulations(model, signals, rows, own, _centred(pool), np.random.default_rng(seed))
+    pool = _centred(pool)
+    block = 1 if _is_white(pool) else len(pool) // _N_BLOCKS
+    draws = _draws(pool, int(rows.sum()), block, np.random.default_rng(seed))
+    runs = _simulations(model, signals, rows, own, draws)
     predicted, lower, upper = np.full((3, *own.shape), np.nan)
     predicted[rows] = next(runs)
     lower[rows], upper[rows] = _extremes(islice(runs, n_runs), int(tail * (n_runs + 1)))
+    if block > 1:
+        # Such errors did not all pass through the plant's nonlinearities, which would bias them.
+        radius = (upper - lower) / 2
+        is_finite = np.isfinite(radius) & np.isfinite(predicted)
+        lower[is_finite] = (predicted - radius)[is_finite]
+        upper[is_finite] = (predicted + radius)[is_finite]
     if (unbounded := np.isinf(upper).any(axis=1)).any():
         message = (
             f"So many runs diverged that the band is infinite at "
@@ -164,7 +176,7 @@ def _centred(residuals: Floats) -> Floats:
 
 
 def _simulations(
-    model: Model, signals: Signals, rows: Mask, past: Floats, pool: Floats, rng: np.random.Generator
+    model: Model, signals: Signals, rows: Mask, past: Floats, draws: Iterator[Floats]
 ) -> Iterator[Floats]:
     """Yield the outputs at the marked rows: first without noise, and then with fresh draws."""
     n_outputs = len(model.outputs)
@@ -173,8 +185,25 @@ def _simulations(
     values = np.hstack([signals.values, np.where(rows[:, None], 0.0, np.nan_to_num(past))])
     while True:
         yield recursion.run(values, rows)[0][rows, :n_outputs]
-        # Whole rows are drawn, which keeps the correlation between the outputs' errors.
-        values[rows, -n_outputs:] = pool[rng.integers(len(pool), size=int(rows.sum()))]
+        values[rows, -n_outputs:] = next(draws)
+
+
+def _draws(pool: Floats, n: int, block: int, rng: np.random.Generator) -> Iterator[Floats]:
+    """Yield `n` rows at a time, in blocks. Whole rows keep the correlation between outputs."""
+    while True:
+        firsts = rng.integers(len(pool), size=math.ceil(n / block))
+        yield pool.take((firsts[:, None] + np.arange(block)).ravel()[:n], axis=0, mode="wrap")
+
+
+def _is_white(pool: Floats) -> bool:
+    """Return whether every output's residuals pass the test of Ljung and Box."""
+    from scipy.special import chdtri
+
+    n = len(pool)
+    lags = range(1, min(_N_LAGS, n // 4) + 1)
+    sums = sum(np.sum(pool[lag:] * pool[:-lag], axis=0) ** 2 / (n - lag) for lag in lags)
+    limit = chdtri(len(lags), _RISK) * np.sum(pool**2, axis=0) ** 2
+    return bool(np.all(n * (n + 2) * sums <= limit))
 
 
 def _extremes(runs: Iterator[Floats], rank: int) -> tuple[Floats, Floats]:

@@ -63,6 +63,10 @@ class Bounds:
         low, high = (self.changes if factor.minus else self.levels).get(factor.signal, OPEN)
         return low, high
 
+    def within(self, term: Term, factor: Factor) -> tuple[float, float]:
+        """Return the bounds on a factor of a term. A linear term has none."""
+        return OPEN if term.is_linear else self.on(factor)
+
 
 def _with_margin(values: Floats) -> tuple[float, float]:
     known = values[~np.isnan(values)]

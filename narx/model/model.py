@@ -12,7 +12,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from narx.model import _file, printing, running, starts
+from narx.model import _file, operating, printing, running, starts
+from narx.model.stepping import RunningModel
 from narx.signals import Data, Floats, Names, check_names
 from narx.support.arguments import check_steps
 from narx.support.errors import about
@@ -220,6 +221,104 @@ class Model:
             run = running.predict(self, signals, steps)
         run.warn(self.ranges if steps is None else {})
         return run.shaped()
+
+    def start(
+        self,
+        u_past: Data,
+        y_past: Data,
+        *,
+        forgetting: float | None = None,
+        fixed: Iterable[Term | str] = (),
+    ) -> RunningModel:
+        """Return the model ready to run sample by sample, from the end of a record.
+
+        Parameters
+        ----------
+        u_past, y_past : array_like
+            As for `predict`, and of one length: at least `max_lag` samples, with the latest last.
+        forgetting : float, optional
+            Adapt the coefficients to each measurement, by recursive least squares with a memory
+            of about 1 / (1 - forgetting) samples. At 1 nothing is forgotten, and they are those
+            of least squares on all the samples, the past ones included.
+        fixed : iterable of Term or str, optional
+            Terms whose coefficients do not adapt.
+
+        Returns
+        -------
+        RunningModel
+
+        Examples
+        --------
+        >>> run = Model(["y(k-1)", "u(k-1)"], [0.5, 1.0]).start([2], [0])
+        >>> run.step(0), run.look_ahead([4, 0]).tolist(), run.step(0, y=3), run.step(0)
+        (2.0, [1.0, 4.5], 1.0, 1.5)
+        """
+        return RunningModel(self, u_past, y_past, forgetting, fixed)
+
+    def steady_state(self, u: Data = None, *, near: Data = None) -> Any:
+        """Return the outputs at which constant inputs settle.
+
+        Parameters
+        ----------
+        u : float or array_like, or None without inputs
+            One level, or an array of them. Several inputs lie along the last axis, or go by name
+            in a dict or DataFrame.
+        near : float, array_like of shape (n_outputs,), or dict, optional
+            Of several stable equilibria, take the one nearest these outputs. The default is the
+            middle of their fitted ranges, or else 0.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each level, with a last axis for several outputs. It is NaN where there
+            is no stable equilibrium, and for an output that integrates.
+
+        Warns
+        -----
+        EquilibriumWarning
+            Where there is no stable equilibrium, or there are several and `near` is not given.
+        ExtrapolationWarning
+            If an input lies well outside its fitted range.
+
+        Examples
+        --------
+        >>> Model(["y(k-1)", "u(k-1)^2"], [0.5, 1.0]).steady_state([1, 2, 3]).tolist()
+        [2.0, 8.0, 18.0]
+        """
+        return operating.steady_state(self, u, near)
+
+    def linearize(self, u: Data = None, *, near: Data = None) -> Any:
+        """Return the linear model of small deviations from the steady state at constant inputs.
+
+        A model that is linear in its outputs needs no equilibrium. An output that integrates is
+        taken about its steady ramp. Exactly at a kink, the slope is the mean of the two sides.
+
+        Parameters
+        ----------
+        u : float, array_like of shape (n_inputs,), or dict, optional
+            The default is the middle of the fitted ranges, or else 0.
+        near : float, array_like of shape (n_outputs,), or dict, optional
+            Take the equilibrium nearest these outputs, even if it is unstable. The default is the
+            stable one that `steady_state` returns.
+
+        Returns
+        -------
+        scipy.signal.StateSpace
+            In observer form, with the inputs and outputs in the model's order. Its ``dt`` is the
+            sampling period, or 1 without one.
+
+        Raises
+        ------
+        ValueError
+            If an equilibrium is needed, and there is none.
+
+        Examples
+        --------
+        >>> system = Model(["y(k-1)", "u(k-1)^2"], [0.5, 1.0]).linearize(3)
+        >>> system.A.tolist(), system.B.tolist()
+        ([[0.5]], [[6.0]])
+        """
+        return operating.linearize(self, u, near)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, exactly, to a JSON file that `load` reads."""

@@ -59,12 +59,12 @@ class Program:
         """Encode terms that are already indexed."""
         n, table = len(terms.factors), terms.table
         rows = _encoded(terms.factors, names)
-        shapes = [_shape(factor, bounds.on(factor)) for factor in terms.factors]
+        shapes = [shape_of(factor, bounds.on(factor)) for factor in terms.factors]
         if bounds:  # a linear term gets a factor of its own, without them
             table = np.where(table == n, 2 * n, table)
             table[terms.is_linear & (terms.degrees == 1), 0] += n
             rows = np.vstack([rows, rows])
-            shapes += [_shape(factor, OPEN) for factor in terms.factors]
+            shapes += [shape_of(factor, OPEN) for factor in terms.factors]
         return cls(rows, np.reshape(shapes, (-1, 3)), table, equations)._without_unused()
 
     @property
@@ -129,7 +129,8 @@ def _encoded(factors: Sequence[Factor], names: Names) -> Ints:
     return np.array(rows, dtype=np.intp).reshape(-1, 5)
 
 
-def _shape(factor: Factor, bounds: tuple[float, float]) -> tuple[float, float, float]:
+def shape_of(factor: Factor, bounds: tuple[float, float]) -> tuple[float, float, float]:
+    """Return the bounds on what a factor reads, with any hinge among them, and its offset."""
     low, high = bounds
     if factor.function == "max":
         return max(low, factor.offset), max(high, factor.offset), factor.offset

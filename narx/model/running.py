@@ -51,25 +51,40 @@ class Run:
         """Warn the caller's caller, once, if the run diverged or else left the given ranges."""
         signals = self.signals
         if self.diverged is not None:
-            message = (
-                f"The simulation diverged at {signals.describe(self.diverged)} and is NaN from "
-                "there. Check that the input stays within the fitted range, or try fewer terms or "
-                "a lower degree."
-            )
-            warnings.warn(message, DivergenceWarning, stacklevel=3)
+            warnings.warn(divergence(signals.describe(self.diverged)), stacklevel=3)
             return
         columns = [*signals.values.T[len(signals.outputs) :], *self.outputs.T]
         for name, column in zip(signals.inputs + signals.outputs, columns, strict=True):
-            low, high = ranges.get(name, (-np.inf, np.inf))
-            margin = _MARGIN * (high - low)
-            if (outside := (column < low - margin) | (column > high + margin)).any():
+            low, high = safe_range(ranges, name)
+            if (outside := (column < low) | (column > high)).any():
                 row = int(outside.argmax())
-                message = (
-                    f"{name!r} leaves the fitted range, {low:.4g} to {high:.4g}, at "
-                    f"{signals.describe(row)} ({column[row]:.4g}). The model may not hold there."
-                )
-                warnings.warn(message, ExtrapolationWarning, stacklevel=3)
+                warning = extrapolation(ranges, name, column[row], signals.describe(row))
+                warnings.warn(warning, stacklevel=3)
                 return
+
+
+def safe_range(ranges: Ranges, name: str) -> tuple[float, float]:
+    """Return the values between which a signal passes unremarked."""
+    low, high = ranges.get(name, (-np.inf, np.inf))
+    margin = _MARGIN * (high - low)
+    return low - margin, high + margin
+
+
+def divergence(where: str) -> DivergenceWarning:
+    """Return the warning for a run that diverged."""
+    return DivergenceWarning(
+        f"The simulation diverged at {where} and is NaN from there. Check that the input stays "
+        "within the fitted range, or try fewer terms or a lower degree."
+    )
+
+
+def extrapolation(ranges: Ranges, name: str, value: float, where: str) -> ExtrapolationWarning:
+    """Return the warning for a signal that left its safe range."""
+    low, high = ranges[name]
+    return ExtrapolationWarning(
+        f"{name!r} leaves the fitted range, {low:.4g} to {high:.4g}, at {where} ({value:.4g}). "
+        "The model may not hold there."
+    )
 
 
 def record(

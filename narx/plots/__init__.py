@@ -1,10 +1,11 @@
-"""Plots of a fit, its validation and its frequency response.
+"""Plots of a fit, its validation, and its model's responses.
 
 Each draws on the axes given, or on a new figure, and returns the axes. Where a model has several
 outputs, `output` names the one to show.
 """
 
 from narx.plots.frequency import h1, h3_contour, h3_surface
+from narx.plots.operating import static_curve, step_responses
 from narx.plots.results import (
     correlation,
     correlations,
@@ -27,5 +28,7 @@ __all__ = [
     "membership",
     "scores",
     "simulation",
+    "static_curve",
+    "step_responses",
     "trajectory",
 ]

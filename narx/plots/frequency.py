@@ -143,13 +143,13 @@ def _axis(
 
 
 def _decibels(response: Complexes, name: str) -> Floats:
-    gain = np.abs(response)
-    if not gain.any():
+    gain = np.where(np.isinf(response), np.nan, np.abs(response))  # a pole is left out
+    if not (gain > 0).any():
         raise ValueError(
             f"This model's {name} is zero at this operating_input, so it has no gain in dB. Plot "
             "another order, or try another operating_input."
         )
-    decibels: Floats = 20 * np.log10(np.maximum(gain, _FLOOR * gain.max()))
+    decibels: Floats = 20 * np.log10(np.maximum(gain, _FLOOR * np.nanmax(gain)))
     return decibels.round(9)  # or contours would trace the rounding errors of a flat response
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,17 +9,14 @@ import numpy as np
 from narx.analysis.intervals import Interval
 from narx.analysis.residuals import ResidualTest
 from narx.analysis.validation import NO_TESTS, Validation
-from narx.fit import Choice, Fit
-from narx.plots._canvas import new_figure
-from narx.signals import Signals
-from narx.support.errors import about
-from narx.terms import quoted
+from narx.fit import Choice, Fit, favoured, scores_are_errors
+from narx.plots._canvas import PLAIN, label_of, legend_above, new_figure, pick
+from narx.signals import Floats, Ints, Signals, is_between_samples
 from subsetsearch import plots as search_plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MEASURED: dict[str, Any] = {"color": "0.2", "linewidth": 1, "label": "measured"}
 _WIDE = (8.0, 3.2)
 
@@ -43,10 +39,10 @@ def simulation(result: Validation, ax: Axes | None = None, *, output: str | None
     """
     ax, i = _record(result.run.signals, ax, output)
     label = "free run" if result.steps is None else f"{result.steps}-step prediction"
-    ax.plot(result.run.signals.measured[:, i], **_MEASURED)
-    ax.plot(result.run.outputs[:, i], color="C1", linewidth=1, label=label)
+    _trace(ax, result.run.signals.measured[:, i], **_MEASURED)
+    _trace(ax, result.run.outputs[:, i], color="C1", linewidth=1, label=label)
     _keep_in_view(ax, result.run.signals.measured[:, i])
-    _legend_above(ax)
+    legend_above(ax)
     return ax
 
 
@@ -60,7 +56,9 @@ def error(result: Validation, ax: Axes | None = None, *, output: str | None = No
     output : str, optional
     """
     ax, i = _record(result.run.signals, ax, output)
-    ax.plot(result.run.signals.measured[:, i] - result.run.outputs[:, i], color="C0", linewidth=1)
+    _trace(
+        ax, result.run.signals.measured[:, i] - result.run.outputs[:, i], color="C0", linewidth=1
+    )
     ax.axhline(0, color="0.2", linewidth=0.6)
     ax.set_ylabel("Error")
     return ax
@@ -78,10 +76,11 @@ def interval(band: Interval, ax: Axes | None = None, *, output: str | None = Non
     ax, i = _record(band.run.signals, ax, output)
     lower, upper = (edge[:, i] for edge in band.edges)
     label = f"{100 * band.level:g}% interval"
-    ax.plot(band.run.signals.measured[:, i], **_MEASURED)
-    ax.plot(band.run.outputs[:, i], color="C1", linewidth=1, label="free run")
-    ax.fill_between(np.arange(len(lower)), lower, upper, color="C1", alpha=0.3, lw=0, label=label)
-    _legend_above(ax)
+    _trace(ax, band.run.signals.measured[:, i], **_MEASURED)
+    _trace(ax, band.run.outputs[:, i], color="C1", linewidth=1, label="free run")
+    shown = _drawn(lower)
+    ax.fill_between(shown, lower[shown], upper[shown], color="C1", alpha=0.3, lw=0, label=label)
+    legend_above(ax)
     return ax
 
 
@@ -99,7 +98,7 @@ def correlation(test: ResidualTest, ax: Axes | None = None) -> Axes:
         ax.axhline(side * test.limit, color="0.4", linestyle="--", linewidth=0.8)
     colors = np.where(np.abs(test.values) > test.limit, "C3", "C0").tolist()
     ax.vlines(test.lags, 0, test.values, colors=colors, linewidth=2)
-    ax.set_title(f"{test.title}: {'passed' if test.passed else 'failed'}", size="medium", **_PLAIN)
+    ax.set_title(f"{test.title}: {'passed' if test.passed else 'failed'}", size="medium", **PLAIN)
     ax.set(xlabel="Lag", ylabel="Correlation")
     ax.locator_params(axis="x", integer=True, steps=[1, 2, 5])
     return ax
@@ -113,7 +112,7 @@ def correlations(result: Validation, *, output: str | None = None) -> list[Axes]
     result : Validation
     output : str, optional
     """
-    output = _pick(output, result.rmse)
+    output = pick(output, result.rmse, "output")
     if not (tests := [test for test in result.tests if test.output == output]):
         raise ValueError(NO_TESTS)
     n_columns = min(len(tests), 3)
@@ -125,7 +124,10 @@ def correlations(result: Validation, *, output: str | None = None) -> list[Axes]
 
 
 def scores(fit: Fit, ax: Axes | None = None, *, output: str | None = None) -> Axes:
-    """Plot the information criteria against the number of terms, and mark the choice.
+    """Plot the scores that were consulted against the number of terms, and mark the choice.
+
+    They are information criteria, or the held-back errors of each family of models that `auto`
+    tried. A ring marks the size that each curve favours.
 
     Parameters
     ----------
@@ -134,7 +136,35 @@ def scores(fit: Fit, ax: Axes | None = None, *, output: str | None = None) -> Ax
     output : str, optional
     """
     choice = _choice(fit, output)
-    return search_plots.scores(choice.scores, choice.size, ax)
+    ax = ax or new_figure(6.4, 4.4).subplots()
+    for label, size in favoured(choice).items():
+        curve = dict(sorted(choice.scores[label].items()))
+        values = np.where(np.isfinite([*curve.values()]), [*curve.values()], np.nan)
+        (line,) = ax.plot([*curve], values, marker="o", markersize=3, label=label)
+        ax.plot(size, curve[size], "o", markersize=11, fillstyle="none", color=line.get_color())
+    ax.axvline(choice.size, color="0.4", linestyle=":", zorder=1, label=f"chosen: {choice.size}")
+    ax.set(xlabel="Size", ylabel="Score (lower is better)")
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1, steps=[1, 2, 5])
+    if scores_are_errors(choice):
+        _show_errors(ax, choice)
+    legend_above(ax)
+    return ax
+
+
+def _show_errors(ax: Axes, choice: Choice) -> None:
+    """Scale the axes for errors that span decades, of sizes that do too."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    best = [choice.scores[label][size] for label, size in favoured(choice).items()]
+    if min(best, default=0) > 0:
+        ax.set(yscale="log", ylim=(min(best) / 1.2, max(best) * 1.5))
+    ax.set(xscale="log", ylabel="Held-back RMSE")
+    for axis in ax.xaxis, ax.yaxis:
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high < 1000 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
 
 
 def membership(fit: Fit, ax: Axes | None = None, *, output: str | None = None) -> Axes:
@@ -162,27 +192,29 @@ def trajectory(fit: Fit, ax: Axes | None = None, *, output: str | None = None) -
     return search_plots.trajectory(_choice(fit, output).search, ax)
 
 
-def _pick(output: str | None, outputs: Collection[str]) -> str:
-    if output is None and len(outputs) == 1:
-        return next(iter(outputs))
-    if output is None or output not in outputs:
-        raise ValueError(about("output", f"must be one of {list(outputs)}, not {output!r}."))
-    return output
-
-
 def _choice(fit: Fit, output: str | None) -> Choice:
-    return fit.choices[_pick(output, fit.choices)]
+    return fit.choices[pick(output, fit.choices, "output")]
 
 
 def _record(signals: Signals, ax: Axes | None, output: str | None) -> tuple[Axes, int]:
     """Return axes for an output against the samples, and that output's column."""
-    output = _pick(output, signals.outputs)
+    output = pick(output, signals.outputs, "output")
     ax = ax or new_figure(*_WIDE).subplots()
     for span in signals.spans[:-1]:
         ax.axvline(span.stop, color="0.6", linestyle=":", linewidth=1)
     ax.set(xlabel="Sample", xlim=(0, max(len(signals.values) - 1, 1)))
-    ax.set_ylabel(output if output.isprintable() else quoted(output), **_PLAIN)
+    ax.set_ylabel(label_of(output), **PLAIN)
     return ax, signals.outputs.index(output)
+
+
+def _drawn(values: Floats) -> Ints:
+    """Return the samples to draw. A slow sensor's are joined, or no line would show."""
+    return np.flatnonzero(~is_between_samples(np.isnan(values)))
+
+
+def _trace(ax: Axes, values: Floats, **style: Any) -> None:
+    shown = _drawn(values)
+    ax.plot(shown, values[shown], **style)
 
 
 def _keep_in_view(ax: Axes, measured: Any) -> None:
@@ -192,8 +224,3 @@ def _keep_in_view(ax: Axes, measured: Any) -> None:
     high = np.nanmax(measured)
     if high > low:
         ax.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
-
-
-def _legend_above(ax: Axes) -> None:
-    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-    ax.legend(**place, ncols=3, frameon=False, fontsize="small")

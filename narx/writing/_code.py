@@ -165,7 +165,7 @@ def _sums(
         return element(*columns[signal], f"k - {lag}" if lag else "k")
 
     def written(factor: Factor, term: Term) -> str:
-        low, high = bounds = _bounds(model, factor, term)
+        low, high = bounds = Bounds.of(model).within(term, factor)
         hold = "%s" if bounds == OPEN else calls[HOLD] % f"%s, {low!r}, {high!r}"
         return spelled(factor, sample, calls, hold=hold)
 
@@ -180,13 +180,10 @@ def _sums(
             yield f"sum{i} {'+=' if j else '='} {product(coefficient, term)}"
 
 
-def _bounds(model: Model, factor: Factor, term: Term) -> tuple[float, float]:
-    return OPEN if term.is_linear else Bounds.of(model).on(factor)
-
-
 def _used(model: Model, spellings: Mapping[str, Spelling]) -> dict[str, Spelling]:
     called = {factor.function for term in model.terms for factor in term.factors}
-    if any(_bounds(model, f, term) != OPEN for term in model.terms for f in term.factors):
+    bounds = Bounds.of(model)
+    if any(bounds.within(term, f) != OPEN for term in model.terms for f in term.factors):
         called.add(HOLD)
     return {function: each for function, each in spellings.items() if function in called}
 

@@ -34,7 +34,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
 h1 { font-size: 1.6em; line-height: 1.25 }
 h2 { font-size: 1.3em; margin-top: 2em; border-bottom: 1px solid #ccd }
 h3 { font-size: 1.05em; margin: 1.6em 0 .4em }
-p { max-width: 80ch }
+p, ul { max-width: 80ch }
+ul { padding-left: 20px }
 a { color: #0b5cad }
 img { width: 100%; display: block }
 figure { margin: 0; break-inside: avoid }
@@ -53,7 +54,16 @@ th, td { padding: 3px 12px; text-align: right; white-space: nowrap;
   border-bottom: 1px solid #e3e6ea }
 tr > :first-child { text-align: left; padding-left: 0; white-space: normal }
 td span { white-space: nowrap }
-@media (max-width: 600px) { th, td { padding: 3px 4px } table { font-size: .72em } }
+@media (max-width: 700px) {
+  table, tbody { display: block; font-size: 12px }
+  tr { display: flex; flex-wrap: wrap; padding: 3px 0; border-bottom: 1px solid #e3e6ea }
+  th, td { flex: 1 1 0; padding: 0 0 0 3px; border: 0; font-size: 11px }
+  th { white-space: normal }
+  tr > :nth-child(-n+3) { flex-grow: 1.4 }
+  .equation { font-size: 12px; padding: 8px 4px 8px 20px; text-indent: -12px }
+  tr > :first-child { flex: 0 0 100%; font-size: 13px; overflow-wrap: anywhere }
+  td span { white-space: normal }
+}
 """
 
 
@@ -76,6 +86,11 @@ def document(title: str, parts: Iterable[str]) -> str:
 def tag(name: str, text: str) -> str:
     """Return text in an element."""
     return f"<{name}>{html.escape(text)}</{name}>"
+
+
+def bullets(sentences: Iterable[str]) -> str:
+    """Return a list."""
+    return f"<ul>{''.join(tag('li', sentence) for sentence in sentences)}</ul>"
 
 
 def equation(pieces: Iterable[str]) -> str:

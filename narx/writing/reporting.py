@@ -13,14 +13,14 @@ import numpy as np
 
 from narx import plots
 from narx.analysis.validation import NO_TESTS, Validation, assess
-from narx.fit import Fit, cells
+from narx.fit import Fit, cells, favoured, scores_are_errors, trust
 from narx.model import Model, noise, printing
 from narx.model.accuracy import described
 from narx.model.running import record
 from narx.signals import Data
 from narx.support.errors import about
 from narx.support.files import write_text
-from narx.writing import _page
+from narx.writing import _behaviour, _page
 from narx.writing._page import tag
 
 if TYPE_CHECKING:
@@ -62,7 +62,9 @@ def report(
     """
     require_matplotlib()
     if not isinstance(fit, Fit):
-        raise TypeError(about("fit", f"must be what identify returns, not {type(fit).__name__}."))
+        raise TypeError(
+            about("fit", f"must be what auto or identify returns, not {type(fit).__name__}.")
+        )
     model = fit.model
     results = {"training": assess(model, fit.signals)}
     if test is not None:
@@ -73,8 +75,10 @@ def report(
         results["test"] = assess(model, record(model, *test), n_init=n_init)
     parts = [] if source is None else [tag("p", f"Data: {source}")]
     parts += [*_equations(model), *_summary(fit, results)]
+    curves = _behaviour.static_curves(model)
     for output in model.outputs:
-        parts += [tag("h2", f"Output {output}"), *_terms(fit, output), *_runs(results, output)]
+        parts += [tag("h2", f"Output {output}"), *_trust(fit, output), *_runs(results, output)]
+        parts += [*_behaviour.section(curves, output), *_terms(fit, output)]
         parts += [*_search(fit, output), *_residuals(results, output, fit.refined)]
     title = f"NARX model of {', '.join(model.outputs)}"
     if model.inputs:
@@ -125,6 +129,12 @@ def _summary(fit: Fit, results: dict[str, Validation]) -> Iterator[str]:
     yield tag("p", " ".join(notes))
 
 
+def _trust(fit: Fit, output: str) -> Iterator[str]:
+    if sentences := trust(fit.choices[output]):
+        yield tag("h3", "How far to trust it")
+        yield _page.bullets(sentences)
+
+
 def _terms(fit: Fit, output: str) -> Iterator[str]:
     explained = sum(row.err for row in fit.table if row.output == output)
     yield tag("h3", "Terms")
@@ -135,6 +145,12 @@ def _terms(fit: Fit, output: str) -> Iterator[str]:
         f"J = {explained:.6g}. Standard errors and p-values are those of least squares, and are "
         "optimistic for terms that a search has picked.",
     )
+    if scores_are_errors(fit.choices[output]):
+        yield tag(
+            "p",
+            "These were picked for the free run, where a term with a small ERR or a large "
+            "p-value may matter much.",
+        )
 
 
 def _runs(results: dict[str, Validation], output: str) -> Iterator[str]:
@@ -151,20 +167,24 @@ def _runs(results: dict[str, Validation], output: str) -> Iterator[str]:
 
 def _close_up(result: Validation, output: str, ax: Axes) -> None:
     start = (len(result.run.outputs) - _CLOSE_UP) // 2
-    samples = range(start, start + _CLOSE_UP)
     for line in plots.simulation(result, ax, output=output).lines[-2:]:
-        line.set_data(samples, np.take(line.get_ydata(), samples))
+        samples, values = np.asarray(line.get_data())
+        is_shown = (start <= samples) & (samples < start + _CLOSE_UP)
+        line.set_data(samples[is_shown], values[is_shown])
     ax.relim()
     ax.autoscale(axis="y")
-    ax.set_xlim(samples[0], samples[-1])
+    ax.set_xlim(start, start + _CLOSE_UP - 1)
 
 
 def _search(fit: Fit, output: str) -> Iterator[str]:
     choice = fit.choices[output]
     search = choice.search
     size = f"{choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}"
+    kind = "Held-back errors" if scores_are_errors(choice) else "Information criteria"
+    if rings := [f"{k} ({label})" for label, k in favoured(choice).items()]:
+        size += f" Rings mark the size that each curve favours: {', '.join(rings)}."
     if any(math.inf in curve.values() for curve in choice.scores.values()):
-        size += " Sizes that diverge are left out of a free-run curve."
+        size += " Sizes that diverge are left out."
     path = (
         f"The search made {len(search.trace):,} moves and scored {search.n_evaluations:,} subsets."
     )
@@ -172,7 +192,7 @@ def _search(fit: Fit, output: str) -> Iterator[str]:
     figures = (
         _page.figure(partial(draw, fit, output=output), (5.0, 3.3), alt, caption)
         for draw, alt, caption in (
-            (plots.scores, "Information criteria by number of terms", size),
+            (plots.scores, f"{kind} by number of terms", size),
             (plots.trajectory, "Number of terms after each move", path),
         )
     )

@@ -1,4 +1,5 @@
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,15 @@ def test_names_gaps_and_several_outputs():
     assert regressor.score(inputs, outputs) > 0.8
     with pytest.raises(ValueError, match="feature names"):
         regressor.predict(inputs.rename(columns={"valve": "pump"}))
+
+
+def test_a_fitter_takes_the_place_of_identify_and_its_settings():
+    fitter = partial(narx.identify, n_terms=2)
+    assert len(clone(NARXRegressor(fitter=fitter)).fit(X, Y).model_.terms) == 2
+    with pytest.raises(ValueError, match=r"takes the place of \['degree'\]"):
+        NARXRegressor(fitter=fitter, degree=2).fit(X, Y)
+    with pytest.raises(TypeError, match="must be a function"):
+        NARXRegressor(fitter="auto").fit(X, Y)
 
 
 def test_it_clones_pickles_and_joins_a_pipeline():

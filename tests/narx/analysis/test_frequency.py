@@ -158,14 +158,55 @@ def test_an_operating_input_far_from_the_data_is_remarked_on():
     model = model_of({"y(k-1)": 0.5, "u(k-1)": 1.0}, ranges={"u": (10, 12)})
     with pytest.warns(narx.ExtrapolationWarning, match="operating_input"):
         frequency_response(model, 0.1)
+    square = model_of({"u(k)^2": 1.0}, ranges={"u": (10, 12)})
+    assert_allclose(frequency_response(square, 0.1, operating_input=None), 22)
+
+
+@pytest.mark.parametrize("pole", [1.0, 1.1])
+@pytest.mark.parametrize("constant", [0.0, 1.0])
+def test_a_linear_model_needs_no_equilibrium(pole, constant):
+    model = model_of({"1": constant, "y(k-1)": pole, "u(k-1)": 0.1})
+    assert_allclose(frequency_response(model, F1), 0.1 * delay(F1) / (1 - pole * delay(F1)))
+
+
+def test_an_integrator_is_infinite_only_where_its_level_responds():
+    drag = {"(y(k-1) - y(k-2))^2": -0.5, "u(k-1)": 1.0}
+    position = model_of({"y(k-1)": 1.0} | drag)
+    speed = model_of({"y(k-1)^2": -0.5, "u(k-1)": 1.0})
+    assert np.isinf(frequency_response(position, [0, 0.1])).tolist() == [True, False]
+    for f in [F1], [F1, F2], [F1, -F1, F1]:
+        expected = frequency_response(speed, *f, operating_input=0.3) / (1 - delay(sum(f)))
+        assert_allclose(frequency_response(position, *f, operating_input=0.3), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_harmonics_with_every_kind_of_factor(order):
+    equation = {
+        "y(k-1)": 0.4,
+        "(y(k-2) - 0.7)*(u(k-1) + 0.2)": 0.2,
+        "max(u(k) - 0.1, 0)*min(y(k-1) - y(k-2) - 0.3, 0)": 0.5,
+        "max(u(k-1) - 0.9, 0)": 3.0,
+        "tanh(y(k-1) - u(k-2))*sqrt(u(k))": 0.3,
+        "sin(y(k-3))*cos(u(k-1) - 2)": 0.2,
+        "abs(u(k-1) - 1)*sign(u(k))": 0.6,
+        "v(k)^2*u(k)": 0.01,
+    }
+    model = model_of(equation, bounds={"y": (-5, 5), "v": (0, 2)})
+    spectrum = steady_spectrum(model, np.c_[0.6 + 1e-3 * tone(19), np.full(256, 7.0)])
+    options = {"inputs": "u", "operating_input": {"u": 0.6, "v": 7.0}}
+    expected = frequency_response(model, *[19 / 256] * order, **options)
+    assert_allclose(spectrum[19 * order] / 1e-3**order, expected, rtol=1e-3)
+
+
+def test_at_a_kink_the_response_is_that_to_a_small_tone():
+    model = model_of({"y(k-1)": 0.5, "max(u(k-1) - 2, 0)": 1.0, "abs(u(k) - 2)": 1.0})
+    expected = frequency_response(model, 19 / 256, operating_input=2)
+    assert_allclose(steady_spectrum(model, 2 + 1e-3 * tone(19))[19] / 1e-3, expected)
 
 
 @pytest.mark.parametrize(
     "equation",
     [
-        {"y(k-1)": 1.1, "u(k-1)": 1.0},
-        {"y(k-1)": 1.0, "u(k-1)": 1.0},
-        {"1": 1.0, "y(k-1)": 1.0, "u(k-1)": 1.0},
         {"1": 1.0, "y(k-1)^2": 1.0, "u(k-1)": 1.0},
         {"y(k-1)": 3.8, "y(k-1)^2": -3.8, "u(k-1)": 1.0},
     ],
@@ -178,7 +219,6 @@ def test_no_stable_equilibrium_is_an_error(equation):
 @pytest.mark.parametrize(
     ("model", "frequencies", "options", "message"),
     [
-        (model_of({"abs(u(k-1))": 1.0}), [0.1], {}, r"polynomial.*abs\(u\(k-1\)\)"),
         (model_of({"y(k-1)": 0.5}), [0.1], {}, "no input"),
         ("model.json", [0.1], {}, "must be a Model"),
         (MIXED, [], {}, "one array of frequencies"),

@@ -42,6 +42,14 @@ def test_coverage_of_an_identified_model_on_fresh_data(name, level):
     assert coverage(band, test.y) == pytest.approx(level, abs=0.05 if level == 0.5 else 0.025)
 
 
+@pytest.mark.parametrize("noise", [(1.0, -0.8), (1.0, 0.9, 0.8)], ids=["at the sensor", "slow"])
+def test_residuals_that_are_not_white_give_the_right_width(noise):
+    u, y = record(3000, noise)
+    band = narx.prediction_interval(LINEAR, u, y[:2800], n_runs=399)
+    spread = np.linalg.norm(lfilter(noise, [1, -0.8], np.eye(100)[0]))
+    assert np.mean((band.upper - band.lower)[2850:]) == pytest.approx(2 * 1.96 * spread, rel=0.1)
+
+
 def test_skewed_noise_gives_a_skewed_band():
     y = np.random.default_rng(0).exponential(size=5000)
     band = narx.prediction_interval(narx.Model(["1"], [1.0]), None, y, n_samples=5100)

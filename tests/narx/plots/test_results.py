@@ -1,5 +1,6 @@
 import sys
 
+import attrs
 import numpy as np
 import pytest
 
@@ -61,6 +62,46 @@ def test_the_plots_of_a_fit_show_the_output_asked_for():
     assert ax.get_ylabel() == "$\\bad$"
     with pytest.raises(ValueError, match="output must be one of"):
         plots.scores(fit)
+
+
+def rings(ax):
+    return [line.get_xdata()[0] for line in ax.lines if line.get_fillstyle() == "none"]
+
+
+@pytest.mark.parametrize(
+    ("scores", "expected", "label"),
+    [
+        (
+            {"BIC, one step": {1: 50, 2: 3, 3: 0}, "BIC, free run": {1: np.inf, 2: 9, 3: 0}},
+            [2, 3],
+            "Score",
+        ),
+        ({"AIC, validation": {1: 50, 2: 3, 3: 0}, "BIC, validation": {1: np.inf}}, [3], "Score"),
+        ({"constant": {1: 2.0}, "ARX": {4: 1.0, 130: 0.5, 12: 0.6}}, [1, 130], "Held-back RMSE"),
+    ],
+)
+def test_rings_mark_the_size_that_each_curve_favours(scores, expected, label):
+    fit = narx.identify(DATA.u, DATA.y, y_lags=1, u_lags=1, n_terms=2)
+    choice = attrs.evolve(fit.choice, scores=scores, held_back={"model": 0.5})
+    ax = plots.scores(attrs.evolve(fit, choices={"y": choice}))
+    assert rings(ax) == expected
+    assert ax.get_ylabel().startswith(label)
+
+
+def test_the_rings_of_a_fit_are_the_sizes_in_its_reason():
+    fit = narx.identify(DATA.u, DATA.y + 0.1 * np.random.default_rng(0).normal(size=1000))
+    assert (
+        "{} one step ahead and {} run free".format(*rings(plots.scores(fit))) in fit.choice.reason
+    )
+
+
+def test_a_slow_sensor_is_drawn_as_a_line_that_breaks_at_true_gaps():
+    y = np.where(np.arange(30) % 5, np.nan, 1.0)
+    y[15] = np.nan
+    result = narx.validate(narx.Model(["y(k-5)"], [1]), None, y)
+    samples, values = plots.simulation(result).lines[0].get_data()
+    assert samples.tolist() == [0, 5, 10, 15, 16, 17, 18, 19, 20, 25]
+    np.testing.assert_array_equal(values, y[samples])
 
 
 def test_a_missing_extra_is_named(monkeypatch):

@@ -3,6 +3,7 @@ import sys
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import attrs
 import numpy as np
 import pytest
 
@@ -61,6 +62,28 @@ def test_names_stay_text_and_a_diverging_test_is_shown(tmp_path):
     assert "The model diverges" in page.text
 
 
+def test_the_page_names_its_data_and_says_how_far_to_trust_the_model(tmp_path):
+    u = np.random.default_rng(0).uniform(0, 1, 300)
+    y = narx.Model(["y(k-1)", "u(k-1)"], [1, 0.5]).simulate(u, [0])
+    fit = narx.identify(u, y, y_lags=1, u_lags=1, degree=1, n_terms=2)
+    choice = attrs.evolve(
+        fit.choice,
+        scores={"constant": {1: 3.0}, "linear": {2: 0.25, 130: 0.5}},
+        held_back={"model": 0.25, "linear": 0.25, "constant": 3.0},
+        findings=("It <integrates>.",),
+    )
+    fit = attrs.evolve(fit, choices={"y": choice})
+    narx.report(fit, tmp_path / "fit.html", source="<rig>.csv")
+    page = Page(tmp_path / "fit.html")
+    expected = ["Data: <rig>.csv", "It <integrates>.", "held-back data: 0.25, against 0.25"]
+    expected += ["favours: 1 (constant), 2 (linear).", "y integrates", "What a step of"]
+    assert [text for text in expected if text not in page.text] == []
+    for label in "Held-back RMSE", "Change of y per sample", "Samples after a step of u":
+        assert label in page.drawn
+    assert "It <integrates>." in str(fit)
+    assert "p-value" not in str(fit) + fit._repr_html_()
+
+
 def test_a_long_record_gives_a_small_page(tmp_path):
     y = generate("S3", n_samples=100_000).y
     y[50_000] = np.nan
@@ -71,7 +94,7 @@ def test_a_long_record_gives_a_small_page(tmp_path):
 def test_bad_requests_write_nothing(tmp_path, monkeypatch):
     data, path = generate("S3"), tmp_path / "fit.html"
     fit = narx.identify(data.u, data.y, n_terms=4)
-    with pytest.raises(TypeError, match="what identify returns"):
+    with pytest.raises(TypeError, match="what auto or identify returns"):
         narx.report(fit.model, path)
     with pytest.raises(TypeError, match="a pair"):
         narx.report(fit, path, test=data.y)

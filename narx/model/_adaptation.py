@@ -1,0 +1,158 @@
+"""Recursive least squares, in square-root form, which forgets only what it can learn again.
+
+Plain forgetting discounts all that is known at every sample. While the input rests, nothing comes
+in its place, and noise then throws the coefficients far. Here each direction in the space of the
+coefficients is discounted only while the latest samples bring news of it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+from scipy.linalg import lapack
+
+from narx.model import noise
+from narx.model.bounds import Bounds
+from narx.model.program import Program
+from narx.model.starts import samples_read
+from narx.signals import Floats, Ints, Signals
+from narx.support.errors import about
+from narx.terms import Term
+
+if TYPE_CHECKING:
+    from narx.model.model import Model
+
+_BLOCK = 4096  # samples of the past that are taken in at once
+_RANK = 1e-11  # of the largest singular value: directions below it are not determined
+_EXCITED = 0.05  # of the news that would make up for forgetting: with less, forgetting fades out
+
+
+class Adaptation:
+    """A model's coefficients, fitted to each sample at which all that they weigh was measured."""
+
+    def __init__(
+        self, model: Model, past: Signals, forgetting: float, fixed: Collection[Term]
+    ) -> None:
+        if isinstance(forgetting, bool) or not 0 < forgetting <= 1:
+            raise ValueError(
+                about("forgetting", f"must be above 0 and at most 1, not {forgetting!r}.")
+            )
+        if unknown := [term for term in fixed if term not in model.terms]:
+            raise ValueError(about("fixed", f"holds {unknown[0]}, which is no term of the model."))
+        self._model = model
+        self._fits: dict[str, _RecursiveFit] = {}
+        for output, equation in noise.equations(model).items():
+            free = set(model.equations[output]).difference(fixed)
+            program = Program.of([[*equation]], past.names, Bounds.of(model), len(self._fits))
+            self._fits[output] = fit = _RecursiveFit(program, equation, free, forgetting)
+            rows = past.rows_reading({(output, 0), *samples_read(equation)})
+            fit.recall(past.values, np.flatnonzero(rows & past.rows_after(model.max_lag)))
+        self._window = window_on(past.values[past.spans[-1]], noise.reach(model))
+        self._low = np.fmin.reduce(past.values, initial=np.inf)
+        self._high = np.fmax.reduce(past.values, initial=-np.inf)
+
+    @property
+    def coefficients(self) -> Floats:
+        """Those of the equations with their noise terms, end to end."""
+        return np.concatenate([fit.coefficients for fit in self._fits.values()])
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The model's fitted ranges, widened by what it has learnt from."""
+        column = (self._model.outputs + self._model.inputs).index
+        return {
+            name: (min(low, self._low[column(name)]), max(high, self._high[column(name)]))
+            for name, (low, high) in self._model.ranges.items()
+        }
+
+    @property
+    def model(self) -> Model:
+        """The model with these coefficients and ranges."""
+        model = self._model
+        found = {output: iter(fit.coefficients) for output, fit in self._fits.items()}
+        coefficients = [next(found[output]) for output in model.targets]
+        return attrs.evolve(model, coefficients=coefficients, ranges=self.ranges)
+
+    def follow(self, present: Floats, measured: list[float] | None) -> None:
+        """Note a row of signals, and learn from its outputs if they were measured."""
+        window = self._window
+        window[-1] = present
+        window[-1, : len(self._fits)] = measured or np.nan
+        if measured:
+            for fit in self._fits.values():
+                fit.update(window)
+            np.fmin(self._low, window[-1], out=self._low)
+            np.fmax(self._high, window[-1], out=self._high)
+        window[:-1] = window[1:]
+
+
+def window_on(past: Floats, lag: int) -> Floats:
+    """Return the last `lag` rows, with zeros for any that are lacking, and one for the present."""
+    window = np.zeros((lag + 1, past.shape[1]))
+    known = min(lag, len(past))
+    window[lag - known : lag] = past[len(past) - known :]
+    return window
+
+
+class _RecursiveFit:
+    """One equation, with the triangular factor of its free terms and what they must explain."""
+
+    def __init__(
+        self, program: Program, equation: Mapping[Term, float], free: set[Term], forgetting: float
+    ) -> None:
+        self.coefficients = np.array([*equation.values()])
+        self._program, self._forgetting = program, forgetting
+        self._is_free = np.array([term in free for term in equation])
+        self._triangle = np.zeros((len(free) + 1, len(free) + 1))
+        self._inverse = np.zeros((len(free), len(free)))
+        self._n_samples = 0
+        self._latest: deque[Floats] = deque(maxlen=2 * len(free))  # enough to span every direction
+
+    def recall(self, values: Floats, samples: Ints) -> None:
+        """Take in past samples alike, which together weigh no more than the memory holds."""
+        weight = 1 / max(1.0, len(samples) * (1 - self._forgetting))
+        for start in range(0, len(samples), _BLOCK):
+            rows = self._rows(values, samples[start : start + _BLOCK])
+            self._append(math.sqrt(weight) * rows)
+            self._latest.extend(rows[:, :-1])
+
+    def update(self, window: Floats) -> None:
+        """Forget a little, take in the window's last sample, and move the coefficients."""
+        row = self._rows(window, np.array([len(window) - 1]))
+        if not np.isfinite(row).all():
+            return
+        self._latest.append(row[0, :-1])
+        if self._forgetting < 1 and self._latest:
+            self._forget()
+        self._append(row)
+        if self._n_samples >= 2 * len(self._inverse):  # on fewer, it would fit the noise too
+            misfit = self._triangle[:-1] @ np.append(-self.coefficients[self._is_free], 1.0)
+            self.coefficients[self._is_free] += self._inverse @ misfit
+
+    def _rows(self, values: Floats, samples: Ints) -> Floats:
+        terms, is_held = self._program.regressors(values, samples), ~self._is_free
+        output = values[samples, self._program.equations[0, 0]]
+        rest = output - terms[:, is_held] @ self.coefficients[is_held]
+        return np.column_stack([terms[:, self._is_free], rest])
+
+    def _forget(self) -> None:
+        # In these coordinates, what is known is 1 in every direction.
+        latest = np.array(self._latest) @ self._inverse
+        news, directions = np.linalg.eigh(latest.T @ latest / len(latest))
+        rate = 1 - self._forgetting
+        lost = rate * np.minimum(news / (_EXCITED * rate), 1.0) ** 2
+        self._triangle[:-1] = np.sqrt(1 - lost)[:, None] * directions.T @ self._triangle[:-1]
+        self._triangle[:] = np.linalg.qr(self._triangle, "r")
+
+    def _append(self, rows: Floats) -> None:
+        self._triangle = lapack.dtpqrt(0, min(8, len(self._triangle)), self._triangle, rows)[0]
+        self._n_samples += len(rows)
+        square = self._triangle[:-1, :-1]
+        norms = np.linalg.norm(square, axis=0)
+        norms[norms == 0] = 1.0
+        self._inverse = np.linalg.pinv(square / norms, _RANK) / norms[:, None]

@@ -1,0 +1,138 @@
+"""A model's equations as polynomials in small deviations, for every kind of factor.
+
+Exactly at a kink, the slope is the mean of those on either side, which is what a small oscillation
+feels. The jump of `sign` at 0, and the infinite slope of `sqrt` there, count as no slope.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from narx.model.bounds import Bounds
+from narx.model.program import shape_of
+from narx.signals import Floats
+from narx.terms import Factor, Term
+
+if TYPE_CHECKING:
+    from narx.model.model import Model
+
+# The factors of its terms are bare samples or differences. A coefficient has a value at each point.
+Equation: TypeAlias = Mapping[Term, Any]
+
+
+@attrs.frozen(eq=False)
+class Expansion:
+    """Each output's equation about some points."""
+
+    equations: dict[str, Equation]
+    sizes: dict[str, Floats]  # of the numbers that it adds up, and so of its rounding errors
+
+    def slopes(self) -> Iterator[tuple[int, str, int, Any]]:
+        """Yield an equation's position, the signal and lag of a sample, and the slope by it."""
+        for row, equation in enumerate(self.equations.values()):
+            for term, c in equation.items():
+                if term.degree == 1:
+                    for sign, name, lag in signed_samples(term.factors[0]):
+                        yield row, name, lag, sign * c
+
+    def by_lag(self, names: tuple[str, ...]) -> Floats:
+        """Return the slopes by the named signals, of shape (..., n_lags, n_outputs, n_names)."""
+        slopes = list(self.slopes())
+        depth = max([1, *(lag for _, name, lag, _ in slopes if name in names)])
+        points = np.shape(next(iter(self.sizes.values())))
+        matrices = np.zeros((*points, depth + 1, len(self.equations), len(names)))
+        for row, name, lag, slope in slopes:
+            if name in names:
+                matrices[..., lag, row, names.index(name)] += slope
+        return matrices
+
+
+def signed_samples(factor: Factor) -> Iterator[tuple[int, str, int]]:
+    """Yield the sign, signal and lag of each sample that a factor reads."""
+    for sign, (name, lag) in zip((1, -1), factor.samples, strict=False):
+        yield sign, name, lag
+
+
+def expanded(model: Model, reading: Callable[[Factor], Floats], order: int) -> Expansion:
+    """Return the Taylor polynomials, given the sample or difference that each factor reads."""
+    bounds = Bounds.of(model)
+
+    @cache
+    def series(factor: Factor, held: tuple[float, float]) -> list[Floats]:
+        return _series(factor, held, reading(factor), order)
+
+    zero = np.zeros(np.shape(reading(Factor(model.outputs[0], 1))))
+    equations: dict[str, Equation] = {}
+    sizes = dict.fromkeys(model.outputs, zero)
+    for output, equation in model.equations.items():
+        total: dict[Term, Any] = defaultdict(float)
+        for term, c in equation.items():
+            product = {Term(): c + zero}
+            for factor in term.factors:
+                weights = series(factor, bounds.within(term, factor))
+                product = _times(
+                    product, attrs.evolve(factor, function="", offset=0), weights, order
+                )
+            for part, weight in product.items():
+                total[part] += weight
+                if part.degree <= 1:
+                    size = weight * reading(part.factors[0]) if part.degree else weight
+                    sizes[output] = sizes[output] + np.abs(size)
+        equations[output] = dict(total)
+    return Expansion(equations, sizes)
+
+
+def _times(
+    product: Equation, deviation: Factor, weights: list[Floats], order: int
+) -> dict[Term, Any]:
+    """Multiply a polynomial by a power series in one deviation."""
+    result: dict[Term, Any] = defaultdict(float)
+    for term, c in product.items():
+        for power, weight in enumerate(weights[: order - term.degree + 1]):
+            result[Term(term.factors + (deviation,) * power)] += c * weight
+    return result
+
+
+def kinks(factor: Factor, bounds: tuple[float, float]) -> list[float]:
+    """Return the values of its sample or difference at which a factor is not smooth."""
+    low, high, offset = shape_of(factor, bounds)
+    places = [low, high, offset] if factor.function in ("abs", "sign", "sqrt") else [low, high]
+    return [place for place in places if math.isfinite(place)]
+
+
+def _series(factor: Factor, bounds: tuple[float, float], x: Floats, order: int) -> list[Floats]:
+    """Return a factor's Taylor coefficients, without any zeros at their end."""
+    low, high, offset = shape_of(factor, bounds)
+    passes = (np.sign(x - low) + np.sign(high - x)) / 2
+    value, *rest = _derivatives(factor.function, np.clip(x, low, high) - offset, order)
+    return [value, *(passes * each / math.factorial(n) for n, each in enumerate(rest, 1))]
+
+
+def _derivatives(function: str, x: Floats, order: int) -> list[Any]:
+    orders = range(order + 1)
+    if function == "abs":
+        return [np.abs(x), np.sign(x)]
+    if function == "sign":
+        return [np.sign(x)]
+    if function == "sqrt":
+        positive = np.where(x > 0, x, 1.0)
+        scales = [math.prod(0.5 - i for i in range(n)) for n in orders]
+        return [np.where(x > 0, scales[n] * positive ** (0.5 - n), 0.0) for n in orders]
+    if function == "tanh":
+        in_tanh = [Polynomial([0, 1])]
+        for _ in range(order):
+            in_tanh.append(in_tanh[-1].deriv() * Polynomial([1, 0, -1]))
+        return [polynomial(np.tanh(x)) for polynomial in in_tanh]
+    if function in ("sin", "cos"):
+        cycle = [np.sin(x), np.cos(x), -np.sin(x), -np.cos(x)]
+        first = 0 if function == "sin" else 1
+        return [cycle[(first + n) % 4] for n in orders]
+    return [x, 1.0]
