@@ -15,7 +15,7 @@ from narx.fitting.identification import identify
 from narx.fitting.regression import Forced
 from narx.model import Model, running
 from narx.model.running import Run
-from narx.model.starts import check_n_init, reachable_rows, usable_rows
+from narx.model.starts import check_n_init, open_rows, usable_rows
 from narx.signals import Data, Signals
 from narx.support.errors import DataError, about
 from narx.terms import Term
@@ -204,7 +204,7 @@ def _continued(model: Model, past: Signals, future: Signals) -> Run:
         column[:] = column[np.maximum.accumulate(latest)]
     values = np.vstack([before, future.values])
     joined = attrs.evolve(future, values=values, spans=(slice(0, len(values)),))
-    rows = np.isnan(joined.measured).any(axis=1) & reachable_rows(model, joined)
+    rows = open_rows(model, joined, None)
     whole = running.forecast(model, joined, rows)
     outputs = whole.outputs[len(before) :]
     failed = np.flatnonzero(np.isnan(outputs).any(axis=1) & rows[len(before) :])

@@ -131,10 +131,9 @@ def prediction_interval(
     has_length = u is not None or bool(n_samples)
     signals = running.record(model, u, y, pad=has_length, n_samples=n_samples)
     lag = noise.reach(model)
-    is_wanted = np.isnan(signals.measured).any(axis=1)
     if n_init is not None:
-        is_wanted |= signals.rows_unbroken(starts.check_n_init(n_init, lag))
-    rows = is_wanted & starts.reachable_rows(model, signals) & signals.rows_after(lag)
+        n_init = starts.check_n_init(n_init, lag)
+    rows = starts.open_rows(model, signals, n_init) & signals.rows_after(lag)
     if not rows.any():
         raise DataError(
             f"There is nothing to predict: no unknown output follows {lag} complete samples. Give "

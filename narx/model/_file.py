@@ -1,4 +1,4 @@
-"""The model file: versioned JSON that holds the arguments of `Model`. See docs/model-files.md."""
+"""The model file: versioned JSON that holds the arguments of `Model`. See docs/running.md."""
 
 from __future__ import annotations
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from narx.model.bounds import Bounds
 from narx.model.expansion import Expansion, expanded, kinks, signed_samples
+from narx.model.starts import stride
 from narx.signals import Floats, Ints, Mask
 from narx.terms import Factor, Term
 
@@ -103,7 +104,9 @@ class Statics:
         companion = np.tile(np.eye(n * depth, k=-n), (n_points, 1, 1))
         companion[:, :n] = feedback.transpose(0, 2, 1, 3).reshape(n_points, n, n * depth)
         poles = np.linalg.eigvals(companion)
-        kept = np.argsort(np.abs(poles - 1), axis=1)[:, self.integrating.sum() :]
+        step = stride(self.model)  # each chain of samples integrates on its own
+        with np.errstate(all="ignore"):
+            kept = np.argsort(np.abs(poles**step - 1), axis=1)[:, step * self.integrating.sum() :]
         magnitudes: Floats = np.abs(np.take_along_axis(poles, kept, axis=1))
         return magnitudes
 

@@ -96,6 +96,15 @@ def _switched(on: Mask, off: Mask) -> Mask:
     return np.repeat(np.append(False, on[switches]), lengths)
 
 
+def open_rows(model: Model, signals: Signals, n_init: int | None) -> Mask:
+    """Mark the reachable rows with a blank output, and with `n_init` those after so many too."""
+    is_wanted = np.isnan(signals.measured).any(axis=1)
+    if n_init is not None:
+        is_wanted |= signals.rows_unbroken(n_init)
+    rows: Mask = is_wanted & reachable_rows(model, signals)
+    return rows
+
+
 def rows_beyond(model: Model, signals: Signals) -> Mask:
     """Mark the rows that a run can get to after each experiment's last measured outputs."""
     rows = reachable_rows(model, signals)
@@ -107,7 +116,7 @@ def rows_beyond(model: Model, signals: Signals) -> Mask:
 
 def blank_rows(model: Model, signals: Signals, argument: str = "y_init") -> Mask:
     """Mark the blank outputs that a run can fill, having checked that it gets to the end."""
-    lag, step = model.max_lag, stride(model)
+    lag = model.max_lag
     if (fewest := min(signals.n_measured)) < lag:
         raise DataError(
             about(
@@ -116,8 +125,10 @@ def blank_rows(model: Model, signals: Signals, argument: str = "y_init") -> Mask
                 f"first {lag} outputs.",
             )
         )
-    is_blank = np.isnan(signals.measured)
-    rows: Mask = is_blank.any(axis=1) & reachable_rows(model, signals)
+    if len(signals.spans) == 1 and _is_plain(signals):
+        return signals.rows_after(fewest)
+    is_blank, step = np.isnan(signals.measured), stride(model)
+    rows = open_rows(model, signals, None)
     for span, n_given in zip(signals.spans, signals.n_measured, strict=True):
         measured = np.flatnonzero(~is_blank[span][:n_given].all(axis=1))
         first = max(lag, measured.max(initial=-1) + 1)
@@ -127,6 +138,12 @@ def blank_rows(model: Model, signals: Signals, argument: str = "y_init") -> Mask
         if len(lost):
             raise _gap_before(span.start + int(lost[0]), model, signals, rows, argument)
     return rows
+
+
+def _is_plain(signals: Signals) -> bool:
+    """Return whether only the outputs after the given ones are blank, which spares the search."""
+    n_to_come = len(signals.values) - signals.n_measured[0]
+    return bool(np.isnan(signals.values).sum() == n_to_come * len(signals.outputs))
 
 
 def _gap_before(row: int, model: Model, signals: Signals, filled: Mask, argument: str) -> DataError:

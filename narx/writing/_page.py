@@ -59,7 +59,8 @@ td span { white-space: nowrap }
   tr { display: flex; flex-wrap: wrap; padding: 3px 0; border-bottom: 1px solid #e3e6ea }
   th, td { flex: 1 1 0; padding: 0 0 0 3px; border: 0; font-size: 11px }
   th { white-space: normal }
-  tr > :nth-child(-n+3) { flex-grow: 1.4 }
+  tr > :nth-child(-n+3) { flex-grow: 1.5 }
+  tr > :last-child { flex-grow: 1.25 }
   .equation { font-size: 12px; padding: 8px 4px 8px 20px; text-indent: -12px }
   tr > :first-child { flex: 0 0 100%; font-size: 13px; overflow-wrap: anywhere }
   td span { white-space: normal }

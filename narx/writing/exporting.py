@@ -10,6 +10,7 @@ import numpy as np
 from narx.model import Model, check_model
 from narx.model.bounds import Bounds
 from narx.model.recursion import Recursion
+from narx.model.starts import samples_read
 from narx.signals import Floats
 from narx.support.errors import about
 from narx.terms import Factor
@@ -86,7 +87,7 @@ def to_control(model: Model) -> Any:
     labels = [name.replace(".", "_") for name in names]
     if len(set(labels)) < len(labels):
         raise ValueError(f"The signals {names} differ only in '.' and '_'. Rename one.")
-    read = {sample for term in model.terms for factor in term.factors for sample in factor.samples}
+    read = samples_read(model.terms)
     depths = [max((lag for signal, lag in read if signal == name), default=0) for name in names]
     states = [(lag, i) for i, depth in enumerate(depths) for lag in range(1, depth + 1)]
     lags, channels = np.array(states, dtype=np.intp).reshape(-1, 2).T

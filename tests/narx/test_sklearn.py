@@ -81,6 +81,17 @@ def test_a_fitter_takes_the_place_of_identify_and_its_settings():
         NARXRegressor(fitter="auto").fit(X, Y)
 
 
+def test_auto_fits_and_scores_a_slow_sensor():
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.uniform(-1, 1, 60), 10)[:, None]
+    y = narx.Model(["y(k-1)", "u(k-1)"], [0.8, 0.2]).simulate(u, [0]) + 0.01 * rng.normal(size=600)
+    y[1::2] = np.nan
+    regressor = NARXRegressor(fitter=partial(narx.auto, max_terms=4)).fit(u[:400], y[:400])
+    assert regressor.fit_.choice.held_back
+    assert regressor.score(u[400:], y[400:]) > 0.99
+    np.testing.assert_allclose(regressor.predict(u[400:]), y[400:], atol=0.05)
+
+
 def test_it_clones_pickles_and_joins_a_pipeline():
     pipeline = make_pipeline(StandardScaler(), NARXRegressor(y_lags=2, u_lags=2)).fit(X, Y)
     assert pickle.loads(pickle.dumps(pipeline)).score(X, Y) == pipeline.score(X, Y) > 0.8

@@ -120,6 +120,7 @@ def test_several_signals_go_by_position_or_by_name():
         (TANK, 2, 1),
         (COUPLED, [0.5, 2], [0, 0]),
         (CART, 1, 0),
+        (model_of({"y(k-2)": 1, "(y(k-2) - y(k-4))^2": -0.1, "u(k-1)": 1}), 1, 0),
     ],
 )
 def test_the_linear_model_follows_small_signals(model, u, y):
