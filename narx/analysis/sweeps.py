@@ -51,7 +51,7 @@ class Sweep:
     def steps(self, levels: Floats, size: float, output: str) -> dict[float, Floats]:
         """Return what a step adds to an output, from each level that has a steady state.
 
-        The responses end when all have settled, if they do. Sample 0 is the first with the new input.
+        They end when all have settled, if they do. Sample 0 is the first with the new input.
         """
         statics, column = self.statics, self.statics.model.outputs.index(output)
         inputs = self._inputs(levels)

@@ -65,7 +65,7 @@ class Program:
             table[terms.is_linear & (terms.degrees == 1), 0] += n
             rows = np.vstack([rows, rows])
             shapes += [shape_of(factor, OPEN) for factor in terms.factors]
-        return cls(rows, np.reshape(shapes, (-1, 3)), table, equations)._without_unused()
+        return cls(rows, np.reshape(shapes, (-1, 3)), table, equations).without_unused()
 
     @property
     def max_lag(self) -> int:
@@ -76,9 +76,10 @@ class Program:
         """Return the first equation with only some of the terms, and only their factors."""
         terms = self.terms.take(subset, axis=0)
         equation = np.array([[self.equations[0, 0], 0, len(terms)]], dtype=np.intp)
-        return Program(self.factors, self.shapes, terms, equation)._without_unused()
+        return Program(self.factors, self.shapes, terms, equation).without_unused()
 
-    def _without_unused(self) -> Program:
+    def without_unused(self) -> Program:
+        """Return the program with only the factors that its terms read."""
         used = np.zeros(len(self.factors) + 1, dtype=bool)
         used[self.terms] = used[-1] = True
         terms = (used.cumsum(dtype=np.intp) - 1)[self.terms]

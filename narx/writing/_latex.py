@@ -13,6 +13,7 @@ from narx.terms import Factor, Term, shift_text, spelled
 from narx.writing._functions import LATEX
 
 _WIDTH = 70  # characters of plain text that fit a line of an article
+_WIDER = {r"sqrt\(": 7, r"\de[-+]\d": 4, r"\(k-": 1, "min|max": 1}  # than in plain text
 _GREEK_COMMANDS = dict(
     zip(
         "αβγδεζηθικλμνξπρςστυφχψωϑϕϖϱΓΔΘΛΞΠΣΥΦΨΩ",
@@ -84,7 +85,8 @@ def _lines(output: str, equation: Mapping[Term, float], centres: Centres) -> Ite
 def _width(plain: str) -> float:
     """Return about how many characters' room a text takes, once it is set."""
     chars = unicodedata.normalize("NFD", plain)  # some accents stand beside their letter
-    return len(chars) + 0.5 * sum(map(str.isupper, chars)) + 7 * plain.count("sqrt(")
+    extra = sum(room * len(re.findall(pattern, plain)) for pattern, room in _WIDER.items())
+    return len(chars) + 0.5 * sum(map(str.isupper, chars)) + extra
 
 
 def _legend(model: Model, centres: Centres) -> Iterator[str]:
