@@ -123,8 +123,8 @@ def test_latex_spells_each_kind_of_term():
     )
     assert " ".join(narx.export(model, "latex").split()) == (
         r"\begin{align*} y(k) &= - 1\,\sqrt{\max(y(k-1), 0)} "
-        r"+ 2.5 \times 10^{10}\,\lvert u_{1}(k)\rvert^{2} + 3\,(y(k-1) - y(k-2)) "
-        r"\\ &\quad + 0.5\,e(k-1) \end{align*}"
+        r"+ 2.5 \times 10^{10}\,\lvert u_{1}(k)\rvert^{2} "
+        r"\\ &\quad + 3\,(y(k-1) - y(k-2)) + 0.5\,e(k-1) \end{align*}"
     )
 
 
