@@ -12,7 +12,7 @@ from narx.model.printing import Centres
 from narx.terms import Factor, Term, shift_text, spelled
 from narx.writing._functions import LATEX
 
-_WIDTH = 67  # characters of plain text that fit a line of an article
+_WIDTH = 65  # characters of plain text that fit a line of an article
 _WIDER = {r"sqrt\(": 7, r"\de[-+]\d": 4, r"\(k-": 1.25, "min|max": 1}  # than in plain text
 _GREEK_COMMANDS = dict(
     zip(
