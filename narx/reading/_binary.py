@@ -1,21 +1,21 @@
-"""Read MAT, NPY, NPZ and XLSX files."""
+"""Read NPY, NPZ, Parquet and TDMS files, and turn any array into columns."""
 
-import re
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from io import BytesIO
 from typing import Any
 
+import attrs
 import numpy as np
 
-from narx.reading._cells import Column, find, is_value, listing
-from narx.reading._layout import Row, tabulate
-from narx.support.errors import Message, option
+from narx.reading._cells import Column
 from narx.support.silence import ignoring
 
 
 @contextmanager
-def _opening(kind: str, mend: str) -> Iterator[None]:
+def opening(kind: str, mend: str) -> Iterator[None]:
     """Make one error of the many that these formats' libraries raise on a damaged file."""
     try:
         with ignoring(Warning, module="openpyxl"):  # about styles and the like
@@ -24,27 +24,34 @@ def _opening(kind: str, mend: str) -> Iterator[None]:
         raise ValueError(f"not a readable {kind} file ({error}); {mend}") from error
 
 
-def read_mat(raw: bytes) -> list[Column]:
-    """The vectors of a MAT file, and the columns of its matrices."""
-    from scipy.io import loadmat
+def reader_for(kind: str, module: str) -> Any:
+    """Import the library that reads a kind of file, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise ImportError(
+            f"A {kind} file needs {module.partition('.')[0]}. "
+            'Run `pip install ".[formats]"` in the clone of subsetsearch.'
+        ) from None
 
-    if raw.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise ValueError("MAT v7.3 (HDF5) is not supported; save it with save(file, '-v7')")
-    with _opening("MAT", "save it again with save(file, '-v7')"):
-        variables = loadmat(BytesIO(raw), simplify_cells=True)
-    names = [name for name in variables if not name.startswith("__")]
-    return [column for name in names for column in _columns(name, variables[name])]
+
+def as_period(value: Any) -> float | None:
+    """A stated sampling period, if it is one positive number."""
+    array = np.squeeze(value)
+    if array.ndim or array.dtype.kind not in "iuf" or not 0 < array < math.inf:
+        return None
+    return float(array)
 
 
 def read_numpy(raw: bytes) -> list[Column]:
     """The columns of an NPY or NPZ file. Nothing is unpickled."""
-    with _opening("NumPy", "save arrays of numbers with numpy.save or numpy.savez"):
+    with opening("NumPy", "save arrays of numbers with numpy.save or numpy.savez"):
         if not raw.startswith((b"\x93NUMPY", b"PK")):
             raise ValueError("it does not start like one")
         content = np.load(BytesIO(raw), allow_pickle=False)
         if isinstance(content, np.ndarray):
-            return _columns("", content)
-        return [column for name in content for column in _columns(name, _member(content, name))]
+            return columns_of("", content)
+        return [column for name in content for column in columns_of(name, _member(content, name))]
 
 
 def _member(archive: Any, name: str) -> Any:
@@ -56,13 +63,51 @@ def _member(archive: Any, name: str) -> Any:
         return np.empty(2, dtype=object)  # a problem only for those who ask for it
 
 
-def _columns(name: str, value: Any) -> list[Column]:
+def read_parquet(raw: bytes) -> list[Column]:
+    """The columns of a Parquet file."""
+    arrow, parquet = reader_for("Parquet", "pyarrow"), reader_for("Parquet", "pyarrow.parquet")
+    types, columns = arrow.types, []
+    numeric = types.is_integer, types.is_floating, types.is_boolean, types.is_decimal
+    with opening("Parquet", "write it again"):
+        table = parquet.ParquetFile(BytesIO(raw)).read(use_threads=False)
+        for name, field in zip(table.column_names, table.columns, strict=True):
+            if any(is_kind(field.type) for is_kind in numeric):
+                column = _vector(name, field.cast(arrow.float64(), safe=False).to_numpy())
+            elif types.is_timestamp(field.type) or types.is_duration(field.type):
+                column = _vector(name, field.to_numpy())
+            else:
+                column = Column(name, ["" if x is None else str(x) for x in field.to_pylist()])
+            columns.append(attrs.evolve(column, is_aside=name.startswith("__index_level_")))
+    return columns
+
+
+def read_tdms(raw: bytes) -> list[Column]:
+    """The channels of a TDMS file, under their groups' names if there are several."""
+    nptdms, columns = reader_for("TDMS", "nptdms"), []
+    with opening("TDMS", "write it again, and choose the .tdms file and not its index"):
+        groups = [group for group in nptdms.TdmsFile.read(BytesIO(raw)).groups() if len(group)]
+        for group in groups:
+            for channel in group.channels():
+                names = [channel.name, f"{group.name}.{channel.name}"]
+                name, alias = names if len(groups) == 1 else names[::-1]
+                values = channel[:]
+                (column,) = columns_of(
+                    name, values.astype(str) if values.dtype == object else values
+                )
+                period = as_period(channel.properties.get("wf_increment"))
+                columns.append(attrs.evolve(column, alias=alias, period=period))
+    return columns
+
+
+def columns_of(name: str, value: Any) -> list[Column]:
     """The columns of one variable, with a fault noted if it is no signal."""
+    if isinstance(value, Column):
+        return [attrs.evolve(value, name=name)]
     if isinstance(value, np.ndarray) and value.dtype.names:
         value = {field: value[field] for field in value.dtype.names}
     if isinstance(value, dict):
         prefix = f"{name}." if name else ""
-        return [column for key in value for column in _columns(prefix + key, value[key])]
+        return [column for key in value for column in columns_of(prefix + key, value[key])]
     array = np.squeeze(np.empty(2, dtype=object) if isinstance(value, list) else value)
     if array.size < 2:
         fault = "is not a signal, as it has fewer than two values; choose a vector"
@@ -82,35 +127,3 @@ def _vector(name: str, array: Any) -> Column:
     if array.dtype.kind == "m":
         array = array / np.timedelta64(1, "s")
     return Column(name, array.astype(str).tolist() if array.dtype.kind in "MU" else array)
-
-
-def read_xlsx(raw: bytes, sheet: str | int | None, decimal: str | None) -> list[Column]:
-    """The columns of the sheet asked for, or of the only one that holds numbers."""
-    from openpyxl import load_workbook
-
-    with _opening("XLSX", "save it again as XLSX or CSV"):
-        book = load_workbook(BytesIO(raw), read_only=True, data_only=True)
-        titles = [page.title for page in book.worksheets]
-    tables = {}
-    for title in titles if sheet is None else [titles[find(sheet, titles, "sheet")]]:
-        with _opening("XLSX", "save it again as XLSX or CSV"):
-            book[title].reset_dimensions()  # some programs state them wrongly
-            cells = [[_spell(value, decimal) for value in row] for row in book[title].values]
-        size = max(map(len, cells), default=0)
-        rows: list[Row] = [row + [""] * (size - len(row)) for row in cells]
-        if any(is_value(cell) for row in rows for cell in row):
-            tables[title] = rows
-    if len(tables) > 1:
-        raise ValueError(
-            Message(f"the sheets {listing(list(tables))} hold numbers; set ", option("sheet"))
-        )
-    title, rows = next(iter(tables.items()), ("", []))
-    return tabulate(rows, range(1, len(rows) + 1), unit=f"sheet {title!r}, row", spaced=False)
-
-
-def _spell(value: object, decimal: str | None) -> str:
-    """A cell as text that reads back exactly."""
-    if isinstance(value, float):
-        text = re.sub(r"\.\d{3}$", r"\g<0>0", repr(value))  # 1.234 could be taken for 1234
-        return text.replace(".", decimal or ".")
-    return "" if value is None else str(value)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -33,6 +33,28 @@ CLOCK = (
     r"(?: ?(?:Z|UTC|GMT))?(?: ?([-+])(\d\d):?(\d\d)?)?"
 )
 _STAMP = re.compile(rf"{DATE}|(?:{DATE}[ T,]+|\d+ days?,? )?{CLOCK}")
+_TIME_NAME = re.compile(
+    r"(?:.*\.)?(?:t|T(?= ?[\[(]m?s))(?![^\W_])|(?i:x[-_ ]?(?:axis|value)|tout$|.*?(?<![a-z])"
+    r"(?:(?:date|run)?time(?:s|stamps?)?|stamp|date|elapsed|epoch|utc|secs?|seconds|millis|micros"
+    r"|zeit|temps|tiempo|tempo)(?![a-z]))"
+)
+
+
+@attrs.frozen(eq=False)
+class Packed(Sequence[str]):
+    """The text of many cells as one array of UTF-8, which is quicker to make than their strings."""
+
+    array: NDArray[np.bytes_]
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, index: Any) -> Any:
+        return Packed(self.array[index]) if isinstance(index, slice) else self.array[index].decode()
+
+    def __iter__(self) -> Iterator[str]:
+        for start in range(0, len(self), 1000):
+            yield from map(bytes.decode, self.array[start : start + 1000].tolist())
 
 
 @attrs.frozen(eq=False)
@@ -40,22 +62,38 @@ class Column:
     """A named column: the text of its cells, or an array from a binary file."""
 
     name: str
-    cells: list[str] | NDArray[Any]
-    lines: Sequence[int] = ()
+    cells: Sequence[str] | NDArray[Any]
+    lines: Sequence[int] | NDArray[np.intp] = ()
     unit: str = "line"
     mark: str = "."  # the decimal mark to assume where the cells do not show one
     fault: str = ""  # why the column cannot be read, should anyone ask for it
+    alias: str = ""  # another name that it answers to
+    is_aside: bool = False  # whether it is read only if asked for
+    period: float | None = None  # the sampling period, if the file states one
+    doubts: tuple[str, ...] = ()  # what to tell whoever reads it
+
+    def place(self, row: int | np.intp) -> str:
+        """Where the file holds a row."""
+        return f"{self.unit} {self.lines[int(row)]}" if len(self.lines) else f"index {row}"
 
     def error(self, row: int | np.intp, *problem: Part) -> ValueError:
         """An error that points at one cell."""
-        place = f"{self.unit} {self.lines[int(row)]}" if self.lines else f"index {row}"
-        return ValueError(Message(f"{place}, column {self.name!r}: ", *problem))
+        return ValueError(Message(f"{self.place(row)}, column {self.name!r}: ", *problem))
+
+    def is_signal(self) -> bool:
+        """Whether the column is numeric, and more than a constant noted in its first row."""
+        cells = self.cells
+        if self.is_aside or not self.is_numeric():
+            return False
+        return isinstance(cells, np.ndarray) or len(cells) < 3 or not all(map(is_gap, cells[1:]))
 
     def is_numeric(self) -> bool:
         """Whether numbers prevail, so that other text is a mistake and not the content."""
         if isinstance(self.cells, np.ndarray):
             return not self.fault
-        filled = islice((cell for cell in self.cells if not is_gap(cell)), 1000)
+        if isinstance(self.cells, Packed) and not self.cells.array.view(np.uint8).any():
+            return False
+        filled = islice((cell for cell in filter(None, self.cells) if not is_gap(cell)), 1000)
         votes = Counter(bool(_marks(cell)) for cell in filled)
         return votes[True] >= max(votes[False], 1)
 
@@ -64,7 +102,7 @@ class Column:
         if isinstance(self.cells, np.ndarray):
             values = self.cells.astype(np.float64)
         else:
-            values = self._parse(self.cells, decimal)
+            values = self._parse(list(self.cells), decimal)
         for row in np.flatnonzero(np.isinf(values)):
             raise self.error(row, "the value is infinite; correct it, or make it NaN for a gap")
         if np.isnan(values).all():
@@ -137,10 +175,15 @@ def is_text(cell: str) -> bool:
     return not (is_gap(cell) or is_value(cell))
 
 
+def is_time_name(name: str) -> bool:
+    """Whether a column of this name would hold time. A capital T is more often a temperature."""
+    return bool(_TIME_NAME.match(name.strip()))
+
+
 def find(key: str | int, names: Sequence[str], kind: str) -> int:
     """The index of a column or a sheet, given by name or by position."""
     if isinstance(key, str):
-        for fold in (str, _fold):
+        for fold in (str, folded):
             matches = [i for i, name in enumerate(names) if fold(name) == fold(key)]
             if len(matches) == 1:
                 return matches[0]
@@ -150,7 +193,10 @@ def find(key: str | int, names: Sequence[str], kind: str) -> int:
                     "rename them, or choose one by position"
                 )
     if str(key).isdecimal() and int(key) < len(names):
-        return int(key)
+        # Among channels named by number, a number that names none is a channel that is missing.
+        is_among_numbers = any(name.isdecimal() for name in names[: int(key) + 1])
+        if not (isinstance(key, str) and kind == "column" and is_among_numbers):
+            return int(key)
     problem = f"no {kind} {key!r}; the {kind}s, from position 0, are {listing(names)}"
     if kind != "column":
         raise ValueError(problem)
@@ -159,7 +205,8 @@ def find(key: str | int, names: Sequence[str], kind: str) -> int:
     raise NoSuchColumn(problem, key)
 
 
-def _fold(name: str) -> str:
+def folded(name: str) -> str:
+    """A name as it is compared."""
     return unicodedata.normalize("NFKC", name).casefold().strip()
 
 

@@ -1,158 +1,148 @@
-"""Find the header and the data among the rows of a text file or a worksheet."""
+"""Turn the rows of a text file or a worksheet into columns."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
 
 import attrs
 
-from narx.reading._cells import Column, decimal_mark, is_gap, is_text, is_value
+from narx.reading._cells import Column, is_time_name
+from narx.reading._header import are_names, find_header, words_of_comment
+from narx.reading._rows import Row, Shape, is_remark, width_of
+from narx.reading._settings import MOST_SETTINGS, count_side_columns, stated_period
+from narx.support.errors import counted
 
-Row = Sequence[str]
-
-# Spreadsheets' error values, such as #N/A and #DIV/0!, are cells and not comments.
-COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?]|#+$)(#+|%+|//)\s*")
-_UNIT = re.compile(
-    r"[\[(].*[\])]|[-=_]+|1|[°º%‰].*|(1|[a-zA-Zµμ²³\d]{1,5})/[a-zA-Z]{1,3}\^?[23²³]?"
-    r"|[nuµμmcdhkMG]?(s|m|g|V|A|W|Wh|N|Nm|J|K|Pa|Hz|l|L|bar|rad|Ω|[oO]hm|mol)\^?[23²³]?|[CFh]"
-    r"|(?i:(sec|second|min|minute|hour|day|volt|amp|ampere|watt|met(er|re)|deg|degree|count"
-    r"|tick|sample|unit)s?|deg ?[cf]|celsius|kelvin|percent|rpm|psi|ppm|db|p\.?u\.?|a\.u\."
-    r"|hh:mm.*|yyyy.*)"
-)
-
-
-@attrs.frozen
-class _Shape:
-    """What a row of data looks like, judging by the end of the file."""
-
-    size: int  # cells in a row
-    width: int  # the same, without trailing separators
-    valued: list[int]  # the columns that hold numbers or times
-    mark: str | None
-
-    @classmethod
-    def of(cls, rows: list[Row]) -> "_Shape":
-        found = (row for row in reversed(rows) if any(map(is_value, row)) and not _remark(row))
-        sample = list(islice(found, 200))
-        if not sample:
-            raise ValueError("no numbers found; a data file holds a row of numbers per sample")
-        sample = sample[: len(sample) // 2 + 2][::-1]  # the rest may be lines above the header
-        sizes = Counter(map(len, sample))
-        size = max(sizes, key=lambda size: (sizes[size], size))
-        sample = [row for row in sample if len(row) == size]
-        valued = [
-            j
-            for j, cells in enumerate(zip(*sample, strict=True))
-            if sum(map(is_value, cells)) >= max(sum(map(is_text, cells)), 1)
-        ]
-        mark = decimal_mark([row[j] for row in sample for j in valued])
-        return cls(size, max(map(_width, sample)), valued, mark)
-
-    def count(self, row: Row) -> tuple[int, int]:
-        """How many values, and how many words, stand where values belong."""
-        cells = [row[j] for j in self.valued if j < len(row)]
-        return sum(map(is_value, cells)), sum(map(is_text, cells))
-
-    def is_data(self, row: Row) -> bool:
-        values, words = self.count(row)
-        return len(row) >= self.width and values > 0 and not words and not _remark(row)
-
-    def is_comment(self, row: Row) -> bool:
-        """Whether a marked row is no sample whose first cell happens to start with the mark."""
-        return _remark(row) and not (len(row) == self.size and self.count(row)[0])
+_REMARKS = re.compile("comment|note|remark|event|annotation|mark|message|label", re.IGNORECASE)
+_TALLEST_HEADER = 50
 
 
 def tabulate(
     rows: list[Row], lines: Sequence[int], *, unit: str = "line", mark: str = ".", spaced: bool
 ) -> list[Column]:
     """Turn rows into columns. ``spaced`` says that blanks parted the cells, as they do words."""
-    shape = _Shape.of(rows)
-    header, start = _head(rows, shape, spaced)
-    if not header and start and _width(rows[start - 1]) == shape.width:
+    shape = Shape.of(rows)
+    header, start = find_header(rows, shape, spaced)
+    if not header and start and width_of(rows[start - 1]) == shape.width:
         above = rows[start - 1]
-        if all(shape.count(above)) and not _remark(above):
+        if all(shape.count(above)) and not is_remark(above):
             raise ValueError(
                 f"{unit} {lines[start - 1]} mixes text and numbers; correct it if it is data, "
                 "use no number as a name if it is the header, or start it with '# '"
             )
+    head, rows, lines = rows[:start], rows[start:], lines[start:]
+    doubts: tuple[str, ...] = ()
+    if header:
+        rows, doubts = _without_later_headers(rows, head, header, shape)
+        doubts += _left_out(header, rows, shape)
+    body, numbers = _body(rows, lines, header, shape, unit)
+    names = [name.strip() for name in header] or [""] * shape.size
+    while len(names) > max(width_of(header), shape.width):
+        if any(row[len(names) - 1].strip() for row in body):
+            break
+        names.pop()
+    n_side = 0 if header else count_side_columns(body)
+    period = stated_period([*head, *(row[:n_side] for row in body[:MOST_SETTINGS])])
+    columns = [
+        Column(
+            name or f"c{j}",
+            [row[j] for row in body],
+            numbers,
+            unit,
+            shape.mark or mark,
+            is_aside=j < n_side,
+            period=period,
+            doubts=doubts,
+        )
+        for j, name in enumerate(names)
+    ]
+    if not header and (words := words_of_comment(head, len(columns))):
+        return _named_by(words, columns)
+    return _with_one_clock(columns)
+
+
+def _without_later_headers(
+    rows: list[Row], head: list[Row], header: Row, shape: Shape
+) -> tuple[list[Row], tuple[str, ...]]:
+    """Put one empty row where a logger started again and wrote its header anew."""
+    if header not in head:
+        return rows, ()
+    places = [i for i, row in enumerate(rows) if row == header]
+    rows = list(rows)
+    for place in places:
+        top, bottom = place, place + 1
+        while top > max(place - _TALLEST_HEADER, 0) and not _is_sample(rows[top - 1], shape):
+            top -= 1
+        while bottom < len(rows) and rows[bottom] in head:
+            bottom += 1
+        rows[top:bottom] = [("# header",)] * (bottom - top)
+        rows[place] = [""] * len(header)
+    if not places:
+        return rows, ()
+    return rows, (f"the header comes again {counted(len(places), 'time')}, and is skipped",)
+
+
+def _is_sample(row: Row, shape: Shape) -> bool:
+    return shape.is_data(row) and not shape.is_labelled(row)
+
+
+def _left_out(header: Row, rows: list[Row], shape: Shape) -> tuple[str, ...]:
+    """A doubt, if the header names a last column that no row has, and that is not for remarks."""
+    width = width_of(header)
+    if width <= shape.size or _REMARKS.search(header[width - 1]):
+        return ()
+    if any(len(row) >= width for row in rows):
+        return ()
+    return (
+        f"the header has {width} names and the rows {shape.size} cells, so the last, "
+        f"{header[width - 1].strip()!r}, is taken to be empty; check that it is the one left out",
+    )
+
+
+def _body(
+    rows: list[Row], lines: Sequence[int], header: Row, shape: Shape, unit: str
+) -> tuple[list[Row], list[int]]:
+    """The rows of data, each with a cell for every column, and their lines."""
     stop = len(rows)
-    while stop > start and (not _width(rows[stop - 1]) or shape.is_comment(rows[stop - 1])):
+    while stop and (not width_of(rows[stop - 1]) or shape.is_comment(rows[stop - 1])):
         stop -= 1
     size = len(header) or shape.size
-    width = max(_width(header), min(shape.width, size))
+    most = max(width_of(header), min(shape.width, size))
+    is_last_optional = most == shape.size + 1 or any(len(row) >= most for row in rows)
+    fewest = min(most, shape.size) if is_last_optional else most
     body, numbers = [], []
-    for row, line in zip(rows[start:stop], lines[start:stop], strict=True):
+    for row, line in zip(rows[:stop], lines, strict=False):
         # A blank line is how a file of one column writes an empty cell.
         if (not row and size > 1) or shape.is_comment(row):
             continue
         if len(row) != size:
-            if _width(row) > width or (_width(row) and len(row) < width):
+            if width_of(row) > most or (width_of(row) and len(row) < fewest):
                 raise ValueError(
-                    f"{unit} {line} has {max(_width(row), min(len(row), width))} cell(s) where "
-                    f"{width} are expected; give it one for each column (NaN for a gap), "
+                    f"{unit} {line} has {max(width_of(row), min(len(row), most))} cell(s) where "
+                    f"{most} are expected; give it one for each column (NaN for a gap), "
                     "or start it with '# ' if it is not data"
                 )
             row = [*row, *[""] * size]
         body.append(row)
         numbers.append(line)
-    names = [name.strip() for name in header] or [""] * size
-    while len(names) > width and not any(row[len(names) - 1].strip() for row in body):
-        names.pop()
+    return body, numbers
+
+
+def _named_by(words: list[str], columns: list[Column]) -> list[Column]:
+    """Let the columns answer both to their numbers and to the words of a comment."""
+    pairs = zip(words, columns, strict=True)
+    if are_names(words):
+        return [attrs.evolve(column, name=word, alias=column.name) for word, column in pairs]
+    return [attrs.evolve(column, alias=word) for word, column in pairs]
+
+
+def _with_one_clock(columns: list[Column]) -> list[Column]:
+    """Set aside the copies of the time column that some instruments write beside each channel."""
+    clock = columns[0]
     return [
-        Column(name or f"c{j}", [row[j] for row in body], numbers, unit, shape.mark or mark)
-        for j, name in enumerate(names)
+        attrs.evolve(column, name=f"c{j}", alias=clock.name, is_aside=True)
+        if j
+        and column.name == clock.name
+        and is_time_name(clock.name)
+        and column.cells == clock.cells
+        else column
+        for j, column in enumerate(columns)
     ]
-
-
-def _head(rows: list[Row], shape: _Shape, spaced: bool) -> tuple[Row, int]:
-    """The header, which is empty if there is none, and the index of the first row of data."""
-    first = next((i for i, row in enumerate(rows) if shape.is_data(row)), len(rows))
-    ranked = []
-    for i, row in enumerate(rows[:first]):
-        names = _names(row, spaced)
-        fits = _width(names) == shape.width or shape.width < _width(names) <= shape.size
-        named = any(map(is_text, names[shape.width > 1 :]))  # a title fills one cell
-        values, words = shape.count(names)
-        wordy = not values or (words > values and not spaced)
-        if named and wordy and (fits or not (spaced or _remark(row))):
-            units = _is_units(names)
-            rank = (not values, fits, not units, not _remark(row), -i if units else i)
-            ranked.append((*rank, names))
-    if not ranked:
-        while first and _width(rows[first - 1]) and not any(map(is_text, rows[first - 1])):
-            first -= 1  # samples with cells missing
-        return [], first
-    *_, place, header = max(ranked)
-    start = abs(place) + 1
-    return header, max([start, *(i + 1 for i in range(start, first) if _is_units(rows[i]))])
-
-
-def _names(row: Row, spaced: bool) -> Row:
-    """The names in a row, without a comment's mark, and with "Time (s)" kept in one piece."""
-    if _remark(row) and (spaced or row[0].startswith("# ")):
-        row = [COMMENT.sub("", row[0], count=1), *row[1:]]
-    if not spaced:
-        return row
-    names: list[str] = []
-    for cell in filter(None, row):
-        if names and cell[0] in "[(" and names[-1][-1] not in "])":
-            cell = f"{names.pop()} {cell}"
-        names.append(cell)
-    return names
-
-
-def _is_units(row: Row) -> bool:
-    cells = [cell.strip() for cell in row if not is_gap(cell)]
-    units = [cell for cell in cells if _UNIT.fullmatch(cell)]
-    numbers = [cell for cell in cells if is_value(cell)]
-    return 2 * len(units) >= len(cells) and set(numbers) <= {"1"} < {"1", *units}
-
-
-def _remark(row: Row) -> bool:
-    return bool(row and COMMENT.match(row[0]))
-
-
-def _width(row: Row) -> int:
-    """The number of cells up to the last that is filled."""
-    return next((j for j in range(len(row), 0, -1) if row[j - 1].strip()), 0)

@@ -3,12 +3,15 @@
 import codecs
 import csv
 import re
+from contextlib import suppress
 from itertools import islice
 
 from charset_normalizer import from_bytes
 
+from narx.reading._bulk import Parts, spliced
 from narx.reading._cells import CLOCK, DATE, Column, is_text, is_value
-from narx.reading._layout import COMMENT, Row, tabulate
+from narx.reading._layout import tabulate
+from narx.reading._rows import COMMENT, Row
 from narx.support.errors import Message, option
 
 _BOMS = {
@@ -24,13 +27,27 @@ _ONE_COLUMN = "\0"  # a separator that no line holds
 
 def read_text(raw: bytes, encoding: str | None, decimal: str | None) -> list[Column]:
     """The columns of a file of delimited text."""
-    lines = _decode(raw, encoding).split("\n")
+    parts = Parts.of(raw)
+    if parts and not parts.is_plain():
+        raw, encoding = _decode(raw, encoding).encode(), "utf-8"
+        parts = Parts.of(raw)
+    if parts:
+        with suppress(ValueError):  # the careful way below takes whatever is odd, and names errors
+            columns, separator = _columns(_decode(parts.head + parts.tail, encoding), decimal)
+            return spliced(columns, parts, separator, decimal)
+    return _columns(_decode(raw, encoding), decimal)[0]
+
+
+def _columns(text: str, decimal: str | None) -> tuple[list[Column], str]:
+    """The columns, and what separates them."""
+    lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1], ""
     else:
         separator = _separator(lines, decimal)
     rows, numbers = _split(lines, separator)
-    return tabulate(rows, numbers, mark="," if separator == ";" else ".", spaced=separator == " ")
+    mark = "," if separator == ";" else "."
+    return tabulate(rows, numbers, mark=mark, spaced=separator == " "), separator
 
 
 def _decode(raw: bytes, encoding: str | None) -> str:

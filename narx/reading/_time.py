@@ -1,155 +1,223 @@
-"""Take the sampling period from a column of numbers, clock times or dates."""
+"""Put the rows of a table on an even grid of time, and tell what that took."""
 
-import re
-from contextlib import suppress
-from datetime import datetime
+from __future__ import annotations
 
+import attrs
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
-from narx.reading._cells import CLOCK, Column, is_gap
-from narx.support.errors import option
+from narx.reading._cells import Column
+from narx.reading._grid import even_period, fit_grid
+from narx.reading._resampling import count_samples, resampled
+from narx.signals import Floats, Ints, Mask
+from narx.support.errors import DataError, Message, Setting, about, counted, option
 
-Times = NDArray[np.float64]
-Rows = NDArray[np.intp]
-
-_JITTER = 0.02  # the spread of the steps, over the period, that needs no explanation
-_DAY = 86400
-_CLOCK = re.compile(rf"T?{CLOCK}$")
-_DATES = [
-    *("%Y %m %d", "%Y%m%d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"),
-    *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"),
-]
+_MOST_GROWTH, _FEW_ROWS = 10, 10**6  # a grid is small if within so many times the rows, or so many
+_LONG_PAUSE = 100  # usual steps
 
 
-def sampling(
-    column: Column, decimal: str | None, empty: NDArray[np.bool_]
-) -> tuple[float, NDArray[np.bool_]]:
-    """The period, and which of the ``empty`` rows the times show to be spacers and not gaps."""
-    if isinstance(column.cells, np.ndarray) or column.is_numeric():
-        times = column.numbers(decimal)
-    else:
-        times = _seconds(column, [" ".join(cell.split()) for cell in column.cells])
+class UnevenTime(DataError):
+    """Times follow no grid. Resampling to `period` would suit them."""
+
+    def __init__(self, message: str, period: float | None = None) -> None:
+        super().__init__(message)
+        self.period = period
+
+
+@attrs.frozen(eq=False)
+class Sampled:
+    """A table with a row for each sample, and the repairs that made it so."""
+
+    table: Floats
+    period: float | None
+    repairs: tuple[str, ...] = ()
+
+
+def on_grid(clock: Column, times: Floats, table: Floats) -> Sampled:
+    """Give each sample its row: once if it was written twice, and empty if it was missed."""
+    rows, is_empty = _timed_rows(clock, times), _are_empty(table)
+    # An empty row without a time is a gap or a mere spacer, whichever leaves time even.
+    is_spacer = is_empty & np.isnan(times)
+    has_spacers = is_spacer[rows[0] : rows[-1]].any()
+    if has_spacers and (period := even_period(times[rows], rows - np.cumsum(is_spacer)[rows])):
+        return Sampled(table[~is_spacer], period)
+    if period := even_period(times[rows], rows):
+        return Sampled(table, period)
+
+    log = _Log(clock, times, table, np.arange(len(times)))
+    log.skip(is_spacer, told_as=None)
+    log.skip(np.isnan(log.times), told_as="without a time")
+    # Where empty rows prevail, they are not events but a slow sensor's gaps.
+    if 2 * np.count_nonzero(is_empty[log.rows]) < len(log.rows):
+        log.skip(_are_events(log.times, is_empty[log.rows]), told_as="with a time but no sample")
+    log.merge_repeats()
+    borders = log.borders()
+    grid = fit_grid(log.times, borders)
+    if grid is None:
+        raise log.refusal(borders)
+    log.tell(grid.is_stray, "{} between two samples skipped", "row")
+    if n_missed := grid.n_missed - int(borders.sum()):
+        after = log.rows[np.argmax((np.diff(grid.slots) > 1) & ~borders) + 1]
+        log.repairs.append(
+            f"{counted(n_missed, 'missed sample')} left as gaps, from {clock.place(after)} on"
+        )
+    result = np.full((grid.slots[-1] + 1, table.shape[1]), np.nan)
+    result[grid.slots[~grid.is_stray]] = log.table[~grid.is_stray]
+    for slot, row in zip(grid.slots[grid.is_stray], log.table[grid.is_stray], strict=True):
+        result[slot] = np.where(np.isnan(result[slot]), row, result[slot])
+    return Sampled(result, grid.period, tuple(log.repairs))
+
+
+def on_new_grid(clock: Column, times: Floats, table: Floats, period: float) -> Sampled:
+    """Interpolate each experiment, and leave an empty row between them."""
+    rows = _timed_rows(clock, times)
+    log = _Log(clock, times, table, np.arange(len(times)))
+    log.skip(np.isnan(times) & _are_empty(table), told_as=None)
+    log.skip(np.isnan(log.times), told_as="without a time")
+    log.check_repeats()
+    borders = log.borders()
+    duration = float(np.diff(log.times)[~borders].sum())
+    if not duration / max(100 * len(rows), 10 * _FEW_ROWS) <= period <= duration:
+        raise ValueError(
+            about(
+                "resample",
+                f"is {period:g}, but {len(rows):,} rows cover a time of {duration:g}; give it in "
+                "the unit of the time column, which is seconds for clock times and dates",
+            )
+        )
+    cuts, border = np.flatnonzero(borders) + 1, np.full((1, table.shape[1]), np.nan)
+    parts = []
+    for part_times, part in zip(np.split(log.times, cuts), np.split(log.table, cuts), strict=True):
+        parts += [resampled(part_times, part, period), border]
+    result = np.concatenate(parts[:-1])
+    if n_gaps := int(np.isnan(result).any(axis=1).sum()) - len(cuts):
+        log.repairs.append(f"{counted(n_gaps, 'sample')} left as gaps, too far from any reading")
+    return Sampled(result, period, tuple(log.repairs))
+
+
+def _timed_rows(clock: Column, times: Floats) -> Ints:
     rows = np.flatnonzero(~np.isnan(times))
     if len(rows) < 2:
-        raise ValueError(f"column {column.name!r} has fewer than two times; choose another")
-    spacers = empty & np.isnan(times)
-    if spacers[rows[0] : rows[-1]].any():
-        with suppress(ValueError):
-            return _period(column, times[rows], rows, rows - np.cumsum(spacers)[rows]), spacers
-    return _period(column, times[rows], rows, rows), np.zeros_like(empty)
+        raise ValueError(f"column {clock.name!r} has fewer than two times; choose another")
+    return rows
 
 
-def _period(column: Column, times: Times, rows: Rows, samples: Rows) -> float:
-    """The even step of times, which stand in these rows and belong to these sample numbers."""
-    steps = np.diff(times) / np.diff(samples)
-    for i in np.flatnonzero(steps <= 0):
-        raise column.error(
-            rows[i + 1],
-            f"time {'runs backwards' if steps[i] else 'repeats'} at "
-            f"{str(column.cells[rows[i + 1]])!r}; sort the rows and keep one for each time, "
-            "or leave out ",
-            option("time"),
+def _are_empty(table: Floats) -> Mask:
+    """Mark the rows without a sample. A column that counts the rows is no signal."""
+    is_empty = np.ones(len(table), dtype=bool)
+    gappy = [column for column in table.T if np.isnan(column).any()]
+    if not gappy:
+        return ~is_empty
+    for column in table.T:
+        if not (np.diff(column) == 1).all():
+            is_empty &= np.isnan(column)
+    return is_empty
+
+
+def _are_events(times: Floats, is_empty: Mask) -> Mask:
+    """Mark the empty rows, but for those that keep the pace of the samples, which are gaps."""
+    full = np.flatnonzero(~is_empty)
+    if not is_empty.any() or not (period := np.median(np.diff(times[full]))) > 0:
+        return is_empty
+    nearest = full[np.clip(np.searchsorted(full, np.arange(len(times))) - 1, 0, None)]
+    periods = np.abs(times - times[nearest]) / period
+    is_in_step: Mask = (np.abs(periods - np.rint(periods)) < 0.1) & (periods > 0.5)
+    return is_empty & ~is_in_step
+
+
+@attrs.define(eq=False)
+class _Log:
+    """The rows that are left, where the file has them, and what was done so far."""
+
+    clock: Column
+    times: Floats
+    table: Floats
+    rows: Ints
+    repairs: list[str] = attrs.Factory(list)
+
+    def tell(self, marked: Mask, what: str, noun: str) -> None:
+        if count := int(marked.sum()):
+            place = self.clock.place(self.rows[np.argmax(marked)])
+            where = f"at {place}" if count == 1 else f"the first at {place}"
+            self.repairs.append(f"{what.format(counted(count, noun))}, {where}")
+
+    def skip(self, marked: Mask, told_as: str | None) -> None:
+        if told_as:
+            self.tell(marked, f"{{}} {told_as} skipped", "row")
+        if marked.any():
+            self.times, self.table, self.rows = (
+                self.times[~marked],
+                self.table[~marked],
+                self.rows[~marked],
+            )
+
+    def check_repeats(self) -> Mask:
+        """Mark the steps of zero, having made sure that they are not a clock too coarse."""
+        repeats: Mask = np.diff(self.times) == 0
+        if repeats.all():
+            raise self._error(1, "time repeats", "choose a column in which it moves on")
+        if repeats.mean() > 0.1 and repeats.sum() > 2:
+            # At an event, some signal that moves between samples stands still.
+            moves = np.abs(np.diff(self.table, axis=0)) > 0
+            at_repeats, elsewhere = moves[repeats].mean(axis=0), moves[~repeats].mean(axis=0)
+            if at_repeats.any() and not (at_repeats < elsewhere / 2).any():
+                raise self._error(
+                    np.argmax(repeats) + 1,
+                    "time repeats",
+                    f"{counted(int(repeats.sum()), 'row')} have new values and no new time, so "
+                    "the clock is too coarse; write it with more digits",
+                )
+        return repeats
+
+    def merge_repeats(self) -> None:
+        """Keep the last value that each signal has at each time, which is that after the event."""
+        repeats = self.check_repeats()
+        if repeats.any():
+            self.table = self.table.copy()
+            for i in np.flatnonzero(repeats & np.isnan(self.table[1:]).any(axis=1)):
+                np.copyto(self.table[i + 1], self.table[i], where=np.isnan(self.table[i + 1]))
+            self.tell(np.r_[False, repeats], "{} with a repeated time counted once", "row")
+            self.skip(np.r_[repeats, False], told_as=None)
+
+    def borders(self) -> Mask:
+        """Mark the steps to a new experiment: the clock restarts, or pauses too long to fill."""
+        steps = np.diff(self.times)
+        usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
+        restarts: Mask = steps < 0
+        for i in np.flatnonzero(restarts):
+            # Rows out of order fall back only a little, and a wrong stamp is soon made up for.
+            around = np.r_[steps[max(i - 1, 0) : i], steps[i + 1 : i + 2]]
+            if -steps[i] < 2.5 * usual or len(around) < 2 or (np.abs(around) > -steps[i] / 2).any():
+                raise self._error(i + 1, "time runs backwards", "correct it or sort the rows")
+        self.tell(
+            np.r_[False, restarts], "{} of the clock taken to begin a new experiment", "restart"
         )
-    span = samples[-1] - samples[0]
-    period = float((times[-1] - times[0]) / span)
-    drift = np.abs(times - times[0] - period * (samples - samples[0])).max()
-    spread = np.ptp(steps)
-    if spread > _JITTER * period and max(spread, drift) > 1.001 * _resolution(times, steps.min()):
-        usual = np.sort(steps)[(len(steps) - 1) // 2]
-        i = np.argmax(np.abs(steps - usual) > spread / 3)
-        raise column.error(
-            rows[i + 1],
-            f"time is uneven: a step of {steps[i]:.6g} where most are {usual:.6g}; keep one row "
-            "for each sample (with empty cells if it was missed), or resample the record",
+        pauses = np.zeros_like(restarts)
+        if count_samples(steps[~restarts].sum(), usual) > max(_MOST_GROWTH * len(steps), _FEW_ROWS):
+            pauses = steps > _LONG_PAUSE * usual
+        self.tell(np.r_[False, pauses], "{} taken to begin a new experiment", "long pause")
+        return restarts | pauses
+
+    def refusal(self, borders: Mask) -> UnevenTime:
+        """The error for times that follow no grid, with a period near their mean step."""
+        steps = np.where(borders, np.nan, np.diff(self.times))
+        usual, long = np.nanquantile(steps, [0.5, 0.9], method="lower")
+        period = float(f"{steps[steps <= 3 * long].mean():.1e}")
+        if abs(float(f"{period:.0e}") - period) < 0.11 * period:
+            period = float(f"{period:.0e}")
+        misfit = np.abs(steps - usual)
+        i = np.argmax(misfit > min(np.nanmax(misfit), usual) / 3)
+        error = self.clock.error(
+            self.rows[i + 1],
+            f"time is uneven: a step of {steps[i]:.6g} where the usual one is {usual:.6g}; add ",
+            Setting("resample", value=period),
+            " to put the record on a grid",
         )
-    # Drop the digits that come only from subtracting floats: 0.1, not 0.09999999999999999.
-    noise = 2 * np.spacing(np.abs(times).max()) / span
-    shortened = (float(f"{period:.{digits}e}") for digits in range(17))
-    return next(value for value in shortened if abs(value - period) <= noise)
+        return UnevenTime(error.args[0], period)
 
-
-def _resolution(times: Times, step: float) -> float:
-    """What the largest times were rounded to, if that is too fine to hide a missed sample."""
-    peak = np.abs(times).max()
-    largest = times[np.abs(times) >= 10 ** np.floor(np.log10(peak))]
-    grids = 10 ** (np.floor(np.log10(step)) - np.arange(4))
-    if peak < 1e38:
-        grids = np.append(grids, np.spacing(np.float32(peak)))
-    for grid in grids[grids <= 0.501 * step]:
-        if np.allclose(largest / grid, np.round(largest / grid), rtol=0, atol=1e-3):
-            return float(grid)
-    return 0.0
-
-
-def _seconds(column: Column, cells: list[str]) -> Times:
-    """Seconds from the start of the record, or of its first day."""
-    if re.match(r"\d{4}-", cells[0]):
-        with suppress(ValueError):
-            stamps = pd.to_datetime(pd.Series(cells), format="ISO8601", utc=True)
-            return np.asarray((stamps - stamps.min()) / pd.Timedelta(seconds=1))
-    dates, clock = [], np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        if not is_gap(cell):
-            match = _CLOCK.search(cell)
-            dates.append(cell[: match.start()] if match else cell)
-            clock[row] = _clock(match) if match else 0
-    rows = np.flatnonzero(~np.isnan(clock))
-    if any(dates):
-        clock[rows] += _DAY * _days(column, rows, dates, clock[rows])
-    elif dates:  # a clock without a date starts again at midnight
-        clock[rows[1:]] += _DAY * np.cumsum(np.diff(clock[rows]) < -_DAY / 2)
-    return clock
-
-
-def _clock(match: re.Match[str]) -> float:
-    hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = match.groups()
-    if fraction and not seconds:  # 12:34.5, as on a stopwatch
-        hours, minutes, seconds = 0, hours, minutes
-    if half:
-        hours = int(hours) % 12 + 12 * (half in "pP")
-    zone = int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0)) if sign else 0
-    whole = 60 * (60 * int(hours) + int(minutes) - zone) + int(seconds or 0)
-    return whole + float(fraction.replace(",", ".") if fraction else 0)
-
-
-def _days(column: Column, rows: Rows, dates: list[str], clock: Times) -> Times:
-    """Days from the first date, in the one spelling that fits every date and is the most even."""
-    codes, distinct = pd.factorize(pd.Series(dates))
-    readings = [_ordinals(list(distinct), spelling) for spelling in ["days", *_DATES]]
-    known = max(map(len, readings))
-    if known < len(distinct):
-        row = rows[np.argmax(codes == known)]
-        raise column.error(
-            row,
-            f"{str(column.cells[row])[:40]!r} is not a time, or is spelled unlike those above; "
-            "write it as a number or as 2024-01-31 12:00:00",
+    def _error(self, i: int | np.intp, problem: str, mend: str) -> ValueError:
+        row = self.rows[i]
+        cell = self.clock.cells[row]
+        text = cell if isinstance(cell, str) else f"{cell:.15g}"
+        return self.clock.error(
+            row, Message(f"{problem} at {text!r}; {mend}, or leave out ", option("time"))
         )
-    shapes = {tuple(np.subtract(days, days[0])) for days in readings if len(days) == known}
-    options: list[Times] = [np.array(shape, dtype=float)[codes] for shape in sorted(shapes)]
-    if len(options) == 1:
-        return options[0]
-    steps = [np.diff(_DAY * days + clock) for days in options]
-    if sum(np.ptp(step) < step.min() / 2 for step in steps) > 1:
-        raise column.error(
-            rows[0],
-            f"{column.cells[rows[0]]!r} does not show which part is the day; "
-            "write the dates as 2024-01-31",
-        )
-    return options[int(np.argmin([np.ptp(step) for step in steps]))]
-
-
-def _ordinals(dates: list[str], spelling: str) -> list[int]:
-    """The numbers of the days, as far as the dates follow the spelling."""
-    days = []
-    with suppress(ValueError):
-        for date in dates:
-            words = " ".join(re.findall(r"\w+", date))
-            if spelling != "days":
-                days.append(datetime.strptime(words, spelling).toordinal())
-            elif elapsed := re.fullmatch(r"(\d+) days?|", words):  # a duration, as 2 days 03:00
-                days.append(int(elapsed[1] or 0))
-            else:
-                break
-    return days

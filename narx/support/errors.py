@@ -7,6 +7,7 @@ user's own files and columns are called.
 from __future__ import annotations
 
 import copy
+import shlex
 from collections.abc import Mapping
 from typing import Self
 
@@ -47,6 +48,24 @@ class Argument:
     def __str__(self) -> str:
         return self.wording or self.name
 
+    def as_flag(self, flag: str) -> str:
+        """Return the wording on the command line."""
+        return flag
+
+
+@attrs.frozen
+class Setting(Argument):
+    """An argument with the value to give it: ``time='t'`` in Python, ``--time t`` as a flag."""
+
+    value: object = attrs.field(kw_only=True)
+
+    def __str__(self) -> str:
+        return f"{self.name}={self.value!r}"
+
+    def as_flag(self, flag: str) -> str:
+        """Return the flag and the value, as a shell takes them."""
+        return f"{flag} {shlex.quote(str(self.value))}"
+
 
 @attrs.frozen
 class PythonOnly:
@@ -84,7 +103,9 @@ class Message(str):
     def in_flags(self, flags: Mapping[str, str]) -> str:
         """Return the text for the command line, given the flag of each argument that has one."""
         return "".join(
-            flags.get(part.name, str(part)) if isinstance(part, Argument) else str(part)
+            part.as_flag(flags[part.name])
+            if isinstance(part, Argument) and part.name in flags
+            else str(part)
             for part in self.parts
             if not isinstance(part, PythonOnly)
         )
@@ -98,6 +119,11 @@ def about(argument: str, *rest: Part) -> Message:
 def option(argument: str) -> Argument:
     """Return an argument whose bare name would read as an ordinary word."""
     return Argument(argument, f"the {argument} option")
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def message_of(problem: BaseException) -> Message:

@@ -1,0 +1,132 @@
+"""Pick the names of the columns from the rows above the data."""
+
+import re
+from itertools import pairwise
+
+from narx.reading._cells import is_gap, is_text, is_time_name, is_value
+from narx.reading._rows import COMMENT, Row, Shape, is_remark, width_of
+
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[-=_]+|1|[°º%‰].*|(1|[a-zA-Zµμ²³\d]{1,5})/[a-zA-Z]{1,3}\^?[23²³]?"
+    r"|[nuµμmcdhkMG]?(s|m|g|V|A|W|Wh|N|Nm|J|K|Pa|Hz|l|L|bar|rad|Ω|[oO]hm|mol)\^?[23²³]?|[CFh]"
+    r"|(?i:(sec|second|min|minute|hour|day|volt|amp|ampere|watt|met(er|re)|deg|degree|count"
+    r"|tick|sample|unit)s?|deg ?[cf]|celsius|kelvin|percent|rpm|psi|ppm|db|p\.?u\.?|a\.u\."
+    r"|hh:mm.*|yyyy.*)"
+)
+# What a logger notes under each name: how the samples were reduced, or how they are stored.
+_TREATMENT = re.compile(
+    r"smp|avg|min|max|tot|std|wvc|tm[nx]|smm|sample|average|mean|float\d*|double|u?int\d*", re.I
+)
+_MOST_CHANNELS = 64
+
+
+def find_header(rows: list[Row], shape: Shape, spaced: bool) -> tuple[Row, int]:
+    """The header, which is empty if there is none, and the index of the first row of data."""
+    first = _first_sample(rows, shape)
+    head = [_names(row, spaced) for row in _without_settings(rows[:first], shape.width)]
+    notes = [_is_note(*three) for three in zip([(), *head], head, [*head[1:], ()], strict=False)]
+    last = max((i for i, row in enumerate(head) if width_of(row)), default=-1)
+    ranked = []
+    for i, names in enumerate(head):
+        is_plain = not (spaced or is_remark(rows[i]))
+        width = width_of(names)
+        fits = width == shape.width or shape.width < width <= shape.size
+        fits |= is_plain and i == last and width == shape.width + 1  # rows leave a column out
+        values, words = shape.count(names)
+        is_numbered = fits and not is_remark(rows[i]) and _is_numbered(names)
+        is_named = any(map(is_text, names[shape.width > 1 :]))  # a title fills one cell
+        is_wordy = not values or (words > values and not spaced)
+        if is_numbered or (is_named and is_wordy and (fits or is_plain)):
+            is_sure = not values or (is_numbered and any(notes[i + 1 : i + 2]))
+            order = -i if notes[i] else i
+            ranked.append((is_sure, fits, not notes[i], not is_remark(rows[i]), order, names))
+    if not ranked:
+        while first and width_of(rows[first - 1]) and not any(map(is_text, rows[first - 1])):
+            first -= 1  # samples with cells missing
+        return [], first
+    *_, place, header = max(ranked)
+    start = abs(place) + 1
+    return header, max([start, *(i + 1 for i in range(start, first) if notes[i])])
+
+
+def _first_sample(rows: list[Row], shape: Shape) -> int:
+    """A labelled row of numbers is a setting, unless the samples follow on from it."""
+    samples = (i for i, row in enumerate(rows) if shape.is_data(row) and not shape.is_labelled(row))
+    first = next(samples, len(rows))
+    while first and shape.is_data(rows[first - 1]):
+        first -= 1
+    return first
+
+
+def _without_settings(head: list[Row], width: int) -> list[Row]:
+    """Cut off settings to the right of the columns: "name = value", or a name above its value."""
+    head = list(head)
+    for i, (row, below) in enumerate(pairwise([*head, ()])):
+        beside = [j for j in range(width, len(row)) if row[j].strip()]
+        if beside and all("=" in row[j] for j in beside):
+            head[i] = row[:width]
+        elif beside and all(is_text(row[j]) and any(map(is_value, below[j:][:1])) for j in beside):
+            head[i], head[i + 1] = row[:width], below[:width]
+    return head
+
+
+def _names(row: Row, spaced: bool) -> Row:
+    """The names in a row, without a comment's mark, and with "Time (s)" kept in one piece."""
+    if is_remark(row) and (spaced or row[0].startswith("# ")):
+        row = [COMMENT.sub("", row[0], count=1), *row[1:]]
+    if not spaced:
+        return row
+    names: list[str] = []
+    for cell in filter(None, row):
+        if names and cell[0] in "[(" and names[-1][-1] not in "])":
+            cell = f"{names.pop()} {cell}"
+        names.append(cell)
+    return names
+
+
+def _is_numbered(names: Row) -> bool:
+    """Whether the row names channels by number, as "x-axis, 1, 2" does."""
+    numbers = [name.strip() for name in names if is_value(name)]
+    if not (numbers and is_text(names[0]) and all(number.isdecimal() for number in numbers)):
+        return False
+    channels = [int(number[:9]) for number in numbers]
+    is_ordered = channels == sorted(set(channels)) and channels[-1] <= _MOST_CHANNELS
+    return is_ordered and (len(channels) > 1 or is_time_name(names[0]))
+
+
+def _is_note(above: Row, row: Row, below: Row) -> bool:
+    """Whether a row describes columns, by their units or the like, and does not name them."""
+    cells = [cell.strip() for cell in row if not is_gap(cell)]
+    if _is_units(cells) or (any(above) and _is_treatments(row)):
+        return True
+    names = {cell.strip() for cell in above if is_text(cell)}
+    if not cells or len(names) < max(width_of(row), 2):
+        return False
+    is_repetitive = len(set(cells)) < len(cells) and 2 * len(set(cells)) <= len(cells) + 1
+    is_repetitive = is_repetitive and all(map(is_text, cells))
+    return is_repetitive or (_is_treatments(below) and len(names) == len(below))
+
+
+def _is_treatments(row: Row) -> bool:
+    cells = [cell.strip() for cell in row if not is_gap(cell)]
+    return bool(cells) and is_gap(row[0]) and all(map(_TREATMENT.fullmatch, cells))
+
+
+def _is_units(cells: list[str]) -> bool:
+    units = [cell for cell in cells if _UNIT.fullmatch(cell)]
+    numbers = [cell for cell in cells if is_value(cell)]
+    return 2 * len(units) >= len(cells) and set(numbers) <= {"1"} < {"1", *units}
+
+
+def words_of_comment(head: list[Row], width: int) -> list[str]:
+    """The words of a comment just above the data, if there is one for each column."""
+    line = next((" ".join(row) for row in reversed(head) if width_of(row)), "")
+    words = list(_names(COMMENT.sub("", line, count=1).split(), spaced=True))
+    is_apt = len(set(words)) == len(words) == width and all(map(is_text, words))
+    return words if is_apt and COMMENT.match(line) else []
+
+
+def are_names(words: list[str]) -> bool:
+    """Whether such words are surely names, as "t u y" are, and not a title."""
+    symbols = [word for word in words if re.fullmatch(r"\w\d*|.*\w(_\w.*| ?[\[(].*)", word)]
+    return bool(words) and (len(symbols) == len(words) or is_time_name(words[0].split()[0]))

@@ -1,0 +1,111 @@
+"""Read MAT files of any version."""
+
+from io import BytesIO
+from typing import Any
+
+import attrs
+import numpy as np
+
+from narx.reading._binary import as_period, columns_of, opening, reader_for
+from narx.reading._cells import Column
+from narx.support.silence import ignoring
+
+_TO_SAVE = {
+    "timeseries": "its Time and Data as vectors, as in t = x.Time; y = x.Data",
+    "iddata": "its InputData and OutputData, as in u = x.InputData; y = x.OutputData",
+    "table": "table2struct(x, 'ToScalar', true)",
+    "timetable": "seconds(x.Time - x.Time(1)) and x.Variables",
+    "datetime": "posixtime(x)",
+    "duration": "seconds(x)",
+}
+
+
+def read_mat(raw: bytes) -> list[Column]:
+    """The vectors of a MAT file, and the columns of its matrices."""
+    is_hdf5 = raw.startswith((b"MATLAB 7.3", b"\x89HDF"))
+    h5py = reader_for("MAT v7.3", "h5py") if is_hdf5 else None
+    with opening("MAT", "save it again with save(file, '-v7')"):
+        if h5py:
+            with h5py.File(BytesIO(raw)) as file:
+                variables = _from_hdf5(file, h5py)
+        else:
+            variables = _variables(raw)
+    return [column for name, value in variables.items() for column in _columns(name, value)]
+
+
+def _variables(raw: bytes) -> dict[str, Any]:
+    from scipy.io import matlab
+
+    with ignoring(matlab.MatReadWarning, message='Duplicate variable name "None"'):
+        found = matlab.loadmat(BytesIO(raw), simplify_cells=True)
+    # scipy calls every object "None", and keeps only the last.
+    if isinstance(found.get("None"), matlab.MatlabOpaque):
+        del found["None"]
+        for name, part in matlab.varmats_from_mat(BytesIO(raw)):
+            if name == "None":
+                opaque = matlab.loadmat(part)[name]
+                found[opaque[0][0].decode()] = opaque
+    return {name: _plain(value) for name, value in found.items() if not name.startswith("__")}
+
+
+def _plain(value: Any) -> Any:
+    """A variable with its objects opened as structs, or named if they cannot be."""
+    from scipy.io import matlab
+
+    if isinstance(value, matlab.MatlabOpaque):
+        texts = [item for item in value.ravel()[0].item() if isinstance(item, bytes | str)]
+        return _unreadable(texts[-1])
+    if isinstance(value, matlab.MatlabObject) and value.size == 1:
+        value = value.item()
+    if isinstance(value, matlab.mat_struct):
+        value = {key: field for key, field in vars(value).items() if key != "_fieldnames"}
+    if isinstance(value, dict):
+        return {key: _plain(field) for key, field in value.items()}
+    return value
+
+
+def _from_hdf5(node: Any, h5py: Any) -> Any:
+    """A node as `_plain` would give it."""
+    kind = node.attrs.get("MATLAB_class", b"")
+    if isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
+        # Only hard links and plain storage, since the others can lead out of the file.
+        keys = [key for key in node if isinstance(node.get(key, getlink=True), h5py.HardLink)]
+        return {key: _from_hdf5(node[key], h5py) for key in keys if not key.startswith("#")}
+    if not isinstance(node, h5py.Dataset) or "MATLAB_object_decode" in node.attrs:
+        return _unreadable("sparse matrix" if "MATLAB_sparse" in node.attrs else kind)
+    if "MATLAB_empty" in node.attrs or node.external or node.is_virtual:
+        return np.empty(0)
+    array = np.asarray(node[()])
+    if kind == b"char":
+        return array.astype("<u2").tobytes().decode("utf-16-le", errors="replace")
+    if kind == b"cell" and array.size == 1:
+        return _from_hdf5(node.file[array.item()], h5py)
+    if array.dtype.names == ("real", "imag"):
+        array = array["real"] + 1j * array["imag"]
+    return array.T if kind else array  # MATLAB stores columns first
+
+
+def _unreadable(kind: bytes | str) -> Column:
+    kind = kind.decode(errors="replace") if isinstance(kind, bytes) else kind
+    mend = _TO_SAVE.get(kind, "its numbers as vectors")
+    return Column(
+        "", np.empty(0), fault=f"is a MATLAB {kind}, which only MATLAB reads; save {mend}"
+    )
+
+
+def _columns(name: str, value: Any) -> list[Column]:
+    """The columns of a variable. Those of an iddata have its period, and answer to its names."""
+    if not isinstance(value, dict):
+        return columns_of(name, value)
+    columns = []
+    for key, field in value.items():
+        found = _columns(f"{name}.{key}", field)
+        if key in ("InputData", "OutputData"):
+            labels = np.ravel(value.get(key.replace("Data", "Name"), ())).tolist()
+            if len(labels) != len(found) or not all(isinstance(label, str) for label in labels):
+                labels = [""] * len(found)
+            period = as_period(value.get("Ts"))
+            pairs = zip(found, labels, strict=True)
+            found = [attrs.evolve(column, alias=label, period=period) for column, label in pairs]
+        columns += found
+    return columns

@@ -1,0 +1,75 @@
+"""Put signals on a grid of any period."""
+
+import math
+
+import numpy as np
+
+from narx.signals import Floats, Mask
+
+_LONG = 3  # times the steps around it: a gap, which is never bridged
+_THINNING = 1.25  # periods over the mean step, from which aliasing needs a filter
+_REACH = 10  # periods that the filter looks to each side
+_CUTOFF = 0.8  # of the new Nyquist frequency, so that the stopband begins below it
+_SLACK = 1e-6  # of a period: a time this near to the grid is on it
+
+
+def count_samples(duration: float, period: float) -> int:
+    """The number of samples on a grid that starts with the record."""
+    return math.floor(duration / period + _SLACK) + 1
+
+
+def resampled(times: Floats, table: Floats, period: float) -> Floats:
+    """The columns of one experiment on a grid, each from the times at which it has values."""
+    position = (times - times[0]) / period
+    # Times such as 1.7e9 + 0.01 k carry the rounding of their floats.
+    slack = max(_SLACK, 4 * np.spacing(np.abs(times).max()) / period)
+    position = np.where(np.abs(position - np.rint(position)) < slack, np.rint(position), position)
+    result = np.full((count_samples(position[-1], 1), table.shape[1]), np.nan)
+    for column, target in zip(table.T, result.T, strict=True):
+        known = ~np.isnan(column)
+        if known.any():
+            _fill(target, position[known], column[known])
+    return result
+
+
+def _fill(target: Floats, position: Floats, values: Floats) -> None:
+    steps = np.diff(position)
+    is_gap = _are_gaps(steps)
+    is_held = 2 * np.count_nonzero(np.diff(values)[steps > 0]) <= np.count_nonzero(steps)
+    usual = steps[~is_gap & (steps > 0)]
+    density = 1 / usual.mean() if usual.size else 1
+    factor = math.ceil(density - 0.01) if density >= _THINNING else 1
+    cuts = np.flatnonzero(is_gap) + 1
+    for at, x in zip(np.split(position, cuts), np.split(values, cuts), strict=True):
+        first, last = math.ceil(at[0]), math.floor(at[-1])
+        if first <= last:
+            fine = np.arange(first * factor, last * factor + 1) / factor
+            if is_held:
+                dense = x[np.searchsorted(at, fine + _SLACK / factor, side="right") - 1]
+            else:
+                dense = np.interp(fine, at, x)
+            target[first : last + 1] = _thinned(dense, factor)
+
+
+def _are_gaps(steps: Floats) -> Mask:
+    """Mark the steps that are long for the record, for their neighbours and for the grid."""
+    if not steps.any():
+        return np.zeros(len(steps), dtype=bool)
+    usual = np.quantile(steps[steps > 0], 0.9, method="lower")
+    is_gap: Mask = steps > max(_LONG * usual, 1.5) * (1 + _SLACK)
+    for i in np.flatnonzero(is_gap):  # a solver takes long steps where little happens
+        around = steps[max(i - 3, 0) : i + 4]
+        is_gap[i] = steps[i] > _LONG * np.quantile(around[around > 0], 0.5, method="lower")
+    return is_gap
+
+
+def _thinned(x: Floats, factor: int) -> Floats:
+    """Every so many samples, after a low-pass filter that delays nothing."""
+    if factor == 1:
+        return x
+    from scipy.signal import firwin, upfirdn
+
+    taps = firwin(2 * _REACH * factor + 1, _CUTOFF / factor, window=("kaiser", 6))
+    padded = np.pad(x - x[0], _REACH * factor, mode="reflect", reflect_type="odd")
+    thin: Floats = x[0] + upfirdn(taps, padded, down=factor)[2 * _REACH :][: len(x) // factor + 1]
+    return thin
