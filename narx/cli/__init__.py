@@ -1,9 +1,11 @@
 """The `narx` command: its flags and their help.
 
-The work is in `_commands`, which is imported only to run one, so that --help answers at once.
+The work is in the modules beside it, which are imported only to run a command, so that
+--help answers at once.
 """
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,6 +25,7 @@ app = typer.Typer(
 )
 
 Strategy = StrEnum("Strategy", ["sfs", "osf", "oif", "o2s"])
+Outliers = StrEnum("Outliers", ["warn", "drop", "keep"])
 Language = StrEnum("Language", ["latex", "python", "c"])
 
 
@@ -31,12 +34,33 @@ def _flag(name: str, metavar: str, text: str, **settings: Any) -> Any:
 
 
 Texts = list[str] | None
-ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A file from narx fit --save.")]
+ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A file that --save wrote.")]
 Out = Annotated[Path | None, _flag("--out", "FILE", "Write here, and not to standard output.")]
-Time = Annotated[str | None, _flag("--time", "COL", "A time column, for the sampling period.")]
+Time = Annotated[str | None, _flag("--time", "COL", "A time column, for the period and for gaps.")]
+Resample = Annotated[
+    float | None, _flag("--resample", "PERIOD", "Put the signals on a grid of this period.")
+]
 Sheet = Annotated[str | None, _flag("--sheet", "NAME", "The sheet of a workbook.")]
 Encoding = Annotated[str | None, _flag("--encoding", "NAME", "Such as cp1252, if not detected.")]
 Decimal = Annotated[str | None, _flag("--decimal", "MARK", "'.' or ',', if not detected.")]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE", hidden=True)]
+Inputs = Annotated[
+    Texts, _flag("--input", "COL", "An input, by name or position from 0. Repeatable.")
+]
+Outputs = Annotated[list[str], _flag("--output", "COL", "An output, likewise.")]
+TestFiles = Annotated[
+    list[Path] | None, _flag("--test", "FILE", "A file to test the model on. Repeatable.")
+]
+TestInputs = Annotated[Texts, _flag("--test-input", "COL", "The test's column for each --input.")]
+TestOutputs = Annotated[
+    Texts, _flag("--test-output", "COL", "The test's column for each --output.")
+]
+TestStart = Annotated[
+    int | None, _flag("--n-init", "N", "Start the test's run from N measured outputs.")
+]
+Save = Annotated[Path | None, _flag("--save", "FILE", "Save the model, as JSON.")]
+Report = Annotated[Path | None, _flag("--report", "FILE", "Write an HTML report.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -65,16 +89,84 @@ def demo() -> None:
 
 
 @app.command()
-def fit(
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE", hidden=True),
-    ],
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", hidden=True)],
     *,
-    inputs: Annotated[
-        Texts, _flag("--input", "COL", "An input, by name or position from 0. Repeatable.")
+    inputs: Inputs = None,
+    outputs: Annotated[Texts, _flag("--output", "COL", "An output, likewise.")] = None,
+    time: Time = None,
+    resample: Resample = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+) -> None:
+    """Show a file's columns, time and suspect samples.
+
+    It ends with the narx auto line that fits the file. Inputs and outputs are guessed unless given.
+    """
+    from narx.cli import _flags, _inspecting
+
+    reader = _flags.Reader(time, resample, sheet, encoding, decimal)
+    _inspecting.inspect(file, reader, inputs or [], outputs or [])
+
+
+@app.command()
+def auto(
+    files: Files,
+    *,
+    inputs: Inputs = None,
+    outputs: Outputs,
+    max_seconds: Annotated[
+        float | None, _flag("--max-seconds", "S", "A budget of time for the searches.")
     ] = None,
-    outputs: Annotated[list[str], _flag("--output", "COL", "An output, likewise.")],
+    max_terms: Annotated[
+        int | None, _flag("--max-terms", "N", "The most terms for each output.")
+    ] = None,
+    max_lag: Annotated[
+        int | None,
+        _flag("--max-lag", "N", "The longest lag (default 50, or less on a short record)."),
+    ] = None,
+    n_jobs: Annotated[int | None, _flag("--n-jobs", "N", "Workers, or -1 for all cores.")] = None,
+    test_files: TestFiles = None,
+    test_inputs: TestInputs = None,
+    test_outputs: TestOutputs = None,
+    n_init: TestStart = None,
+    time: Time = None,
+    resample: Resample = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    save: Save = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find a model that simulates well, with no settings.
+
+    Each FILE is one experiment. For example:
+
+    narx auto rig.csv --input valve --output level --save model.json
+    """
+    from narx.cli import _commands, _flags
+
+    _flags.check_targets({"--save": save, "--report": report}, [*files, *(test_files or [])])
+    reader = _flags.Reader(time, resample, sheet, encoding, decimal)
+    data = reader.record(files, inputs or [], outputs)
+    test = reader.test_record(data, test_files, test_inputs, test_outputs)
+    limits: dict[str, Any] = {
+        "max_seconds": max_seconds,
+        "max_terms": max_terms,
+        "max_lag": max_lag,
+    }
+    find = partial(_commands.auto, **limits, n_jobs=n_jobs)
+    _commands.fit(find, data, test, n_init, save=save, report_path=report, as_json=as_json)
+
+
+@app.command()
+def fit(
+    files: Files,
+    *,
+    inputs: Inputs = None,
+    outputs: Outputs,
     y_lags: Annotated[
         Texts,
         _flag(
@@ -99,39 +191,35 @@ def fit(
         Texts, _flag("--force", "TERM", "A term that the model must hold. Repeatable.")
     ] = None,
     noise_lags: Annotated[int, _flag("--noise-lags", "N", "The order of a noise model.")] = 0,
-    test_files: Annotated[
-        list[Path] | None, _flag("--test", "FILE", "A file to test the model on. Repeatable.")
-    ] = None,
-    test_inputs: Annotated[
-        Texts, _flag("--test-input", "COL", "The test's column for each --input.")
-    ] = None,
-    test_outputs: Annotated[
-        Texts, _flag("--test-output", "COL", "The test's column for each --output.")
-    ] = None,
-    n_init: Annotated[
-        int | None, _flag("--n-init", "N", "Start the test's run from N measured outputs.")
-    ] = None,
+    outliers: Annotated[
+        Outliers, typer.Option(case_sensitive=False, help="What to do about isolated bad samples.")
+    ] = Outliers.warn,
+    test_files: TestFiles = None,
+    test_inputs: TestInputs = None,
+    test_outputs: TestOutputs = None,
+    n_init: TestStart = None,
     time: Time = None,
+    resample: Resample = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
-    save: Annotated[Path | None, _flag("--save", "FILE", "Save the model, as JSON.")] = None,
-    report: Annotated[Path | None, _flag("--report", "FILE", "Write an HTML report.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    save: Save = None,
+    report: Report = None,
+    as_json: AsJson = False,
 ) -> None:
-    """Find a model, and print it with its free-run error.
+    """Find a model among the terms that you describe.
 
-    Each FILE (CSV, DAT, XLSX, MAT or NumPy) is one experiment. For example:
+    Each FILE is one experiment. For example:
 
     narx fit rig.csv --input valve --output level --save model.json
     """
     from narx.cli import _commands, _flags
 
     _flags.check_targets({"--save": save, "--report": report}, [*files, *(test_files or [])])
-    reader = _flags.Reader(time, sheet, encoding, decimal)
+    reader = _flags.Reader(time, resample, sheet, encoding, decimal)
     data = reader.record(files, inputs or [], outputs)
     test = reader.test_record(data, test_files, test_inputs, test_outputs)
-    settings = {
+    settings: dict[str, Any] = {
         "y_lags": _flags.lags("--y-lags", y_lags, outputs, data.outputs),
         "u_lags": _flags.lags("--u-lags", u_lags, inputs or [], data.inputs),
         "degree": degree,
@@ -140,8 +228,10 @@ def fit(
         "factors": factors or (),
         "forced": forced or (),
         "noise_lags": noise_lags,
+        "outliers": outliers.value,
     }
-    _commands.fit(data, settings, test, n_init, save=save, report_path=report, as_json=as_json)
+    find = partial(_commands.identify, **settings)
+    _commands.fit(find, data, test, n_init, save=save, report_path=report, as_json=as_json)
 
 
 @app.command()
@@ -163,7 +253,11 @@ def simulate(
     n_samples: Annotated[
         int | None, _flag("--n-samples", "N", "The run's length, for a model without inputs.")
     ] = None,
+    level: Annotated[
+        float | None, _flag("--interval", "LEVEL", "Add a prediction interval, such as 0.95.")
+    ] = None,
     time: Time = None,
+    resample: Resample = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -171,16 +265,19 @@ def simulate(
 ) -> None:
     """Run a saved model free, and write its output as CSV.
 
-    If the file holds the measured output, the error goes to standard error.
+    If the file holds the measured output, the error goes to standard error. Where its last
+    outputs are blank, they are forecast from the last measured ones.
     """
-    from narx.cli import _commands, _flags
+    from narx.cli import _commands, _flags, _simulating
 
     _flags.check_targets({"--out": out}, [model, file])
     loaded = _commands.load(model)
-    reader = _flags.Reader(time, sheet, encoding, decimal)
+    reader = _flags.Reader(time, resample, sheet, encoding, decimal)
     start = _flags.initial_outputs(y_init, n_init, loaded)
     data = reader.record_for(loaded, file, inputs, outputs, needs_outputs=start is None)
-    _commands.simulate(loaded, data, start, n_init, n_samples, out)
+    _simulating.simulate(
+        loaded, data, y_init=start, n_init=n_init, n_samples=n_samples, level=level, out=out
+    )
 
 
 @app.command()

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 import math
 import sys
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
@@ -21,15 +17,12 @@ from rich.table import Column, Table
 from narx import studies
 from narx.analysis.validation import Validation, assess, validate
 from narx.cli._flags import Record
-from narx.cli._terminal import emit, say
+from narx.cli._terminal import deliver, emit, say
 from narx.fit import Fit
-from narx.fitting.identification import identify
-from narx.model import Model, accuracy, running, starts
+from narx.fitting.automatic.entry import auto as auto
+from narx.fitting.identification import identify as identify
+from narx.model import accuracy, running, starts
 from narx.model import load as load
-from narx.signals import Floats, Mask, Signals
-from narx.support.arguments import check_count
-from narx.support.errors import DataError, amended
-from narx.support.files import write_text
 from narx.writing import exporting, reporting
 
 _DEMO_SYSTEM = "S5"
@@ -57,13 +50,14 @@ def demo() -> None:
         f"\nOf {len(result.choice.candidates)} candidates, it chose {len(true.keys() & found)} of "
         f"the {len(true)} true terms and {len(found.keys() - true)} others.\n"
         f"Free-run RMSE on fresh data: {ours.rmse['y']:.4g}, and {best.rmse['y']:.4g} for the true "
-        "equation.\n\nNext, your own data: narx fit FILE --input COL --output COL"
+        "equation.\n\nNext, your own data: narx inspect FILE shows its columns, and the "
+        "narx auto line that fits it."
     )
 
 
 def fit(
+    find: Callable[..., Fit],
     data: Record,
-    settings: Mapping[str, Any],
     test: Record | None,
     n_init: int | None,
     *,
@@ -71,24 +65,22 @@ def fit(
     report_path: Path | None,
     as_json: bool,
 ) -> None:
-    """Identify a model. It is saved before anything else can go wrong."""
+    """Find a model, by `auto` or `identify`. It is saved before anything else can go wrong."""
     if report_path:
         reporting.require_matplotlib()
     if n_init is not None and not test:
         raise ValueError("--n-init is for test data. Add --test or --test-output, or leave it out.")
     starts.check_n_init(n_init, 0)
-    with _about(data):
+    with data.blamed():
         progress = sys.stderr.isatty()
-        result = identify(
-            data.u, data.y, **settings, sampling_period=data.period, progress=progress
-        )
+        result = find(data.u, data.y, sampling_period=data.period, progress=progress)
     if save:
         result.model.save(save)
     if not as_json:
         say(str(result))
     checks = {"training": assess(result.model, result.signals)}
     if test:
-        with _about(test):
+        with test.blamed():
             checks["test"] = validate(result.model, test.u, test.y, n_init=n_init)
     if as_json:
         emit(json.dumps(_document(result, checks), indent=2, allow_nan=False) + "\n")
@@ -97,10 +89,19 @@ def fit(
     if report_path:
         with _busy("Drawing the report"):
             pair = (test.u, test.y) if test else None
-            reporting.report(result, report_path, test=pair, n_init=n_init)
+            source = _source(data, test)
+            reporting.report(result, report_path, test=pair, n_init=n_init, source=source)
     for what, path in ("model", save), ("report", report_path):
         if path and not as_json:
             say(f"The {what} is in {path}")
+
+
+def _source(data: Record, test: Record | None) -> str:
+    """The files' names, without folders: a report is passed on."""
+    source = ", ".join(file.name for file in data.files)
+    if test and list(test.files) != list(data.files):
+        source += f", tested on {', '.join(file.name for file in test.files)}"
+    return source
 
 
 def _verdicts(checks: Mapping[str, Validation]) -> Iterator[str]:
@@ -124,6 +125,10 @@ def _document(result: Fit, checks: Mapping[str, Validation]) -> dict[str, Any]:
         "coefficients": model.coefficients.tolist(),
         **{key: getattr(model, key) for key in ("targets", "inputs", "outputs", "noise")},
         "sampling_period": model.sampling_period,
+        "bounds": model.bounds,
+        "change_bounds": model.change_bounds,
+        "held_back": {name: finite(choice.held_back) for name, choice in result.choices.items()},
+        "findings": {name: choice.findings for name, choice in result.choices.items()},
         "finished": result.finished,
         "training": None,
         "test": None,
@@ -140,76 +145,9 @@ def _document(result: Fit, checks: Mapping[str, Validation]) -> dict[str, Any]:
     return document
 
 
-def simulate(
-    model: Model,
-    data: Record,
-    y_init: Floats | None,
-    n_init: int | None,
-    n_samples: int | None,
-    out: Path | None,
-) -> None:
-    """Write a free run as CSV, and its error as an aside. A run that diverges fails."""
-    (table,) = data.tables
-    n_outputs = len(model.outputs)
-    if n_samples is not None and model.inputs:
-        raise ValueError("This model runs for as long as its input. Leave out --n-samples.")
-    n = len(table) if n_samples is None else check_count("n_samples", n_samples, 1)
-    measured = np.full((n, n_outputs), np.nan)
-    if data.outputs:
-        measured[: len(table)] = table[:n, -n_outputs:]
-    if y_init is not None and len(y_init) > n:
-        raise ValueError(f"--y-init stands for {len(y_init)} samples, but the run has only {n}.")
-    with _about(data):
-        start = measured if y_init is None else y_init
-        signals = running.record(model, data.u, start, pad=True, n_samples=n)
-        if y_init is None:
-            rows = _after_measured_outputs(signals, model.max_lag, n_init)
-        else:
-            rows = starts.after_initial_values(signals, model.max_lag)
-    # A gap is neither simulated nor a start.
-    run = running.free_run(model, signals, rows).only(rows | signals.rows(0))
-    run.warn(model.ranges)
-    _deliver(_as_csv(model.outputs, run.outputs), out)
-    for name, y, simulated in zip(
-        model.outputs, measured[rows].T, run.outputs[rows].T, strict=True
-    ):
-        if (known := ~np.isnan(y)).any():
-            errors = accuracy.described(*accuracy.errors(y[known], simulated[known]))
-            say(f"Free-run error of {name} on {known.sum():,} samples: {errors}", aside=True)
-    if run.diverged is not None:
-        sys.exit(1)
-
-
-def _after_measured_outputs(signals: Signals, lag: int, n_init: int | None) -> Mask:
-    n_init = starts.check_n_init(n_init, lag)
-    rows = starts.wherever_possible(signals, lag, n_init)
-    if not rows.any():
-        raise DataError(
-            f"no sample follows {n_init} with inputs and outputs to start from; give a longer "
-            "record, or the first outputs with --y-init"
-        )
-    if n_restarts := int((np.diff(rows, prepend=False) & rows).sum()) - 1:
-        warnings.warn(f"The run restarts after gaps, {n_restarts} in all.", stacklevel=1)
-    return rows
-
-
-def _as_csv(names: tuple[str, ...], values: Floats) -> str:
-    text = io.StringIO()
-    # A spreadsheet would take these for formulas; the apostrophe marks them as text.
-    header = [f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in names]
-    # A spreadsheet may also split at a semicolon, so all but plain names are quoted.
-    is_plain = all(name.isidentifier() for name in names)
-    writer = csv.writer(
-        text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if is_plain else csv.QUOTE_ALL
-    )
-    writer.writerow(header)
-    rows = (",".join(map(repr, row)).replace("nan", "NaN") + "\n" for row in values.tolist())
-    return text.getvalue() + "".join(rows)
-
-
 def export(model: Path, language: Any, name: str, out: Path | None) -> None:
     """Write a saved model in another language."""
-    _deliver(exporting.export(load(model), language, name=name), out)
+    deliver(exporting.export(load(model), language, name=name), out)
 
 
 def reproduce(out: Path, seeds: int | None) -> None:
@@ -219,25 +157,9 @@ def reproduce(out: Path, seeds: int | None) -> None:
         say(str(path))
 
 
-def _deliver(content: str, out: Path | None) -> None:
-    if out:
-        write_text(out, content)
-    else:
-        emit(content)
-
-
 @contextmanager
 def _busy(doing: str) -> Iterator[None]:
     """Show a spinner, if there is a terminal to show it on."""
     console = Console(stderr=True, quiet=not sys.stderr.isatty())
     with console.status(doing, spinner="line"):
         yield
-
-
-@contextmanager
-def _about(data: Record) -> Iterator[None]:
-    """Name the files in an error whose cause lies in their samples."""
-    try:
-        yield
-    except DataError as error:
-        raise amended(error, before=f"{', '.join(map(str, data.files))}: ") from None

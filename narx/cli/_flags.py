@@ -6,7 +6,8 @@ import math
 import os
 import re
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ import subsetsearch as ss
 from narx.model import Model
 from narx.reading.reader import read
 from narx.signals import Floats, Names
-from narx.support.errors import NoSuchColumn, amended
+from narx.support.errors import DataError, NoSuchColumn, amended
 from narx.support.files import is_stream
 from narx.terms import MAX_LAG
 
@@ -48,6 +49,14 @@ class Record:
         """The outputs, likewise."""
         return self._columns(self.outputs, len(self.inputs))
 
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name the files in an error whose cause lies in their samples."""
+        try:
+            yield
+        except DataError as error:
+            raise amended(error, before=f"{', '.join(map(str, self.files))}: ") from None
+
     def _columns(self, names: Names, first: int) -> Any:
         parts = [dict(zip(names, table.T[first:], strict=False)) for table in self.tables]
         return parts if len(parts) > 1 else parts[0]
@@ -58,6 +67,7 @@ class Reader:
     """The flags that say how to read a file."""
 
     time: str | None
+    resample: float | None
     sheet: str | None
     encoding: str | None
     decimal: str | None
@@ -134,7 +144,7 @@ def _check_period(file: Path, period: float | None, wanted: float | None, whose:
     if period and wanted and not math.isclose(period, wanted, rel_tol=_SAME_PERIOD):
         raise ValueError(
             f"{file}: the sampling period is {period:.6g}, but {whose} is {wanted:.6g}; "
-            "resample the record"
+            f"give --resample {wanted:.12g}"
         )
 
 

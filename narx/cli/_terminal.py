@@ -10,9 +10,11 @@ import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from narx.support.errors import message_of
+from narx.support.files import write_text
 
 INTERRUPTED = 130
 
@@ -28,6 +30,14 @@ def emit(content: str) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
     print(content, end="", flush=True)
+
+
+def deliver(content: str, out: Path | None) -> None:
+    """Write the content of a file to that file, or else print it."""
+    if out:
+        write_text(out, content)
+    else:
+        emit(content)
 
 
 def _complain(kind: str, problem: BaseException, flags: Mapping[str, str]) -> None:

@@ -26,6 +26,7 @@ def find_header(rows: list[Row], shape: Shape, spaced: bool) -> tuple[Row, int]:
     head = [_names(row, spaced) for row in _without_settings(rows[:first], shape.width)]
     notes = [_is_note(*three) for three in zip([(), *head], head, [*head[1:], ()], strict=False)]
     last = max((i for i, row in enumerate(head) if width_of(row)), default=-1)
+    lowest = max((i for i, row in enumerate(head) if width_of(row) and not notes[i]), default=0)
     ranked = []
     for i, names in enumerate(head):
         is_plain = not (spaced or is_remark(rows[i]))
@@ -33,11 +34,12 @@ def find_header(rows: list[Row], shape: Shape, spaced: bool) -> tuple[Row, int]:
         fits = width == shape.width or shape.width < width <= shape.size
         fits |= is_plain and i == last and width == shape.width + 1  # rows leave a column out
         values, words = shape.count(names)
-        is_numbered = fits and not is_remark(rows[i]) and _is_numbered(names)
+        is_numbered = width == shape.width and i >= lowest and _is_numbered(rows[i])
         is_named = any(map(is_text, names[shape.width > 1 :]))  # a title fills one cell
         is_wordy = not values or (words > values and not spaced)
         if is_numbered or (is_named and is_wordy and (fits or is_plain)):
-            is_sure = not values or (is_numbered and any(notes[i + 1 : i + 2]))
+            # Above their units, numbered channels are surely no setting such as "Gains, 1, 2".
+            is_sure = not values or (is_numbered and i < last and _are_channels(names, head[last]))
             order = -i if notes[i] else i
             ranked.append((is_sure, fits, not notes[i], not is_remark(rows[i]), order, names))
     if not ranked:
@@ -50,23 +52,29 @@ def find_header(rows: list[Row], shape: Shape, spaced: bool) -> tuple[Row, int]:
 
 
 def _first_sample(rows: list[Row], shape: Shape) -> int:
-    """A labelled row of numbers is a setting, unless the samples follow on from it."""
-    samples = (i for i, row in enumerate(rows) if shape.is_data(row) and not shape.is_labelled(row))
+    """Labelled rows of numbers are settings if a row of names follows them."""
+    samples = (i for i, row in enumerate(rows) if shape.is_data(row))
     first = next(samples, len(rows))
-    while first and shape.is_data(rows[first - 1]):
-        first -= 1
+    if first < len(rows) and shape.is_labelled(rows[first]):
+        plain = next((i for i in samples if not shape.is_labelled(rows[i])), first)
+        for i in range(plain - 1, first, -1):
+            if shape.count(rows[i]) == (0, len(shape.valued)):
+                return next(j for j in range(i, plain + 1) if shape.is_data(rows[j]))
     return first
 
 
 def _without_settings(head: list[Row], width: int) -> list[Row]:
     """Cut off settings to the right of the columns: "name = value", or a name above its value."""
     head = list(head)
+    last = max((i for i, row in enumerate(head) if width_of(row)), default=0)
     for i, (row, below) in enumerate(pairwise([*head, ()])):
         beside = [j for j in range(width, len(row)) if row[j].strip()]
         if beside and all("=" in row[j] for j in beside):
             head[i] = row[:width]
-        elif beside and all(is_text(row[j]) and any(map(is_value, below[j:][:1])) for j in beside):
-            head[i], head[i + 1] = row[:width], below[:width]
+        elif beside and i == last - 1:
+            are_set = (is_text(row[j]) and j < len(below) and is_value(below[j]) for j in beside)
+            if all(are_set):
+                head[i], head[i + 1] = row[:width], below[:width]
     return head
 
 
@@ -87,11 +95,17 @@ def _names(row: Row, spaced: bool) -> Row:
 def _is_numbered(names: Row) -> bool:
     """Whether the row names channels by number, as "x-axis, 1, 2" does."""
     numbers = [name.strip() for name in names if is_value(name)]
-    if not (numbers and is_text(names[0]) and all(number.isdecimal() for number in numbers)):
+    if is_remark(names) or not (
+        numbers and is_text(names[0]) and all(number.isdecimal() for number in numbers)
+    ):
         return False
     channels = [int(number[:9]) for number in numbers]
     is_ordered = channels == sorted(set(channels)) and channels[-1] <= _MOST_CHANNELS
-    return is_ordered and (len(channels) > 1 or is_time_name(names[0]))
+    return is_ordered and (len(channels) > 1 or (is_time_name(names[0]) and channels[0] <= 8))
+
+
+def _are_channels(names: Row, units: Row) -> bool:
+    return is_time_name(names[0]) or len(set(units)) < len(units)
 
 
 def _is_note(above: Row, row: Row, below: Row) -> bool:

@@ -50,7 +50,14 @@ def choose(
             for column in found
             if column.is_signal() and not (clock and column.cells is clock.cells)
         ]
-    return [pick(key, found) for key in keys]
+    chosen = [pick(key, found) for key in keys]
+    # Columns of one name can only have been picked by position, which then tells them apart.
+    return [
+        attrs.evolve(column, name=f"{column.name}_{key}")
+        if any(other.name == column.name and other.cells is not column.cells for other in chosen)
+        else column
+        for key, column in zip(keys, chosen, strict=True)
+    ]
 
 
 def pick(key: str | int, found: list[Column]) -> Column:

@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import narx
 import narx.cli._commands
@@ -20,6 +22,7 @@ from narx.studies import generate
 
 pytestmark = pytest.mark.filterwarnings("ignore::narx.ExtrapolationWarning")
 DATA = generate("S5", n_samples=400)
+AUTO = "auto rig.csv --input valve --output level"
 FIT = "fit rig.csv --input valve --output level --y-lags 2 --u-lags 2"
 
 
@@ -87,6 +90,7 @@ def test_demo_needs_no_extras_and_survives_an_ascii_terminal():
     )
     assert (done.returncode, done.stderr) == (0, b"")
     assert b"4 of the 4 true terms and 0 others" in done.stdout
+    assert b"narx inspect FILE" in done.stdout
 
 
 def test_fit_prints_and_saves_what_identify_finds(run, model):
@@ -153,7 +157,94 @@ def test_warnings_speak_of_flags(run):
 def test_report(run):
     pytest.importorskip("matplotlib")
     assert run(f"{FIT} --test rig.csv --report fit.html").code == 0
-    assert "Residual tests on the test data" in Path("fit.html").read_text("utf-8")
+    page = Path("fit.html").read_text("utf-8")
+    assert "Residual tests on the test data" in page
+    assert "rig.csv" in page
+
+
+def test_auto_prints_and_saves_what_the_library_finds(run):
+    flags = "--max-lag 2 --max-terms 4 --time t --test rig.csv --save new.json --json"
+    document = json.loads(run(f"{AUTO} {flags}").out)
+    expected = narx.auto(
+        {"Valve": DATA.u}, {"Level": DATA.y}, max_lag=2, max_terms=4, sampling_period=0.5
+    )
+    assert narx.load("new.json") == expected.model
+    assert document["held_back"] == {"Level": expected.choice.held_back}
+    assert document["findings"] == {"Level": list(expected.choice.findings)}
+    for key in "bounds", "change_bounds":
+        assert document[key] == {k: list(v) for k, v in getattr(expected.model, key).items()}
+    assert document["test"]["rmse"] == pytest.approx(expected.rmse)
+
+
+def test_outliers_are_named_dropped_or_kept(run):
+    is_bad = np.arange(400) == 123
+    write("rig.csv", Valve=DATA.u, Level=np.where(is_bad, -999, DATA.y))
+    flags = "--n-terms 4 --json"
+    warned = run(f"{FIT} {flags}").err
+    assert "Level has an outlier at sample 123" in warned
+    assert "--outliers" in warned
+    assert "outlier" not in run(f"{FIT} {flags} --outliers keep").err
+    document = json.loads(run(f"{FIT} {flags} --outliers drop").out)
+    expected = fitted(y=np.where(is_bad, np.nan, DATA.y), n_terms=4)
+    assert document["coefficients"] == expected.coefficients.tolist()
+
+
+def test_repairs_are_told_once_and_in_flags(run):
+    kept = np.arange(400) % 100 != 50
+    write("rig.csv", t=np.arange(400)[kept], Valve=DATA.u[kept], Level=DATA.y[kept])
+    assert run(f"{FIT} --n-terms 4").err.endswith("taken as even; add --time t\n")
+    done = run(f"{FIT} --n-terms 4 --time t --test rig.csv --save new.json")
+    assert done.err == "Warning: rig.csv: 4 missed samples left as gaps, from line 52 on\n"
+    expected = fitted(*(np.where(kept, x, np.nan) for x in (DATA.u, DATA.y)), n_terms=4)
+    assert narx.load("new.json").coefficients.tolist() == expected.coefficients.tolist()
+
+
+def test_inspect_shows_columns_faults_and_the_next_line(run):
+    y = np.where(np.arange(400) == 123, -999, DATA.y)
+    columns = {"n": range(400), "Time (s)": np.arange(400) / 2, "y 1": y, "Valve": DATA.u}
+    table = pd.DataFrame(columns | {"gain": 2, "note": "ok", "spare": ["x", *range(399)]})
+    table.drop([200, 201]).to_csv("my rig.csv", index=False)
+    done = run("inspect", "my rig.csv")
+    title, *lines, line = done.out.splitlines()
+    rows = [" ".join(row.split()) for row in lines]
+    assert (done.code, done.err) == (0, "")
+    assert title == "my rig.csv: 400 samples at a period of 0.5, by the column 'Time (s)'"
+    assert rows[2:8] == [
+        "0 n 0 399 2 counts the rows",
+        "1 Time (s) time",
+        f"2 y 1 -999 {y.max():.6g} 2 output",
+        f"3 Valve {DATA.u.min():.6g} {DATA.u.max():.6g} 2 input",
+        "4 gain 2 2 2 constant",
+        "5 note text",
+    ]
+    assert "'x' is not a number" in rows[8]
+    assert "2 missed samples left as gaps, from line 202 on." in rows
+    assert "Suspect: y 1 has an outlier at sample 123." in rows
+    assert line == "narx auto 'my rig.csv' --time 'Time (s)' --input Valve --output 'y 1'"
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "expected"),
+    [
+        ("a,b\n1,5\n1,6\n1,8\n2,7\n", "", "--input a --output b"),
+        ("b,a\n5,1\n6,1\n8,1\n7,2\n", "", "--input a --output b"),
+        ("b,a\n5,1\n6,1\n8,1\n7,2\n", "--output a --decimal .", "--decimal . --input b --output a"),
+        ("a,a\n1,5\n4,6\n1,8\n", "", "--input 0 --output 1"),
+        ("0 5\n0.5 6\n1 8\n1.5 3\n", "", "--time c0 --output c1"),
+        (
+            "t,y\n0,5\n1,6\n2,8\n2.2,1\n2.3,4\n3.9,7\n4.3,2\n",
+            "",
+            "--time t --resample 0.7 --output y",
+        ),
+        ("t,y\n" + "".join(f"{k // 2},{k * k}\n" for k in range(40)), "", "--output y"),
+    ],
+)
+def test_inspect_ends_with_a_line_that_reads_the_file(run, monkeypatch, content, flags, expected):
+    Path("log.txt").write_text(content)
+    line = run(f"inspect log.txt {flags}").out.splitlines()[-1]
+    assert line == f"narx auto log.txt {expected}"
+    monkeypatch.setattr(narx.cli._commands, "fit", lambda *_, **__: print("read"))
+    assert run("", *shlex.split(line)[1:])[:2] == (0, "read\n")
 
 
 @pytest.mark.parametrize(
@@ -200,6 +291,19 @@ def test_what_would_fail_afterwards_is_refused_before_fitting(run, monkeypatch, 
         (f"{FIT} --test-output level", "give both --test-input and --test-output"),
         (f"{FIT} --n-init 5", "--n-init is for test data"),
         (f"{FIT} --time t --test slow.csv", "slow.csv: the sampling period is 1, but"),
+        (f"{FIT} --resample 1", "--resample needs each row's time; set --time"),
+        (f"{FIT} --time t --resample 0", "--resample must be a positive period"),
+        ("fit uneven.csv --output y --time t", "add --resample 0.7 to put"),
+        (f"{AUTO} --max-seconds -1", "--max-seconds must"),
+        (f"{AUTO} --max-terms 0", "--max-terms must"),
+        (f"{AUTO} --max-lag 0", "--max-lag must"),
+        (f"{AUTO} --save rig.csv", "would overwrite"),
+        ("inspect rig.csv --input pump", "no column 'pump'"),
+        ("inspect rig.csv --input valve --output 1", "named twice"),
+        ("inspect bad.csv --output b", "bad.csv: line 3"),
+        ("inspect model.json", "model.json: "),
+        ("simulate model.json rig.csv --interval 95", "--interval must lie between 0 and 1"),
+        ("simulate model.json inputs.csv --y-init 0 --interval 0.9", "needs 20 of them, not 0"),
         ("simulate rig.csv rig.csv", "rig.csv is not a usable model file"),
         ("simulate model.json bad.csv", "name the column with --input"),
         ("simulate model.json inputs.csv", "or give the first outputs with --y-init"),
@@ -216,6 +320,7 @@ def test_what_would_fail_afterwards_is_refused_before_fitting(run, monkeypatch, 
 )
 def test_each_problem_gets_one_line(run, line, message):
     Path("bad.csv").write_text("a,b\n1,2\n3,oops\n5,6\n")
+    write("uneven.csv", t=[0, 1, 2, 2.2, 2.3, 3.9, 4.3], y=range(7))
     write("slow.csv", t=range(400), Valve=DATA.u, Level=DATA.y)
     done = run(line)
     assert (done.code, done.out, done.err.count("\n")) == (1, "", 1)
@@ -244,6 +349,41 @@ def test_simulate_from_an_output_column_that_holds_only_the_start(run, model):
     done = run("simulate model.json start.csv")
     np.testing.assert_array_equal(column(done.out), model.simulate(DATA.u, DATA.y[:2]))
     assert done.err == ""
+
+
+def test_simulate_forecasts_from_the_last_measured_outputs(run, model):
+    write("plan.csv", Valve=DATA.u, Level=np.r_[DATA.y[:380], [np.nan] * 20])
+    done = run("simulate model.json plan.csv")
+    free, ahead = model.simulate(DATA.u, DATA.y[:2]), model.simulate(DATA.u, DATA.y[:380])
+    np.testing.assert_array_equal(column(done.out), np.r_[free[:380], ahead[380:]])
+    assert "on 378 samples" in done.err
+    assert "Forecast of 20 samples" in done.err
+    np.testing.assert_array_equal(column(run("simulate model.json plan.csv --n-init 2").out), free)
+
+
+@pytest.mark.parametrize("start", ["", "--n-init 2", "--y-init 0"])
+def test_simulate_writes_an_interval(run, start):
+    narx.Model(["y(k-1)", "u(k-1)"], [0.9, 1]).save("lag.json")
+    u, e = np.random.default_rng(0).normal(size=(2, 1500))
+    y = lfilter([0, 1], [1, -0.9], u) + lfilter([1], [1, -0.9], e)
+    write("plan.csv", u=u, y=np.r_[y[:-2], np.nan, np.nan])
+    assert run(f"simulate lag.json plan.csv --interval 0.95 --out run.csv {start}").code == 0
+    band = narx.read("run.csv")
+    assert list(band) == ["y", "y_lower", "y_upper"]
+    assert ((band.y_lower < band.y) & (band.y < band.y_upper))[2:].all()
+    deviation = (band.y_upper - band.y_lower).to_numpy() / (2 * 1.96)
+    settled = (1 - 0.9**2) ** -0.5
+    assert deviation[50:-2].mean() == pytest.approx(settled, rel=0.1)
+    expected = [settled] * 2 if start else [1, np.hypot(1, 0.9)]
+    assert deviation[-2:] == pytest.approx(expected, rel=0.15)
+
+
+def test_simulate_with_a_slow_sensor(run):
+    narx.Model(["y(k-2)", "u(k-1)"], [0.5, 1]).save("slow.json")
+    write("slow.csv", u=[1] * 7, y=[0, np.nan, 9, np.nan, 9, np.nan, 9])
+    done = run("simulate slow.json slow.csv")
+    np.testing.assert_array_equal(column(done.out)[::2], [0, 1, 1.5, 1.75])
+    assert "restarts" not in done.err
 
 
 def test_simulate_restarts_after_a_gap(run, model):

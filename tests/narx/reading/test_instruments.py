@@ -107,6 +107,11 @@ def test_a_comment_names_columns_without_taking_their_numbers(told):
     assert_array_equal(told("# step valve level\n" + PLAIN, ["valve", "level"])[0], VALUES)
 
 
+@pytest.mark.parametrize("title", ["Gains,1,2", "Time,12", "a,b,c,d\nRun,1,2,3"])
+def test_a_setting_is_not_taken_for_channels(told, title):
+    assert list(told(f"{title}\nt,V,A\n" + PLAIN)[0]) == ["t", "V", "A"]
+
+
 def test_a_header_that_comes_again(told):
     content = lvm(True)
     again = content[content.index("Channels") :]

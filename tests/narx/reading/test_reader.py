@@ -113,6 +113,7 @@ def test_columns_go_by_name_or_position(load):
     assert list(load(content, ["FLOW", "U", "0"])) == ["Flow", "U", "u"]
     assert load(content, [np.int64(2)])["Flow"].tolist() == [3, 6]
     assert load("u,u,y\n1,2,3\n4,5,6\n", [1, "y"]).to_numpy().tolist() == [[2, 3], [5, 6]]
+    assert list(load("u,u,y\n1,2,3\n4,5,6\n", [1, 0])) == ["u_1", "u_0"]
     assert list(load(",u\n0,1.5\n1,2.5\n")) == ["c0", "u"]
 
 
@@ -166,6 +167,7 @@ def test_ambiguous_numbers_need_the_decimal_option(load, content, point, comma):
         (b"\xe9,y\n1,2\n", {"encoding": "utf-8"}, "not utf-8 text"),
         ("u,u\n" + BODY, {}, "named 'u'"),
         ("u,u\n" + BODY, {"columns": ["u"]}, r"positions \[0, 1\]"),
+        (PLAIN, {"columns": ["u", 0]}, "named 'u'"),
         ("u,y\n1,\n2,\n", {"columns": ["y"]}, "'y' is empty"),
         (PLAIN + "\n-Inf,1\n", {}, "line 6, column 'u'.*infinite"),
         (PLAIN + "1e999,1\n", {}, "line 5, column 'u'.*infinite"),
