@@ -71,15 +71,12 @@ def fit_grid(times: Floats, borders: Mask) -> Grid | None:
     """
     steps = np.diff(times)
     period = float(np.median(steps[~borders]))
-    for longest in 1, 1, 3:
+    for longest in 1, 1, 3, 3:
         counts = np.rint(steps / period)
-        if (usable := ~borders & (counts >= 1) & (counts <= longest)).any():
+        if (usable := ~borders & (counts <= longest)).any() and counts[usable].any():
             period = steps[usable].sum() / counts[usable].sum()
     position = np.r_[0, np.cumsum(np.where(borders, 2, steps / period))]
-    # A logger that sleeps between samples drifts. One that keeps to a clock jitters about it.
-    by_step, _ = _assign(position, 1)
-    by_clock, offsets = _assign(position, _WINDOW)
-    slots = min(by_step, by_clock, key=lambda slots: np.count_nonzero(np.diff(slots) != 1))
+    slots, offsets = _slots(position)
     is_stray = _strays(slots, offsets)
     counts = np.diff(slots[~is_stray])
     is_short = (counts <= _PAUSE) & (np.diff(np.r_[0, np.cumsum(borders)][~is_stray]) == 0)
@@ -92,6 +89,20 @@ def fit_grid(times: Floats, borders: Mask) -> Grid | None:
         return None
     span = counts.sum() / (1 + np.count_nonzero(~is_short))
     return Grid(_shortened(period, times, span), slots, is_stray)
+
+
+def _slots(position: Floats) -> tuple[Ints, Floats]:
+    """Each position's slot, and its offset from a steady clock.
+
+    A logger that keeps to a clock jitters about it. One that sleeps between samples drifts, and
+    only its steps can be counted. The view that fits better is taken.
+    """
+    by_clock, offsets = _assign(position, _WINDOW)
+    by_step, _ = _assign(position, 1)
+    steps = np.diff(position)
+    clock_misfit = np.count_nonzero(np.diff(by_clock) == 0), np.std(offsets)
+    step_misfit = np.count_nonzero(np.diff(by_step) == 0), 0.9 * np.std(steps - np.rint(steps))
+    return by_clock if clock_misfit < step_misfit else by_step, offsets
 
 
 def _assign(position: Floats, window: int) -> tuple[Ints, Floats]:

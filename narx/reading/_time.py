@@ -49,6 +49,7 @@ def on_grid(clock: Column, times: Floats, table: Floats) -> Sampled:
     # Where empty rows prevail, they are not events but a slow sensor's gaps.
     if 2 * np.count_nonzero(is_empty[log.rows]) < len(log.rows):
         log.skip(_are_events(log.times, is_empty[log.rows]), told_as="with a time but no sample")
+    log.refine_clock()
     log.merge_repeats()
     borders = log.borders()
     grid = fit_grid(log.times, borders)
@@ -73,7 +74,7 @@ def on_new_grid(clock: Column, times: Floats, table: Floats, period: float) -> S
     log = _Log(clock, times, table, np.arange(len(times)))
     log.skip(np.isnan(times) & _are_empty(table), told_as=None)
     log.skip(np.isnan(log.times), told_as="without a time")
-    log.check_repeats()
+    log.refine_clock()
     borders = log.borders()
     duration = float(np.diff(log.times)[~borders].sum())
     if not duration / max(100 * len(rows), 10 * _FEW_ROWS) <= period <= duration:
@@ -150,27 +151,36 @@ class _Log:
                 self.rows[~marked],
             )
 
-    def check_repeats(self) -> Mask:
-        """Mark the steps of zero, having made sure that they are not a clock too coarse."""
-        repeats: Mask = np.diff(self.times) == 0
+    def refine_clock(self) -> None:
+        """Space the rows evenly, if their times repeat only because the clock is too coarse."""
+        steps = np.diff(self.times)
+        repeats = steps == 0
         if repeats.all():
             raise self._error(1, "time repeats", "choose a column in which it moves on")
-        if repeats.mean() > 0.1 and repeats.sum() > 2:
-            # At an event, some signal that moves between samples stands still.
-            moves = np.abs(np.diff(self.table, axis=0)) > 0
-            at_repeats, elsewhere = moves[repeats].mean(axis=0), moves[~repeats].mean(axis=0)
-            if at_repeats.any() and not (at_repeats < elsewhere / 2).any():
-                raise self._error(
-                    np.argmax(repeats) + 1,
-                    "time repeats",
-                    f"{counted(int(repeats.sum()), 'row')} have new values and no new time, so "
-                    "the clock is too coarse; write it with more digits",
-                )
-        return repeats
+        if repeats.mean() <= 0.1 or repeats.sum() <= 2:
+            return
+        # At an event, some signal that moves between samples stands still.
+        moves = np.abs(np.diff(self.table, axis=0)) > 0
+        at_repeats, elsewhere = moves[repeats].mean(axis=0), moves[~repeats].mean(axis=0)
+        if not at_repeats.any() or (at_repeats < elsewhere / 2).any():
+            return
+        ticks = np.flatnonzero(steps) + 1
+        if len(ticks) > 1 and steps.min() == 0:
+            period = (self.times[ticks[-1]] - self.times[ticks[0]]) / (ticks[-1] - ticks[0])
+            even = period * np.arange(len(self.times))
+            if np.ptp(self.times - even) <= 1.5 * steps[~repeats].min():
+                self.times = even
+                return
+        raise self._error(
+            np.argmax(repeats) + 1,
+            "time repeats",
+            f"{counted(int(repeats.sum()), 'row')} have new values and no new time, so the clock "
+            "is too coarse to place them; write it with more digits",
+        )
 
     def merge_repeats(self) -> None:
         """Keep the last value that each signal has at each time, which is that after the event."""
-        repeats = self.check_repeats()
+        repeats = np.diff(self.times) == 0
         if repeats.any():
             self.table = self.table.copy()
             for i in np.flatnonzero(repeats & np.isnan(self.table[1:]).any(axis=1)):

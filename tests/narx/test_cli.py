@@ -236,7 +236,7 @@ def test_inspect_shows_columns_faults_and_the_next_line(run):
             "",
             "--time t --resample 0.7 --output y",
         ),
-        ("t,y\n" + "".join(f"{k // 2},{k * k}\n" for k in range(40)), "", "--output y"),
+        ("t,y\n" + "".join(f"{k - 3 * (k == 20)},{k * k}\n" for k in range(40)), "", "--output y"),
     ],
 )
 def test_inspect_ends_with_a_line_that_reads_the_file(run, monkeypatch, content, flags, expected):
