@@ -25,11 +25,10 @@ nav:
       - identification.md
       - choosing-a-model.md
       - validation.md
-      - frequency-response.md
+      - analysis.md
+      - running.md
       - command-line.md
       - data-files.md
-      - model-files.md
-      - export.md
   - Subset search:
       - feature-selection.md
       - migrating.md

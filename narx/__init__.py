@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from narx.fitting.regression import Regression as Regression
     from narx.model import Model as Model
     from narx.model import load as load
+    from narx.model.operating import EquilibriumWarning as EquilibriumWarning
+    from narx.model.stepping import RunningModel as RunningModel
     from narx.one_step import Estimate as Estimate
     from narx.reading.reader import read as read
     from narx.support.errors import DataWarning as DataWarning
@@ -40,6 +42,7 @@ _HOMES = {
     "Choice": "fit",
     "DataWarning": "support.errors",
     "DivergenceWarning": "support.errors",
+    "EquilibriumWarning": "model.operating",
     "Estimate": "one_step",
     "ExtrapolationWarning": "support.errors",
     "Factor": "terms",
@@ -49,6 +52,7 @@ _HOMES = {
     "Model": "model",
     "Regression": "fitting.regression",
     "ResidualTest": "analysis.residuals",
+    "RunningModel": "model.stepping",
     "SimulationError": "fitting.criteria",
     "Term": "terms",
     "Validation": "analysis.validation",
