@@ -20,7 +20,7 @@ from narx.signals import Signals
 from narx.support.pickles import restore
 from narx.terms import Term
 
-_STRONG = 6.0  # a gap in BIC that is strong evidence, on the scale of Kass and Raftery
+STRONG = 6.0  # a gap in BIC that is strong evidence, on the scale of Kass and Raftery
 _CRITERION = re.compile("[A-Z]+, (one step|free run|refined|validation)")  # labels such a curve
 
 
@@ -151,7 +151,7 @@ class Fit:
 
 def smallest_plausible(curve: Mapping[int, float]) -> int:
     """Return the smallest size against which an information criterion has no strong evidence."""
-    return min(size for size in curve if curve[size] <= min(curve.values()) + _STRONG)
+    return min(size for size in curve if curve[size] <= min(curve.values()) + STRONG)
 
 
 def scores_are_errors(choice: Choice) -> bool:

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
+from narx.fit import STRONG, smallest_plausible
 from narx.fitting.diagnosis import is_unstable
 from narx.fitting.refinement import SHRINK, FreeRun, minimise
 from narx.fitting.regression import Regression
@@ -22,7 +23,6 @@ _TOLERANCE = 1e-3  # of refinement: enough to compare models
 BLIND = 0.5  # a free run that leaves this share of the variance says little about a model
 BLIND_CAUSES = ", as with chaos or strong noise"
 _CLEARLY = 0.8  # the ratio of squared errors by which a rival must win
-_STRONG = 6.0  # a gap in BIC that is strong evidence, on the scale of Kass and Raftery
 _N_STRETCHES = 4
 _N_WINS = 3
 _MANY = 500  # samples, on which a clear gain outweighs the penalty on any usual size
@@ -136,7 +136,7 @@ def by_training_data(
         errors = {size: error(contender) for size, contender in contenders.items()}
         curve = _curve(information, errors, regression.n_samples, len(regression.terms))
         scores[f"{name}, {label}"] = curve
-        return _smallest_plausible(curve)
+        return smallest_plausible(curve)
 
     def error(size: int) -> float:
         return contenders[size].refined if refine else contenders[size].free_run
@@ -157,7 +157,7 @@ def by_training_data(
             del stable[by_step]
         why = f"the free run misses over half of the variance{BLIND_CAUSES}"
         return Verdict(
-            _smallest_plausible(stable), scores, f"{name} favours it one step ahead; {why}."
+            smallest_plausible(stable), scores, f"{name} favours it one step ahead; {why}."
         )
 
     size = first = smaller if error(smaller) < math.inf else larger
@@ -176,10 +176,6 @@ def by_training_data(
     elif size != larger:
         reason += "; the smaller is kept, as the larger is not clearly better"
     return Verdict(size, scores, f"{reason}.")
-
-
-def _smallest_plausible(curve: Mapping[int, float]) -> int:
-    return min(size for size in curve if curve[size] <= min(curve.values()) + _STRONG)
 
 
 def _winner(contenders: Mapping[int, Contender], holder: int, rival: int) -> int:
@@ -214,7 +210,7 @@ def unbeaten(
     curve = _curve(information, errors, regression.n_samples, n)
     own = {regression.model_size(len(holder.subset)): _judged_error(holder, holder, refine)}
     (score,) = _curve(information, own, regression.n_samples, len(regression.terms)).values()
-    return _smallest_plausible(curve) if min(curve.values()) < score + _STRONG else None
+    return smallest_plausible(curve) if min(curve.values()) < score + STRONG else None
 
 
 def _judged_error(contender: Contender, holder: Contender, refine: bool) -> float:

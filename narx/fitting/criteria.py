@@ -76,7 +76,14 @@ class SimulationError:
             coefficients[i, : len(subset)] = regression.err.coefficients(subset)[:, 0]
 
         def simulate(terms: Ints, coefficients: Floats) -> Floats:
-            model = program.factors, program.shapes, terms, channel, coefficients
+            model = (
+                program.factors,
+                program.shapes,
+                terms,
+                channel,
+                program.saturation,
+                coefficients,
+            )
             settings = regression.limit, program.max_lag, self.steps or 0
             errors: Floats = kernels().squared_errors(values, rows, *model, *settings)
             return errors / float(np.square(values[rows, channel]).sum())

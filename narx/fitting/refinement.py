@@ -48,7 +48,7 @@ class FreeRun:
     @classmethod
     def of(cls, model: Model, signals: Signals) -> FreeRun:
         """Run a whole model, with each output's errors relative to its spread."""
-        rows = usable_rows(model, signals)
+        rows = usable_rows(model, signals, model.max_lag)
         spread = np.nanstd(signals.measured, axis=0)
         limit = runaway_limit(signals.ranges(), model.outputs)
         equations = list(model.equations.values())
@@ -176,10 +176,18 @@ def _widened(model: Model, signals: Signals) -> Model:
     def union(old: Ranges, new: Ranges) -> dict[str, tuple[float, float]]:
         return {n: (min(low, new[n][0]), max(high, new[n][1])) for n, (low, high) in old.items()}
 
-    around = Bounds.around(signals)
+    around, measured = Bounds.around(signals), signals.ranges()
+    saturation = {}
+    for name, (low, high) in model.saturation.items():  # each end keeps its distance from the data
+        least, most = model.ranges.get(name, (low, high))
+        saturation[name] = (
+            low - max(least - measured[name][0], 0),
+            high + max(measured[name][1] - most, 0),
+        )
     return attrs.evolve(
         model,
-        ranges=union(model.ranges, signals.ranges()),
+        ranges=union(model.ranges, measured),
+        saturation=saturation,
         bounds=union(model.bounds, around.levels),
         change_bounds=union(model.change_bounds, around.changes),
     )

@@ -154,11 +154,20 @@ class Regression:
         return Regression(terms, self.output, forced, signals, rows, self._n_jobs, n_lags)
 
     def rows_run_by(self, subset: Iterable[int] | None = None) -> Mask:
-        """Internal: return the rows that a subset can simulate; by default, that all terms can."""
+        """Internal: return the rows that a subset can simulate; by default, that all terms can.
+
+        After a gap, a run waits for a wholly measured past, unless that leaves it too few rows.
+        """
         factors = self.terms.factors
         if subset is not None:
             factors = tuple(factor for i in subset for factor in self.terms[i].factors)
-        return _rows_reading(self.signals, self.output, factors)
+        rows = _rows_reading(self.signals, self.output, factors)
+        return rows & self.signals.rows_unbroken(Term(factors).max_lag) if self._waits else rows
+
+    @cached_property
+    def _waits(self) -> bool:
+        n_unbroken = int((self.rows & self.signals.rows_unbroken(self.terms.max_lag)).sum())
+        return bool(np.isnan(self.signals.values).any()) and 2 * n_unbroken >= self.n_samples
 
     def model_size(self, n_candidates: int) -> int:
         """Internal: return how many terms a subset of that length gives. They come first in it."""

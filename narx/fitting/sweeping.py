@@ -185,7 +185,7 @@ def _with_room(regression: Regression, asked: Sequence[int]) -> list[int]:
 def _once(
     regression: Regression, validation: Mask | None, sizes: Sequence[int], settings: Settings
 ) -> Sweep:
-    scored = regression.rows if validation is None else validation
+    scored = regression.rows_run_by() & (regression.rows if validation is None else validation)
     result, contenders = _contenders(regression, scored, sizes, settings)
     if validation is None:
         verdict = by_training_data(contenders, settings.information, settings.compares_refined)

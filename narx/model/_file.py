@@ -28,6 +28,7 @@ _SCHEMA = {
     "sampling_period": (*_NUMBER, type(None)),
     "bounds": {str: [_NUMBER]},
     "change_bounds": {str: [_NUMBER]},
+    "saturation": {str: [_NUMBER]},
 }
 
 
@@ -55,7 +56,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             f"{_VERSION}. Upgrade subsetsearch."
         )
     if version == 1:  # it had no bounds
-        document = {"bounds": {}, "change_bounds": {}, **document}
+        document = {"bounds": {}, "change_bounds": {}, "saturation": {}, **document}
     elif version != _VERSION:
         raise ValueError(f"its version is {version!r}.")
     if odd := sorted(document.keys() ^ _SCHEMA.keys()):

@@ -36,10 +36,15 @@ def _apply(function: int, x: float) -> tuple[float, float]:
 
 
 @compiled
+def _held(x: float, low: float, high: float) -> float:
+    held = low if x < low else x
+    return high if held > high else held
+
+
+@compiled
 def _factor(x: float, low: float, high: float, offset: float, function: int) -> tuple[float, float]:
     """Return a factor's value and slope, given what it reads."""
-    held = low if x < low else x
-    held = high if held > high else held
+    held = _held(x, low, high)
     slope = 1.0 if held == x else 0.0
     if function == 0:
         return held - offset, slope
@@ -76,6 +81,7 @@ def run(
     shapes: Floats,
     terms: Ints,
     equations: Ints,
+    saturation: Floats,
     coefficients: Floats,
     limit: float,
     value: Floats,
@@ -101,6 +107,7 @@ def run(
                 for d in range(3, terms.shape[1]):
                     product *= value[terms[t, d]]
                 total += product
+            total = _held(total, saturation[e, 0], saturation[e, 1])
             values[k, np.uintp(equations[e, 0])] = total
             if not abs(total) <= limit and limit < np.inf:
                 return k
@@ -115,6 +122,7 @@ def sensitivities(
     shapes: Floats,
     terms: Ints,
     equations: Ints,
+    saturation: Floats,
     coefficients: Floats,
     by_factors: Ints,
     by_shapes: Floats,
@@ -175,6 +183,8 @@ def sensitivities(
                 for p in range(len(now)):
                     now[p] += through * out[row, source, p]
                 gain[i] = 0.0
+            if not saturation[e, 0] < values[k, equations[e, 0]] < saturation[e, 1]:
+                now[:] = 0.0
             for p in range(len(now)):
                 out[k, e, p] = now[p]
 
@@ -232,6 +242,7 @@ def predict(
     shapes: Floats,
     terms: Ints,
     equations: Ints,
+    saturation: Floats,
     coefficients: Floats,
     lag: int,
     steps: int,
@@ -250,7 +261,18 @@ def predict(
                 for c in range(values.shape[1]):
                     is_unknown = i >= lag and c >= values.shape[1] - n_unknown
                     window[i, c] = 0.0 if is_unknown else values[k + 1 - lag - steps + i, c]
-            run(window, future, factors, shapes, terms, equations, coefficients, np.inf, value)
+            run(
+                window,
+                future,
+                factors,
+                shapes,
+                terms,
+                equations,
+                saturation,
+                coefficients,
+                np.inf,
+                value,
+            )
             for e in range(len(equations)):
                 out[k, e] = window[-1, equations[e, 0]]
     return out
@@ -264,6 +286,7 @@ def squared_errors(
     shapes: Floats,
     terms: Ints,
     channel: int,
+    saturation: Floats,
     coefficients: Floats,
     limit: float,
     lag: int,
@@ -278,7 +301,7 @@ def squared_errors(
     equations = np.array([[channel, 0, terms.shape[1]]])
     work, value = values.copy(), np.ones(len(factors) + 1)
     for b in range(len(terms)):
-        model = (factors, shapes, terms[b], equations, coefficients[b])
+        model = (factors, shapes, terms[b], equations, saturation, coefficients[b])
         output = work[:, channel]
         if steps:
             output = predict(values, rows, *model, lag, steps, 0)[:, 0]

@@ -1,7 +1,4 @@
-"""The bounds within which nonlinear terms read their signals.
-
-Every such term is then bounded, and so is the output, as long as the linear terms are stable.
-"""
+"""The bounds within which nonlinear terms read their signals, and those on an output itself."""
 
 from __future__ import annotations
 
@@ -24,15 +21,24 @@ _MARGIN = 0.25  # of the measured range, on either side
 
 @attrs.frozen(eq=False)
 class Bounds:
-    """The least and greatest value of each signal, and of a difference of two of its samples."""
+    """The least and greatest values, by signal.
+
+    Attributes
+    ----------
+    levels, changes
+        Of a sample, and of a difference of two, as nonlinear terms read them.
+    saturation
+        Of what an output's equation gives.
+    """
 
     levels: Mapping[str, Sequence[float]] = attrs.field(factory=dict)
     changes: Mapping[str, Sequence[float]] = attrs.field(factory=dict)
+    saturation: Mapping[str, Sequence[float]] = attrs.field(factory=dict)
 
     @classmethod
     def of(cls, model: Model) -> Self:
         """Return those of a model."""
-        return cls(model.bounds, model.change_bounds)
+        return cls(model.bounds, model.change_bounds, model.saturation)
 
     @classmethod
     def around(cls, signals: Signals, steps: Mapping[str, int] | None = None) -> Self:
@@ -54,6 +60,7 @@ class Bounds:
         return Bounds(
             {name: ends for name, ends in self.levels.items() if name in levels},
             {name: ends for name, ends in self.changes.items() if name in changes},
+            self.saturation,
         )
 
     def on(self, factor: Factor) -> tuple[float, float]:

@@ -74,6 +74,15 @@ class Statics:
 
     def about(self, points: Floats, order: int) -> Expansion:
         """Return the equations in deviations from one point, or from each of several."""
+        return self._unsaturated(points, order).saturated(self.saturation)
+
+    @cached_property
+    def saturation(self) -> dict[str, tuple[float, ...]]:
+        """The model's, apart from that of an integrator, whose level is open."""
+        free = {name for name in self.model.outputs if not self.integrating[self._columns[name]]}
+        return {name: ends for name, ends in self.model.saturation.items() if name in free}
+
+    def _unsaturated(self, points: Floats, order: int) -> Expansion:
         return expanded(self.model, partial(self._reading, points), order)
 
     def sample(self, points: Floats, name: str, lag: int) -> Floats:
@@ -139,13 +148,15 @@ class Statics:
         guesses = [points, points * (np.arange(points.shape[1]) >= len(self.model.outputs))]
         order = max(1, *(term.degree for term in self.model.terms))
         for column, output in enumerate(self.model.outputs):
+            for end in self.saturation.get(output, ()):
+                guesses.append(np.where(np.arange(points.shape[1]) == column, end, points))
             levels = self._between_kinks(points, output)
             bases = np.tile(points, (len(levels), 1))
             bases[:, column] = levels.ravel()
             powers = np.zeros((len(bases), order + 1))
             powers[:, 0] = -self.sample(bases, output, 0)
             powers[:, 1] = -self._weight(output, 0)
-            for term, c in self.about(bases, order).equations[output].items():
+            for term, c in self._unsaturated(bases, order).equations[output].items():
                 scale = math.prod(self._direction(factor, output) for factor in term.factors)
                 powers[:, term.degree] += scale * c
             for root in _real_parts_of_roots(powers).T:

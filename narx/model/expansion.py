@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -34,6 +34,17 @@ class Expansion:
 
     equations: dict[str, Equation]
     sizes: dict[str, Floats]  # of the numbers that it adds up, and so of its rounding errors
+
+    def saturated(self, saturation: Mapping[str, Sequence[float]]) -> Expansion:
+        """Return the equations as constants, at the points where they pass an output's ends."""
+        equations, sizes = dict(self.equations), dict(self.sizes)
+        for output, (low, high) in saturation.items():
+            value = equations[output][Term()]
+            passes = _passes(value, low, high)
+            scaled = {term: passes * c for term, c in equations[output].items()}
+            equations[output] = scaled | {Term(): np.clip(value, low, high)}
+            sizes[output] = np.where(passes, sizes[output], max(abs(low), abs(high)))
+        return Expansion(equations, sizes)
 
     def slopes(self) -> Iterator[tuple[int, str, int, Any]]:
         """Yield an equation's position, the signal and lag of a sample, and the slope by it."""
@@ -108,10 +119,15 @@ def kinks(factor: Factor, bounds: tuple[float, float]) -> list[float]:
     return [place for place in places if math.isfinite(place)]
 
 
+def _passes(x: Floats, low: float, high: float) -> Floats:
+    """Return the slope of a value that is held within bounds."""
+    return np.asarray((np.sign(x - low) + np.sign(high - x)) / 2)
+
+
 def _series(factor: Factor, bounds: tuple[float, float], x: Floats, order: int) -> list[Floats]:
     """Return a factor's Taylor coefficients, without any zeros at their end."""
     low, high, offset = shape_of(factor, bounds)
-    passes = (np.sign(x - low) + np.sign(high - x)) / 2
+    passes = _passes(x, low, high)
     value, *rest = _derivatives(factor.function, np.clip(x, low, high) - offset, order)
     return [value, *(passes * each / math.factorial(n) for n, each in enumerate(rest, 1))]
 

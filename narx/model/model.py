@@ -45,6 +45,8 @@ class Model:
         Nonlinear terms read a signal held within these. Linear terms read it as it is.
     change_bounds : mapping of str to (float, float), optional
         The same for a difference of two samples of one signal, such as ``y(k-1) - y(k-2)``.
+    saturation : mapping of str to (float, float), optional
+        An output goes no further than these, whatever its equation gives.
 
     Attributes
     ----------
@@ -71,6 +73,7 @@ class Model:
     sampling_period: float | None
     bounds: dict[str, tuple[float, ...]] = attrs.field(hash=False, factory=dict)
     change_bounds: dict[str, tuple[float, ...]] = attrs.field(hash=False, factory=dict)
+    saturation: dict[str, tuple[float, ...]] = attrs.field(hash=False, factory=dict)
 
     __setstate__ = restore
 
@@ -87,6 +90,7 @@ class Model:
         sampling_period: float | None = None,
         bounds: Mapping[str, Sequence[float]] | None = None,
         change_bounds: Mapping[str, Sequence[float]] | None = None,
+        saturation: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
         given = as_terms(terms)
         outputs = _names(outputs)
@@ -106,6 +110,7 @@ class Model:
             None if sampling_period is None else float(sampling_period),
             _intervals(bounds),
             _intervals(change_bounds),
+            _intervals(saturation),
         )
         self._check()
 
@@ -130,12 +135,13 @@ class Model:
             raise ValueError(
                 about("noise", f"must map outputs to at most {MAX_LAG:,} coefficients.")
             )
-        for argument in "ranges", "bounds", "change_bounds":
+        for argument in "ranges", "bounds", "change_bounds", "saturation":
+            kind, known = ("outputs", outputs) if argument == "saturation" else ("signals", signals)
             for name, ends in getattr(self, argument).items():
                 is_sound = len(ends) == 2 and -math.inf < ends[0] <= ends[1] < math.inf
-                if not is_sound or name not in signals:
+                if not is_sound or name not in known:
                     raise ValueError(
-                        about(argument, f"must map signals to (low, high), not {name!r} to {ends}.")
+                        about(argument, f"must map {kind} to (low, high), not {name!r} to {ends}.")
                     )
         if self.sampling_period is not None and not 0 < self.sampling_period < math.inf:
             raise ValueError(

@@ -90,7 +90,10 @@ def _where(model: Model, inputs: Floats, marked: Mask) -> str:
 def settled(statics: Statics, inputs: Floats, near: Data) -> Floats:
     """Return for each row of inputs the outputs about which small signals are taken, or NaN."""
     model, target = statics.model, _target(statics, near)
-    if all(term.is_linear or term.signals.isdisjoint(model.outputs) for term in model.terms):
+    is_linear = all(
+        term.is_linear or term.signals.isdisjoint(model.outputs) for term in model.terms
+    )
+    if is_linear and not statics.saturation:
         return np.tile(target, (len(inputs), 1))  # every level gives the same responses
     return statics.solve(inputs, target).nearest(target, stable=near is None)
 

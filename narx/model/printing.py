@@ -88,6 +88,8 @@ def legend(model: Model) -> Iterator[str]:
     ]
     if held:
         yield f"Nonlinear terms read values held within bounds: {', '.join(held)}."
+    for name, (low, high) in model.saturation.items():
+        yield f"{quoted(name)} itself saturates at {number(low)} and {number(high)}."
 
 
 def paragraph(sentence: str) -> str:

@@ -35,12 +35,15 @@ class Program:
         Indices of factors, padded with ``n_factors``, which stands for 1.
     equations : ndarray of shape (n_equations, 3)
         The channel that is computed, and the span of its terms. The channels are consecutive.
+    saturation : ndarray of shape (n_equations, 2)
+        The least and greatest value that each equation gives.
     """
 
     factors: Ints
     shapes: Floats
     terms: Ints
     equations: Ints
+    saturation: Floats
 
     @classmethod
     def of(
@@ -65,7 +68,8 @@ class Program:
             table[terms.is_linear & (terms.degrees == 1), 0] += n
             rows = np.vstack([rows, rows])
             shapes += [shape_of(factor, OPEN) for factor in terms.factors]
-        return cls(rows, np.reshape(shapes, (-1, 3)), table, equations).without_unused()
+        saturation = np.array([bounds.saturation.get(names[i], OPEN) for i in equations[:, 0]])
+        return cls(rows, np.reshape(shapes, (-1, 3)), table, equations, saturation).without_unused()
 
     @property
     def max_lag(self) -> int:
@@ -76,14 +80,16 @@ class Program:
         """Return the first equation with only some of the terms, and only their factors."""
         terms = self.terms.take(subset, axis=0)
         equation = np.array([[self.equations[0, 0], 0, len(terms)]], dtype=np.intp)
-        return Program(self.factors, self.shapes, terms, equation).without_unused()
+        return Program(self.factors, self.shapes, terms, equation, self.saturation).without_unused()
 
     def without_unused(self) -> Program:
         """Return the program with only the factors that its terms read."""
         used = np.zeros(len(self.factors) + 1, dtype=bool)
         used[self.terms] = used[-1] = True
         terms = (used.cumsum(dtype=np.intp) - 1)[self.terms]
-        return Program(self.factors[used[:-1]], self.shapes[used[:-1]], terms, self.equations)
+        return Program(
+            self.factors[used[:-1]], self.shapes[used[:-1]], terms, self.equations, self.saturation
+        )
 
     def regressors(self, values: Floats, samples: Ints) -> Floats:
         """Return the value of each term (column) at each of the samples (row)."""
@@ -116,9 +122,14 @@ class Program:
         out: Floats = kernels().predict(values, rows, *model, self.max_lag, steps, n_unknown)
         return out
 
-    def _with(self, coefficients: Floats) -> tuple[Ints, Floats, Ints, Ints, Floats]:
+    @property
+    def arrays(self) -> tuple[Ints, Floats, Ints, Ints, Floats]:
+        """The attributes, in the order in which the compiled loops take them."""
+        return self.factors, self.shapes, self.terms, self.equations, self.saturation
+
+    def _with(self, coefficients: Floats) -> tuple[Ints | Floats, ...]:
         # A fresh array: a read-only one would be compiled for separately.
-        return self.factors, self.shapes, self.terms, self.equations, np.array(coefficients)
+        return *self.arrays, np.array(coefficients)
 
 
 def _encoded(factors: Sequence[Factor], names: Names) -> Ints:

@@ -91,8 +91,9 @@ class RunningModel:
             self._has_measured = True
             self._coefficients = self._recursion.coefficients.copy()
         window[-1, n : n + len(inputs)] = inputs
-        arrays = program.factors, program.shapes, program.terms, program.equations
-        kernels().run(window, self._is_now, *arrays, self._coefficients, math.inf, self._room)
+        kernels().run(
+            window, self._is_now, *program.arrays, self._coefficients, math.inf, self._room
+        )
         outputs = window[-1, :n].tolist()
         if self._is_remarkable(outputs + inputs):
             outputs = self._remark(outputs, inputs)

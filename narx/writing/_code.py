@@ -175,15 +175,18 @@ def _sums(
             factors[1:3] = [f"({factors[1]} * {factors[2]})"]
         return " * ".join([repr(coefficient), *factors])
 
-    for i, equation in enumerate(model.equations.values()):
+    for i, (output, equation) in enumerate(model.equations.items()):
         for j, (term, coefficient) in enumerate(equation.items()):
             yield f"sum{i} {'+=' if j else '='} {product(coefficient, term)}"
+        if ends := model.saturation.get(output):
+            yield f"sum{i} = " + calls[HOLD] % f"sum{i}, {ends[0]!r}, {ends[1]!r}"
 
 
 def _used(model: Model, spellings: Mapping[str, Spelling]) -> dict[str, Spelling]:
     called = {factor.function for term in model.terms for factor in term.factors}
     bounds = Bounds.of(model)
-    if any(bounds.within(term, f) != OPEN for term in model.terms for f in term.factors):
+    is_held = any(bounds.within(term, f) != OPEN for term in model.terms for f in term.factors)
+    if is_held or model.saturation:
         called.add(HOLD)
     return {function: each for function, each in spellings.items() if function in called}
 

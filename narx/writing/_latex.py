@@ -96,6 +96,9 @@ def _legend(model: Model, centres: Centres) -> Iterator[str]:
         for name, (low, high) in bounds.items():
             interval = f"[{_number(low)}, {_number(high)}]"
             yield rf"  {mark}{_symbol(name)} &\in {interval} \text{{, held so in nonlinear terms}}"
+    for name, (low, high) in model.saturation.items():
+        interval = f"[{_number(low)}, {_number(high)}]"
+        yield rf"  {_sample(name, 0)} &\in {interval} \text{{, where it saturates}}"
 
 
 def _product(centres: Centres, magnitude: float, term: Term) -> str:

@@ -30,6 +30,7 @@ class Answer:
     search: ss.Result
     held_back: dict[str, float]
     findings: tuple[str, ...] = ()
+    saturation: Sequence[float] | None = None
 
 
 def of_contest(winner: Winner, contenders: Sequence[Family], units: Units, output: str) -> Answer:
@@ -41,6 +42,8 @@ def of_contest(winner: Winner, contenders: Sequence[Family], units: Units, outpu
     }
     n_models = sum(len(each.errors) for each in contenders)
     spread = 1 / abs(units.scales[output])
+    ends = [units.level(output, end) for end in family.bounds.saturation.get(output, ())]
+    stops = [end for end, is_stop in zip(ends, family.library.stops, strict=False) if is_stop]
     return Answer(
         equation=units.restored(output, winner.equation),
         others={k: units.restored(output, equation) for k, equation in others.items()},
@@ -52,7 +55,8 @@ def of_contest(winner: Winner, contenders: Sequence[Family], units: Units, outpu
         candidates=Candidates.of([units.term(term) for term in family.terms]),
         search=family.result(winner.fold, size),
         held_back=held_back(family.errors[size], contenders, spread),
-        findings=tuple(_dynamics(winner)),
+        findings=(*_dynamics(winner), *(f"The output stops at {end:.6g}." for end in stops)),
+        saturation=(min(ends), max(ends)) if ends else None,
     )
 
 
@@ -97,12 +101,13 @@ def _dynamics(winner: Winner) -> Iterator[str]:
         yield "The plant acts as an integrator, so a constant input can drive it without bound."
 
 
-def structure(equation: Equation, inputs: Sequence[str]) -> Iterator[str]:
+def structure(answer: Answer, inputs: Sequence[str]) -> Iterator[str]:
     """Say which signals act nonlinearly, and which not at all."""
+    equation = answer.equation
     nonlinear = {name for term in equation if not term.is_linear for name in term.signals}
     if nonlinear:
         yield f"The plant is nonlinear in {_listed(sorted(nonlinear))}."
-    elif len(equation) > 1:
+    elif len(equation) > 1 and not answer.saturation:
         yield "No nonlinearity was found."
     read = {name for term in equation for name in term.signals}
     if unread := [name for name in inputs if name not in read]:

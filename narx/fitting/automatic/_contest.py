@@ -16,6 +16,7 @@ from narx.fitting.automatic._budget import Budget
 from narx.fitting.automatic._family import Family
 from narx.fitting.automatic._library import CONSTANT, Library
 from narx.fitting.automatic._record import Record, Stretch
+from narx.fitting.automatic._saturation import suspected_stops
 from narx.fitting.descent import Objective, Solution
 from narx.fitting.diagnosis import dead_times
 from narx.model.program import Program
@@ -51,10 +52,14 @@ def grow(contenders: list[Family], budget: Budget) -> None:
     """Append the others, so that the list is of use even if Ctrl-C ends this."""
     record, plain = contenders[0].record, contenders[0].library
     contenders.append(_arx(record, plain, budget))
+    stops = suspected_stops(record.whole.signals.values[:, 0])
+    if any(stops) and not budget.is_spent():
+        contenders.append(_arx(record, attrs.evolve(plain, stops=stops), budget))
+    ladders = [best(contenders[1:])]
     if plain.dead_times and not budget.is_spent():
         contenders.append(_arx(record, attrs.evolve(plain, integrates=True), budget))
-    reach = _IN_REACH * min(contenders[1].errors.values())
-    ladders = [ladder for ladder in contenders[1:] if min(ladder.errors.values()) <= reach]
+        if contenders[-1].best_error <= _IN_REACH * ladders[0].best_error:
+            ladders.append(contenders[-1])
     for kind, ladder in product(("linear", "nonlinear"), ladders):
         if not budget.is_spent():
             family = Family(record, ladder.library, kind, budget)
@@ -89,7 +94,7 @@ def final(family: Family, exact: Stretch, budget: Budget) -> Winner:
     found = [own[size] for own in family.solutions]
     terms = Candidates.of([family.terms[i] for i in sorted({i for s in found for i in s.subset})])
     places = {term: i for i, term in enumerate(terms)}
-    objective = Objective(exact.regression(terms, record.bounds, family.library.integrates))
+    objective = Objective(exact.regression(terms, family.bounds, family.library.integrates))
     program = objective.regression.program
     backwards = attrs.evolve(exact.signals, values=exact.signals.values[::-1].copy())
     novel = Stretch(backwards, exact.is_measured[::-1])

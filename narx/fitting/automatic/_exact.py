@@ -13,6 +13,7 @@ import numpy as np
 from narx.candidates import count_products
 from narx.fit import Fit
 from narx.fitting.automatic import _judge
+from narx.fitting.automatic._saturation import ends
 from narx.fitting.automatic._stretches import Plan, cut
 from narx.fitting.conclusion import Tuned, conclude, tuned
 from narx.fitting.estimation import estimate
@@ -69,7 +70,13 @@ def polynomial(plan: Plan, max_terms: float, *, is_unstable: bool) -> Polynomial
             return None
         fit = fits[structures.index(agreed)]
         bounds = plan.bounds.read_by(fit.model.terms)
-        model = attrs.evolve(fit.model, ranges=signals.ranges(), bounds=bounds.levels)
+        saturation = dict(zip(signals.outputs, map(ends, signals.measured.T), strict=True))
+        model = attrs.evolve(
+            fit.model,
+            ranges=signals.ranges(),
+            bounds=bounds.levels,
+            saturation={} if is_unstable else saturation,
+        )
         by_fold = [tuned(estimate(model, part), part, refine).model for part in parts]
     except DataError:  # gaps or a quiet stretch leave a fold too little to fit
         return None

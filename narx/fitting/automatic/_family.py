@@ -14,11 +14,14 @@ from narx.fitting.automatic import _judge
 from narx.fitting.automatic._budget import Budget
 from narx.fitting.automatic._library import Library
 from narx.fitting.automatic._record import Record
+from narx.fitting.automatic._saturation import ends
 from narx.fitting.descent import Solution
 from narx.fitting.linearized import LinearizedSimulationError
 from narx.fitting.regression import Regression
 
-_STRIDE = 5  # the fewest sizes in one stage of growth
+_STRIDE = 5  # sizes in one stage
+_FIRST_STRIDE = 8  # the first few nonlinear terms often pay only together
+_MOST_FLOATING = 40  # terms, beyond which swaps cost much and gain little
 _SAMPLES_PER_TERM = 4
 _MOVES_PER_SIZE = 15  # a float that needs more is creeping along a valley
 _MOST_GROWTH = 80  # terms beyond the start
@@ -78,25 +81,34 @@ class Family:
         self.solutions: list[dict[int, Solution]] = [{} for _ in record.folds]
         self._results: list[list[ss.Result]] = [[] for _ in record.folds]
         self.errors: dict[int, float] = {}
+        self.bounds = record.bounds
+        if not self.is_linear and not library.integrates:
+            signals = record.whole.signals
+            saturation = {signals.outputs[0]: ends(signals.values[:, 0], library.stops)}
+            self.bounds = attrs.evolve(self.bounds, saturation=saturation)
         self._budget = budget
         self._regressions = [
-            stretch.regression(self.terms, record.bounds, library.integrates)
+            stretch.regression(self.terms, self.bounds, library.integrates)
             for stretch in record.fitted
         ]
 
     @property
     def name(self) -> str:
-        """The kind, and whether it integrates."""
-        return f"{self.kind}, integrating" if self.library.integrates else self.kind
+        """The kind, and whether it integrates or has a stop."""
+        if self.library.integrates:
+            return f"{self.kind}, integrating"
+        return f"{self.kind}, saturating" if any(self.library.stops) else self.kind
 
     @property
     def is_linear(self) -> bool:
         """Whether its models are."""
-        return self.kind != "nonlinear"
+        return self.kind != "nonlinear" and not any(self.library.stops)
 
     def score(self, size: int) -> float:
         """Return the judge's score of a size."""
-        handicap = _judge.CLEARLY * sum([self.kind == "nonlinear", self.library.integrates])
+        handicap = _judge.CLEARLY if self.library.integrates else 0.0
+        if not self.is_linear:
+            handicap += _judge.nonlinear_handicap(len(self.record.whole.is_measured))
         is_allowed = size <= self._budget.max_terms
         return _judge.score(self.errors[size], size, handicap) if is_allowed else math.inf
 
@@ -143,13 +155,14 @@ class Family:
 
     def _spread(self, edge: int, end: int) -> None:
         """Float towards an end in stages, until the best size lies well behind."""
+        stride = _FIRST_STRIDE if self.kind == "nonlinear" else _STRIDE
         while edge != end and edge in self.errors and not self._budget.is_spent():
-            stride = max(_STRIDE, edge // 6)
             goal = min(edge + stride, end) if end > edge else max(edge - stride, end)
             self._budget.tell(f"{self.name} models of {edge} to {goal} terms")
-            self._search(ss.OIF(), range(min(edge, goal), max(edge, goal) + 1), edge)
-            edge = goal
-            if abs(self.best_size - edge) >= stride - 1:
+            strategy = ss.OIF() if edge <= _MOST_FLOATING else ss.SFS()
+            self._search(strategy, range(min(edge, goal), max(edge, goal) + 1), edge)
+            edge, stride = goal, _STRIDE
+            if abs(self.best_size - edge) >= _STRIDE - 1:
                 return
 
     def _search(self, strategy: ss.Strategy, sizes: Sequence[int], start: int | None) -> None:

@@ -9,6 +9,8 @@ import numpy as np
 
 CLEARLY = 0.1  # the cut in the logarithm of the squared error that a less simple kind must bring
 _PER_SIZE = 0.15  # so that twice the terms must bring as much
+_SHORT = 2000  # samples
+_MOST_HANDICAP = 0.5
 _EXACT = 1e-10  # errors below this share of the variance tie
 
 
@@ -24,3 +26,8 @@ def typical(errors: Sequence[float]) -> float:
 def score(error: float, size: int, handicap: float, per_size: float = _PER_SIZE) -> float:
     """Return what the judge minimises, given a typical error."""
     return math.log(error) + per_size * math.log(size) + handicap
+
+
+def nonlinear_handicap(n_samples: int) -> float:
+    """Return what a nonlinear model must gain. On a short record, luck alone can bring much."""
+    return min(CLEARLY * (1 + _SHORT / n_samples), _MOST_HANDICAP)

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from narx.candidates import Candidates
+from narx.fitting.automatic._saturation import NO_STOPS, Stops
 from narx.signals import Signals
 from narx.terms import HINGES, Factor, Term
 
@@ -39,7 +40,8 @@ class Library:
     max_lag: int
     spacing: int  # of the output's samples
     dead_times: Mapping[str, int]
-    integrates: bool
+    integrates: bool = False
+    stops: Stops = NO_STOPS
 
     @cached_property
     def linear(self) -> Candidates:

@@ -95,4 +95,7 @@ def of_polynomial(found: _exact.Polynomial, outcome: Outcome, units: Units, outp
         "Different parts of the record gave this very polynomial, and no model clearly beat it."
     )
     answer = _answers.of_choice(found.fit.choices[output], output, reason, errors)
-    return attrs.evolve(answer, equation=found.final.model.equations[output])
+    model = found.final.model
+    return attrs.evolve(
+        answer, equation=model.equations[output], saturation=model.saturation.get(output)
+    )

@@ -55,13 +55,17 @@ class Units:
                 found[Term()] -= coefficient * self.centres[term.factors[0].signal]
         return found
 
+    def level(self, signal: str, value: float) -> float:
+        """Return a value in the signal's own units."""
+        return self.centres[signal] + value / self.scales[signal]
+
     def term(self, term: Term) -> Term:
         """Return the term that reads the signals in their own units."""
         return term if term.is_linear else Term(tuple(map(self._factor, term.factors)))
 
     def _factor(self, factor: Factor) -> Factor:
         scale = self.scales[factor.signal]
-        offset = factor.offset / scale + (0.0 if factor.minus else self.centres[factor.signal])
+        offset = factor.offset / scale if factor.minus else self.level(factor.signal, factor.offset)
         function = _MIRRORED.get(factor.function, "") if scale < 0 else factor.function
         return attrs.evolve(factor, function=function, offset=offset)
 

@@ -112,9 +112,11 @@ def auto(
         doubts = list(_doubts(name, answer, outcomes[name].is_unstable))
         for doubt in doubts:
             warnings.warn(doubt, stacklevel=2)
-        found = _answers.structure(answer.equation, signals.inputs)
+        found = _answers.structure(answer, signals.inputs)
         findings = (*map(str, doubts), *answer.findings, *found, *map(str, notes))
         answers[name] = attrs.evolve(answer, findings=findings)
+    saturation = {name: each.saturation for name, each in answers.items() if each.saturation}
+    blank = attrs.evolve(blank, saturation=saturation)
     model = _with_equations(blank, {name: each.equation for name, each in answers.items()}, plan)
     choices = {name: _choice(model, name, answer, plan) for name, answer in answers.items()}
     is_refined, note = _refinement(exact, outcomes)

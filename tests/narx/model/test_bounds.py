@@ -63,3 +63,27 @@ def test_the_test_of_stability_agrees_with_the_roots(pairs, single):
     roots = np.array([*pairs, *np.conj(pairs), single])
     if (abs(abs(roots) - 1) > 0.02).all():
         assert kernels().is_stable(np.poly(roots).real.copy()) == (abs(roots) < 1).all()
+
+
+STOPPED = narx.Model(["y(k-1)", "u(k-1)"], [0.5, 1.0], saturation={"y": (-1, 4)})
+
+
+def test_a_saturated_output_is_what_the_next_sample_reads():
+    u = np.array([3, 3, 3, 0, -9, 0, 0.0])
+    expected = [0, 3, 4, 4, 2, -1, -0.5]
+    assert STOPPED.simulate(u, [0]).tolist() == expected
+    running = STOPPED.start(u[:1], [0])
+    assert [running.step(x) for x in u[1:]] == expected[1:]
+    assert "y itself saturates at -1 and 4." in str(STOPPED)
+
+
+def test_a_saturated_model_settles_at_its_ends_and_has_no_gain_there():
+    assert_allclose(STOPPED.steady_state([-3, 0.5, 1.9, 7]), [-1, 1, 3.8, 4])
+    gains = [abs(narx.frequency_response(STOPPED, 0, operating_input=x)) for x in (1, 7)]
+    assert_allclose(gains, [2, 0])
+
+
+def test_refinement_sees_through_saturation():
+    y = STOPPED.simulate(U, [0])
+    start = STOPPED.with_equations({"y": dict(zip(STOPPED.terms, [0.3, 0.7], strict=True))})
+    assert_allclose(narx.refine(start, U, y).coefficients, [0.5, 1], atol=1e-6)

@@ -31,6 +31,7 @@ BOUNDED = narx.Model(
     ranges={"y": (0, 8), "u": (1, 4)},
     bounds={"u": (0.25, 4.75)},
     change_bounds={"y": (-1.5, 1.5)},
+    saturation={"y": (0, 12)},
 )
 
 

@@ -64,6 +64,7 @@ MODELS = {
         bounds={"y": (-0.5, 1.0), "u": (-0.6, 0.7)},
         change_bounds={"y": (-0.4, 0.4)},
     ),
+    "saturation": narx.Model(["y(k-1)", "u(k-1)"], [0.9, 1.0], saturation={"y": (-0.5, 1.0)}),
     "odd names": odd_model(),
 }
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
