@@ -90,7 +90,7 @@ def final(family: Family, exact: Stretch, budget: Budget) -> Winner:
     Where the folds' models part ways on a new input, the data do not hold them, and the odd one
     out is a risk. The input played backwards serves as new, with the same range and spectrum.
     """
-    record, size = family.record, family.best_size
+    size = family.best_size
     found = [own[size] for own in family.solutions]
     terms = Candidates.of([family.terms[i] for i in sorted({i for s in found for i in s.subset})])
     places = {term: i for i, term in enumerate(terms)}
