@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subsetsearch.protocols import Floats
+from subsetsearch.protocols import Floats, Indices
 
 
 def as_arrays(X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
@@ -31,12 +33,25 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
         ) from None
 
 
-def require_finite(values: Floats, name: str) -> None:
-    """Raise an error that shows where the first NaN or infinity is."""
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
+def is_sparse(values: object) -> bool:
+    """Return whether the values are one of scipy's sparse matrices, without importing those."""
+    return hasattr(type(values), "tocsr")
+
+
+def require_finite(values: Any, name: str) -> None:
+    """Raise an error that shows where the first NaN or infinity of a matrix is."""
+    if is_sparse(values):
+        entries = values.tocoo()
+        bad = ~np.isfinite(as_floats(entries.data, name))
+        rows, columns, found = entries.row[bad], entries.col[bad], entries.data[bad]
+    elif np.isfinite(values).all():
+        return
+    else:
+        rows, columns = np.nonzero(~np.isfinite(values))
+        found = values[rows, columns]
+    if len(found):
         raise ValueError(
-            f"{name} holds {values[row, column]} in row {row}, column {column}. Drop or fill in "
+            f"{name} holds {found[0]} in row {rows[0]}, column {columns[0]}. Drop or fill in "
             "the rows with NaN or infinite values."
         )
 
@@ -49,3 +64,24 @@ def as_weights(weights: ArrayLike | None, n_rows: int) -> Floats:
     if not (np.isfinite(values).all() and values.min() >= 0 and values.any()):
         raise ValueError("weights must be finite and non-negative, and not all zero.")
     return values
+
+
+def as_classes(labels: ArrayLike, name: str) -> tuple[Any, Indices]:
+    """Return the distinct labels in order, and the position among them of each row's."""
+    labels = np.asarray(labels)
+    if labels.ndim != 1:
+        raise ValueError(f"{name} must have shape (n_samples,), not {labels.shape}.")
+    try:
+        classes, codes = np.unique(labels, return_inverse=True)
+        if (classes != classes).any():
+            raise TypeError
+    except TypeError:
+        raise ValueError(f"{name} has missing values or mixed types. Drop or mend them.") from None
+    return classes, codes
+
+
+def as_ridge(ridge: float) -> float:
+    """Return the strength of a ridge penalty, if it is one."""
+    if not 0 <= ridge < np.inf:
+        raise ValueError(f"ridge must be a finite number of at least 0, not {ridge}.")
+    return float(ridge)

@@ -1,0 +1,1 @@
+"""Criteria that maximise a likelihood on each subset."""

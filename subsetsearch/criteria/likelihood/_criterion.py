@@ -1,0 +1,144 @@
+"""A likelihood as a criterion: moves are ranked about the current fit, and the best refitted."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from subsetsearch._arguments import check_counts
+from subsetsearch._fingerprint import digest
+from subsetsearch.criteria._arrays import as_ridge
+from subsetsearch.criteria._columns import Columns
+from subsetsearch.criteria._quadratic import Joiners, Quadratic
+from subsetsearch.criteria.likelihood._families import Family
+from subsetsearch.criteria.likelihood._fitting import Fit, Fitter
+from subsetsearch.protocols import Floats, Subset
+from subsetsearch.results import SearchWarning
+
+_REMEMBERED = 1024  # fits
+_FLAT = 1e-14  # less curvature than this is rounding error
+_SEPARABLE = (
+    "The outcomes are separable: on some subsets, all or some of the rows are predicted perfectly "
+    "as coefficients grow without bound. Their loss is its limit, which is 0 if all rows are, so "
+    "such subsets may tie. Give a ridge, such as ridge=1, to tell them apart."
+)
+
+
+class Centre:
+    """A fit, and the quadratic that matches the loss there."""
+
+    def __init__(self, fitter: Fitter, subset: Subset, fit: Fit) -> None:
+        self.subset, self.fit, self.point = subset, fit, fitter.point(fit)
+        self._fitter, self._design = fitter, fitter.columns.take(fit.members)
+
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        fitter, fit = self._fitter, self.fit
+        information = fitter.family.information(self.point.state, self._design)
+        root = _inverse_root((information + fitter.penalty(fit.members))[0])
+        by_member = np.arange(len(root)).reshape(fitter.m, -1).T
+        coefficients = fit.coefficients[0, by_member, None]
+        return Quadratic(float(fit.loss[0]), coefficients, root[by_member.ravel()])
+
+    @cached_property
+    def joiners(self) -> Joiners:
+        columns, family = self._fitter.columns, self._fitter.family
+        cross, own = family.beside(self.point.state, self._design, columns)
+        own += self._fitter.ridge[0, :, None, None] * family.coupling
+        return Joiners((columns.values @ self.point.residual[0].T)[..., None], cross, own)
+
+
+def _inverse_root(matrix: Floats) -> Floats:
+    """Return a matrix whose product with its transpose is the inverse, of a singular one too."""
+    scale = np.sqrt(np.maximum(matrix.diagonal(), _FLAT))[:, None]
+    values, vectors = np.linalg.eigh(matrix / scale / scale.T)
+    root: Floats = vectors / np.sqrt(np.maximum(values, _FLAT)) / scale
+    return root
+
+
+class Likelihood:
+    """What `GLM` and `Cox` share."""
+
+    monotone = True
+    resolution = 1e-8
+
+    def __init__(
+        self, columns: Columns, family: Family, *, intercept: bool, ridge: float, refits: int
+    ) -> None:
+        check_counts(refits=refits)
+        self.n_candidates, self.refits = columns.n_candidates, int(refits)
+        self._columns, self._has_intercept = columns, intercept
+        scale = columns.scale[None, :-1]
+        penalties = np.minimum(np.sqrt(as_ridge(ridge)) / scale, 1e100) ** 2
+        self._fitter = Fitter(
+            columns, family, penalties, intercept=intercept, tolerance=1e-10, refresh=1
+        )
+        self._centre = Centre(self._fitter, (), self._fitter.null)
+        self._fits: dict[Subset, Fit] = {}
+        self._has_warned = False
+
+    @property
+    def fingerprint(self) -> str:
+        """Identifies the data and settings to a checkpoint."""
+        fitter = self._fitter
+        return digest(self._columns.values, fitter.family, fitter.ridge)
+
+    def deviance(self, loss: float) -> float:
+        """Return −2 times the log-likelihood, up to a constant, which is the loss itself."""
+        return float(loss)
+
+    def n_parameters(self, subset: Subset) -> int:
+        """Return the number of independent coefficients, with those of the intercept."""
+        design = self._columns.take(np.array([*subset, self.n_candidates], dtype=np.intp))
+        rank = int(np.linalg.matrix_rank(design.T, tol=1e-7 * np.sqrt(self._columns.n_rows)))
+        return self._fitter.m * (rank if self._has_intercept else rank - 1)
+
+    def loss(self, subset: Subset) -> float:
+        """Return the deviance of the maximum-likelihood fit on a subset."""
+        return self.losses([subset])[0]
+
+    def losses(self, subsets: Sequence[Subset]) -> list[float]:
+        """Return the losses of many subsets, which are fitted together."""
+        return [float(fit.loss[0]) for fit in self._fitted(subsets)]
+
+    def additions(self, subset: Subset, candidates: ArrayLike) -> Floats:
+        """Estimate the loss after adding each candidate; NaN if it depends on the subset."""
+        centre = self._about(subset)
+        table = centre.quadratic.additions(centre.joiners)
+        if centre.fit.diverges or not centre.fit.loss.any():
+            # So few rows may have any weight left that every column seems dependent.
+            table[np.isnan(table) & self._columns.varies] = centre.quadratic.loss
+        return table[np.asarray(candidates, dtype=np.intp)]
+
+    def removals(self, subset: Subset) -> Floats:
+        """Estimate the loss after removing each member."""
+        return self._about(subset).quadratic.removals()[: len(subset)]
+
+    def swaps(self, subset: Subset, candidates: ArrayLike) -> Floats:
+        """Estimate the loss after replacing each member (row) by each candidate (column)."""
+        centre = self._about(subset)
+        table = centre.quadratic.swaps(centre.joiners)
+        return table[: len(subset), np.asarray(candidates, dtype=np.intp)]
+
+    def _about(self, subset: Subset) -> Centre:
+        centre = self._centre
+        if centre.subset != tuple(subset):
+            centre = self._centre = Centre(self._fitter, tuple(subset), self._fitted([subset])[0])
+        return centre
+
+    def _fitted(self, subsets: Sequence[Subset]) -> list[Fit]:
+        subsets = list(map(self._columns.checked, subsets))
+        known, centre = self._fits, self._centre
+        if new := [subset for subset in subsets if subset not in known]:
+            fits = self._fitter.fit(new, centre.fit, centre.point)
+            known.update(zip(new, fits, strict=True))
+            if not self._has_warned and any(fit.diverges for fit in fits):
+                self._has_warned = True
+                warnings.warn(_SEPARABLE, SearchWarning, stacklevel=2)
+        if len(known) > _REMEMBERED:
+            self._fits = {subset: known[subset] for subset in subsets}
+        return [known[subset] for subset in subsets]

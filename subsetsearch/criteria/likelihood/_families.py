@@ -1,0 +1,171 @@
+"""Deviances as functions of the linear predictors, with their derivatives.
+
+Predictors have shape (..., n_folds, m, n_rows), where m is 1 but for several classes. A fold is
+one weighting of the rows.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from subsetsearch.criteria._columns import Columns
+from subsetsearch.protocols import Floats, Indices
+
+_LARGEST_EXPONENT = 700.0
+
+
+class Point(NamedTuple):
+    """A family at some predictors."""
+
+    deviance: Floats  # (..., n_folds)
+    residual: Floats  # (..., n_folds, m, n_rows): minus the gradient of half the deviance
+    state: Floats  # (..., n_folds, any, n_rows): what the family needs for the curvature
+
+
+class Family(ABC):
+    """A likelihood. "Information" is the curvature of half the deviance."""
+
+    weights: Floats  # (n_folds, n_rows)
+    coupling: Floats = np.ones((1, 1))  # (m, m): how a ridge weighs one column's coefficients
+
+    @abstractmethod
+    def evaluate(self, eta: Floats) -> Point:
+        """Return the deviance and its gradient. It may overwrite `eta`."""
+
+    @abstractmethod
+    def information(self, state: Floats, columns: Floats) -> Floats:
+        """Return that of columns of shape (..., d, n_rows), with shape (..., m * d, m * d)."""
+
+    @abstractmethod
+    def beside(self, state: Floats, members: Floats, every: Columns) -> tuple[Floats, Floats]:
+        """Return, for one fit on one fold, `Joiners.cross` and `Joiners.own` of every column."""
+
+
+class Rowwise(Family):
+    """A family in which each row has one predictor, and a term of the deviance to itself."""
+
+    @abstractmethod
+    def _curvature(self, state: Floats) -> Floats:
+        """Return the information of each row, with the shape of the predictors."""
+
+    def information(self, state: Floats, columns: Floats) -> Floats:
+        return (columns * self._curvature(state)) @ columns.swapaxes(-1, -2)
+
+    def beside(self, state: Floats, members: Floats, every: Columns) -> tuple[Floats, Floats]:
+        curvature = self._curvature(state).ravel()
+        cross = every.values @ (members * curvature).T
+        return cross[:, None], (every.squares @ curvature)[:, None, None]
+
+
+class Binomial(Rowwise):
+    """Shares of successes, with the logit link."""
+
+    def __init__(self, y: Floats, weights: Floats, offset: Floats | None = None) -> None:
+        self.weights, self._offset = weights, offset
+        self._successes = weights * y
+        self._failures = (weights - self._successes)[:, None]
+        self._saturated = weights @ (_x_log_x(y) + _x_log_x(1 - y))
+
+    def evaluate(self, eta: Floats) -> Point:
+        # This is where the time goes, so it works in place.
+        if self._offset is not None:
+            eta += self._offset
+        if not eta.max() < _LARGEST_EXPONENT:
+            np.minimum(eta, _LARGEST_EXPONENT, out=eta)
+        explained = _totals(eta, self._successes)
+        total = np.exp(eta, out=eta)
+        total += 1  # one over the chance of a failure
+        residual = np.log(total)
+        deviance = 2 * (_totals(residual, self.weights) - explained + self._saturated)
+        np.divide(self.weights[:, None], total, out=residual)
+        residual -= self._failures
+        return Point(deviance, residual, total)
+
+    def _curvature(self, state: Floats) -> Floats:
+        curvature = state - 1
+        curvature /= state
+        curvature /= state
+        curvature *= self.weights[:, None]
+        return curvature
+
+
+class Poisson(Rowwise):
+    """Counts, with the log link."""
+
+    def __init__(self, y: Floats, weights: Floats, offset: Floats | None = None) -> None:
+        self.weights, self._y = weights, y
+        self._log_y = np.log(np.where(y > 0, y, 1.0))
+        # With the mean rate in the offset, the fit of the intercept starts at its end.
+        offset = np.zeros(len(y)) if offset is None else offset - offset.max()
+        self._offset = offset + np.log(np.sum(weights * y) / np.sum(weights * np.exp(offset)))
+
+    def evaluate(self, eta: Floats) -> Point:
+        eta += self._offset
+        mean = np.exp(np.minimum(eta, _LARGEST_EXPONENT))
+        error = self._y - mean
+        deviance = 2 * _totals(self._y * (self._log_y - eta) - error, self.weights)
+        return Point(deviance, self.weights[:, None] * error, mean)
+
+    def _curvature(self, state: Floats) -> Floats:
+        return self.weights[:, None] * state
+
+
+class Multinomial(Family):
+    """Classes, with a predictor for the log odds of each against the first."""
+
+    def __init__(self, codes: Indices, weights: Floats, offset: Floats | None = None) -> None:
+        m = int(codes.max())
+        self.weights, self._offset = weights, offset
+        self._counts = weights[:, None] * (codes == np.arange(1, m + 1)[:, None])
+        # This penalises the coefficients of all classes about their mean, so none is special.
+        self.coupling = np.eye(m) - 1 / (m + 1)
+
+    def evaluate(self, eta: Floats) -> Point:
+        if self._offset is not None:
+            eta += self._offset
+        counts = self._counts.reshape(len(self._counts), -1)
+        explained = _totals(eta.reshape(*eta.shape[:-2], 1, -1), counts)
+        top: Floats | float = 0.0
+        if eta.max() > _LARGEST_EXPONENT:
+            top = eta.max(axis=-2, keepdims=True, initial=0.0)
+            eta -= top
+        shares = np.exp(eta, out=eta)
+        total = shares.sum(axis=-2, keepdims=True) + np.exp(-top)
+        shares *= 1 / total
+        deviance = 2 * (_totals(np.log(total) + top, self.weights) - explained)
+        residual = shares * -self.weights[:, None]
+        residual += self._counts
+        return Point(deviance, residual, shares)
+
+    def information(self, state: Floats, columns: Floats) -> Floats:
+        m, d = state.shape[-2], columns.shape[-2]
+        columns = columns * np.sqrt(self.weights[:, None])
+        shared = state[..., None, :] * columns[..., None, :, :]
+        shared = shared.reshape(*state.shape[:-2], m * d, state.shape[-1])
+        information: Floats = -(shared @ shared.swapaxes(-1, -2))
+        alone = shared @ columns.swapaxes(-1, -2)
+        for i in range(m):
+            block = slice(i * d, (i + 1) * d)
+            information[..., block, block] += alone[..., block, :]
+        return information
+
+    def beside(self, state: Floats, members: Floats, every: Columns) -> tuple[Floats, Floats]:
+        shares, cross, own = state[0], [], []
+        for share, unit in zip(shares, np.eye(len(shares)), strict=True):
+            curvature = self.weights[0] * share * (unit[:, None] - shares)
+            cross.append(every.values @ (members[:, None] * curvature).reshape(-1, len(share)).T)
+            own.append(every.squares @ curvature.T)
+        return np.stack(cross, axis=1), np.stack(own, axis=1)
+
+
+def _totals(terms: Floats, weights: Floats) -> Floats:
+    """Return the weighted sum over the rows in each fold, for one predictor."""
+    totals: Floats = (terms @ weights[..., None])[..., 0, 0]
+    return totals
+
+
+def _x_log_x(x: Floats) -> Floats:
+    return x * np.log(np.where(x > 0, x, 1.0))
