@@ -31,7 +31,7 @@ class Splits:
         return digest([[rows.astype(np.int64) for rows in pair] for pair in self.pairs])
 
 
-def draw_splits(cv: Any, X: Any, y: Any, groups: Any) -> Splits:
+def draw_splits(cv: Any, X: Any, y: Any, groups: Any = None, **metadata: Any) -> Splits:
     """Draw the folds of a number of them, of a splitter, or of an iterable of pairs."""
     rows = np.arange(X.shape[0])
     if groups is not None and isinstance(cv, Integral):
@@ -43,7 +43,7 @@ def draw_splits(cv: Any, X: Any, y: Any, groups: Any) -> Splits:
             f"cv must be a number of folds from 2 to n_samples={len(rows)}, a splitter, or pairs "
             f"of training and test rows, not {cv!r}."
         )
-    drawn = cv.split(X, y, groups) if hasattr(cv, "split") else cv
+    drawn = cv.split(X, y, groups, **metadata) if hasattr(cv, "split") else cv
     pairs = [(_select(rows, train), _select(rows, test)) for train, test in drawn]
     if not pairs:
         raise ValueError("cv gave no folds. If it is a generator, it is used up: give a list.")

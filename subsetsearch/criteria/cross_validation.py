@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import inspect
+import copy
 import math
-import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch._fingerprint import digest
-from subsetsearch.criteria._arrays import as_weights
+from subsetsearch.criteria._arrays import as_weights, is_sparse
+from subsetsearch.criteria._metadata import Routes, route
+from subsetsearch.criteria._narrowing import View, narrowed, narrowed_settings
 from subsetsearch.criteria._splits import draw_splits
 from subsetsearch.protocols import Indices, Loss, Subset
 
@@ -27,7 +29,8 @@ class CrossValidation:
     Parameters
     ----------
     estimator : scikit-learn estimator
-        It is cloned for every fit.
+        It is cloned for every fit. Settings that name columns, as those of a ``ColumnTransformer``
+        do, refer to all of X, and are narrowed to each subset. If they cannot be, it is refused.
     X : array_like, sparse matrix or DataFrame of shape (n_samples, n_candidates)
         A DataFrame reaches the estimator as one, with its names, categories and NaNs. (A bare
         scikit-learn estimator that could not tell the difference gets plain numbers as an array.)
@@ -41,6 +44,9 @@ class CrossValidation:
     sample_weight : array_like of shape (n_samples,), optional
         Weights for the fits (in a pipeline, of the last step) and for the scores. With
         scikit-learn's metadata routing on, they go where they are requested.
+    params : dict, optional
+        Other metadata, for the estimator's ``fit``, or with routing on, for whatever requests it.
+        Values with an entry for each row are split with the rows.
 
     Examples
     --------
@@ -61,6 +67,7 @@ class CrossValidation:
         cv: Any = 5,
         groups: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
+        params: Mapping[str, Any] | None = None,
     ) -> None:
         try:
             from sklearn import base, get_config, metrics, model_selection, utils
@@ -73,29 +80,45 @@ class CrossValidation:
         if isinstance(scoring, list | tuple | set | dict):
             raise ValueError(f"scoring must be one name or callable, not {scoring!r}.")
         utils.check_consistent_length(self._X, self._y, groups)
-        if _is_blind_to_frames(estimator, scoring) and _holds_numbers(self._X):
+        self._names = list(getattr(self._X, "columns", ()))
+        if is_bare(estimator) and not callable(scoring) and _holds_numbers(self._X):
             # Checking a DataFrame takes scikit-learn longer than many a fit.
             self._X, self._y = np.asarray(self._X), None if y is None else np.asarray(self._y)
         self.n_candidates: int = self._X.shape[1]
-        self._estimator, self._scoring = base.clone(estimator), scoring
+        self._estimator, self._scoring = _cloned(estimator), scoring
         self._scorer = metrics.check_scoring(self._estimator, scoring)
         self._config = get_config()  # workers do not inherit it
 
-        splitter = model_selection.check_cv(cv, self._y, classifier=base.is_classifier(estimator))
-        self._splits = draw_splits(splitter, self._X, self._y, groups)
         self._weights = as_weights(sample_weight, self._X.shape[0])
-        self._fit_keys: list[str] = []
-        self._score_keys: list[str] = []
+        self._params = dict(params or {})
+        metadata = dict(self._params)
+        if groups is not None:
+            metadata["groups"] = groups
         if sample_weight is not None:
-            self._fit_keys, self._score_keys = _weight_keys(self._estimator, self._scorer, scoring)
+            metadata["sample_weight"] = self._weights
+        splitter = model_selection.check_cv(cv, self._y, classifier=base.is_classifier(estimator))
+        self._routes = route(self._estimator, scoring, splitter, metadata)
+        self._splits = draw_splits(splitter, self._X, self._y, **self._routes.split)
+        self._narrowed((0,))  # so that it refuses before a search begins
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_routes" not in state:  # pickled by 0.1.0, which routed only weights
+            fit, score = (
+                dict.fromkeys(state.pop(keys), state["_weights"])
+                for keys in ("_fit_keys", "_score_keys")
+            )
+            names = list(getattr(state["_X"], "columns", ()))
+            state.update(_routes=Routes(fit, score, {}), _params={}, _names=names)
+        vars(self).update(state)
 
     @property
     def fingerprint(self) -> str:
         """Identifies the data, the folds and the settings to a checkpoint."""
         data = self._X, [str(dtype) for dtype in getattr(self._X, "dtypes", ())], self._y
-        weights = self._weights, self._fit_keys, self._score_keys
+        fit, score, _ = self._routes
+        metadata = (fit, score) if self._params else (self._weights, [*fit], [*score])
         settings = self._estimator, self._scoring, self._splits.fingerprint
-        return digest("CrossValidation", data, weights, settings)
+        return digest("CrossValidation", data, metadata, settings)
 
     def loss(self, subset: Subset) -> Loss:
         """Fit and score the estimator on each fold, and return minus the mean score."""
@@ -104,9 +127,13 @@ class CrossValidation:
         X = getattr(self._X, "iloc", self._X)[:, list(subset)]
         folds = []
         with config_context(**self._config):
+            estimator, keywords = self._narrowed(subset)
             for train, test in self._splits.pairs:
                 try:
-                    score = self._score(X, train, test)
+                    model = _cloned(estimator)
+                    model.fit(*self._data(X, train), **self._at(keywords, train))
+                    scored = self._at(self._routes.score, test)
+                    score = float(self._scorer(model, *self._data(X, test), **scored))
                 except Exception as error:
                     return Loss(math.inf, failure=f"{type(error).__name__}: {error}")
                 if not math.isfinite(score):
@@ -114,68 +141,54 @@ class CrossValidation:
                 folds.append(-score)
         return Loss(np.mean(folds).item(), folds=folds)
 
-    def _score(self, X: Any, train: Indices, test: Indices) -> float:
-        from sklearn.base import clone
+    def _narrowed(self, subset: Subset) -> tuple[Any, dict[str, Any]]:
+        """Return the estimator and the keywords of its fit, for a subset of the columns."""
+        view = View(self.n_candidates, self._names, list(subset), self._X)
+        estimator, keywords = self._estimator, self._routes.fit
+        settings = {name: value for name, value in keywords.items() if not self._is_by_row(value)}
+        return narrowed(estimator, view), keywords | narrowed_settings(settings, view, estimator)
 
-        model = clone(self._estimator)
-        model.fit(*self._rows(X, train), **dict.fromkeys(self._fit_keys, self._weights[train]))
-        weights = dict.fromkeys(self._score_keys, self._weights[test])
-        return float(self._scorer(model, *self._rows(X, test), **weights))
+    def _data(self, X: Any, rows: Indices) -> list[Any]:
+        return [_rows(X, rows)] if self._y is None else [_rows(X, rows), _rows(self._y, rows)]
 
-    def _rows(self, X: Any, rows: Indices) -> list[Any]:
-        data = [X] if self._y is None else [X, self._y]
-        return [part.take(rows) if hasattr(part, "iloc") else part[rows] for part in data]
+    def _at(self, keywords: dict[str, Any], rows: Indices) -> dict[str, Any]:
+        return {
+            name: _rows(_indexable(value), rows) if self._is_by_row(value) else value
+            for name, value in keywords.items()
+        }
+
+    def _is_by_row(self, value: Any) -> bool:
+        shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())
+        return bool(shape[:1] == self._X.shape[:1])
+
+
+def _cloned(estimator: Any) -> Any:
+    from sklearn.base import clone
+
+    try:
+        return clone(estimator)
+    except RuntimeError:  # it copies a setting in its constructor, as CatBoost does with lists
+        return copy.deepcopy(estimator)
 
 
 def _indexable(data: Any) -> Any:
-    if hasattr(data, "tocsr"):
+    if is_sparse(data):
         return data.tocsr()
     return data if hasattr(data, "iloc") or hasattr(data, "columns") else np.asarray(data)
 
 
-def _is_blind_to_frames(estimator: Any, scoring: Any) -> bool:
-    """Return whether only scikit-learn's code will run, with no setting that can name a column."""
+def _rows(data: Any, rows: Indices) -> Any:
+    return data.take(rows) if hasattr(data, "iloc") else data[rows]
+
+
+def is_bare(estimator: Any) -> bool:
+    """Return whether it is scikit-learn's own, wraps nothing, and cannot name a column."""
     if not type(estimator).__module__.startswith("sklearn.") or isinstance(estimator, type):
         return False
-    settings = [scoring, *estimator.get_params(deep=False).values()]
+    settings = estimator.get_params(deep=False).values()
     return all(value is None or isinstance(value, str | int | float) for value in settings)
 
 
 def _holds_numbers(X: Any) -> bool:
     dtypes = getattr(X, "dtypes", [None])
     return all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes)
-
-
-def _weight_keys(estimator: Any, scorer: Any, scoring: Any) -> tuple[list[str], list[str]]:
-    """Return the keywords by which the fit and the scorer take sample weights, if they do."""
-    from sklearn import get_config
-    from sklearn.pipeline import Pipeline
-    from sklearn.utils.metadata_routing import get_routing_for_object
-
-    key = "sample_weight"
-    if get_config()["enable_metadata_routing"]:
-        fit = [*get_routing_for_object(estimator).consumes("fit", [key])]
-        score = [*get_routing_for_object(scorer).consumes("score", [key])]
-        if not fit and not score:
-            raise ValueError(
-                "Metadata routing is on, and nothing requests sample_weight. Call "
-                "set_fit_request(sample_weight=True) on the estimator."
-            )
-        return fit, score
-
-    prefix = ""
-    while isinstance(estimator, Pipeline):
-        name, estimator = estimator.steps[-1]
-        prefix += f"{name}__"
-    fit = [prefix + key] if _takes_weights(estimator.fit) else []
-    score = [key] if _takes_weights(estimator.score if scoring is None else scorer) else []
-    for keys, use in ((fit, "fit"), (score, "score")):
-        if not keys:
-            message = f"The {use} of {estimator!r} takes no sample_weight, so it is unweighted."
-            warnings.warn(message, UserWarning, stacklevel=3)
-    return fit, score
-
-
-def _takes_weights(function: Any) -> bool:
-    parameters = inspect.signature(function).parameters.values()
-    return any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters)
