@@ -26,6 +26,7 @@ class Data(NamedTuple):
     center: bool
     ridge: float
     rcond: float
+    standardize: bool = False
 
     def fold(self, train: Indices, test: Indices) -> tuple[Floats, Floats, Floats]:
         """Return the training rows, the test rows and the scale of each column.
@@ -34,6 +35,10 @@ class Data(NamedTuple):
         the norm before centring shows a constant column for the zero that it is.
         """
         fitted, held, weights = self.table[train], self.table[test], self.weights[train]
+        if self.standardize:
+            spread = deviations(fitted[:, : self.n])
+            fitted[:, : self.n] /= spread
+            held[:, : self.n] /= spread
         root = np.sqrt(weights)[:, None]
         norms = np.hypot(norm(fitted * root), np.sqrt(self.ridge))
         norms[self.n :] = 1.0
@@ -59,6 +64,12 @@ def norm(matrix: Floats) -> Floats:
     peak = np.abs(matrix).max(axis=0, initial=np.finfo(float).tiny)
     result: Floats = peak * np.sqrt(squares(matrix / peak))
     return result
+
+
+def deviations(matrix: Floats) -> Floats:
+    """Return the standard deviation of each column, or 1 if it is constant."""
+    spread = norm(matrix - matrix.mean(axis=0))
+    return np.where(spread > DEPENDENT * norm(matrix), spread / np.sqrt(len(matrix)), 1.0)
 
 
 class Folds:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch._fingerprint import digest
-from subsetsearch.criteria._arrays import as_arrays, as_weights, require_finite
+from subsetsearch.criteria._arrays import as_arrays, as_ridge, as_weights, require_finite
 from subsetsearch.criteria._factorisation import DEPENDENT
-from subsetsearch.criteria._held_out import Data, Fit, Folds, careful_errors
+from subsetsearch.criteria._held_out import Data, Fit, Folds, careful_errors, deviations
 from subsetsearch.criteria._splits import Splits, draw_splits
 from subsetsearch.protocols import Floats, Indices, Loss, Subset
 
@@ -46,6 +45,9 @@ class LinearCV:
     rcond : float, default 0
         Without ridge, drop singular values below this share of the largest, as ``lstsq`` does.
         With 0, only rounding error is dropped, whatever the scales of the columns.
+    standardize : bool, default False
+        Divide each column by its unweighted standard deviation in each fold's training rows, as a
+        ``StandardScaler`` before the estimator does.
 
     Examples
     --------
@@ -67,18 +69,22 @@ class LinearCV:
         center: bool = True,
         ridge: float = 0.0,
         rcond: float = 0.0,
+        standardize: bool = False,
     ) -> None:
         X, Y = as_arrays(X, y)
         require_finite(X, "X")
         require_finite(Y, "y")
         if scoring not in SCORINGS:
             raise ValueError(f"scoring must be one of {SCORINGS}, not {scoring!r}.")
-        if not 0 <= ridge < math.inf:
-            raise ValueError(f"ridge must be a finite number of at least 0, not {ridge}.")
+        ridge = as_ridge(ridge)
         if not 0 <= rcond < 1 or (rcond and ridge):
             raise ValueError(f"rcond must be from 0 to below 1, and 0 with ridge, not {rcond}.")
         weights = as_weights(sample_weight, len(X))
         by_row = groups is None and len(X) > 1 and _is_leave_one_out(cv, len(X))
+        if by_row and standardize and ridge:  # each fold has its own penalty, so no formula holds
+            by_row, cv = False, len(X)
+        elif by_row and standardize:  # without a penalty, the scale only matters to `rcond`
+            X, standardize = X / deviations(X), False
         self._splits = Splits([]) if by_row else draw_splits(cv, X, y, groups)
         sides = [weights[rows].any() for pair in self._splits.pairs for rows in pair]
         if not (weights.all() if by_row else all(sides)):
@@ -89,14 +95,17 @@ class LinearCV:
         self._rounding = DEPENDENT**2 * np.mean(Y**2, axis=0)[:, None]
         if scoring == "r2":
             self._variances = _variances(Y, weights, self._splits)
-        data = Data(np.hstack([X, Y]), weights, X.shape[1], bool(center), ridge + 0.0, rcond + 0.0)
+        table = np.hstack([X, Y])
+        data = Data(table, weights, X.shape[1], bool(center), ridge, rcond + 0.0, bool(standardize))
         self._folds = Folds(data, self._splits.pairs or None)
         self._latest: tuple[Subset, Fit] | None = None
 
     @property
     def fingerprint(self) -> str:
         """Identifies the data, the folds and the settings to a checkpoint."""
-        return digest("LinearCV", self._folds.data, self._scoring, self._splits.fingerprint)
+        *data, standardize = self._folds.data
+        name = "LinearCV, standardized" if standardize else "LinearCV"
+        return digest(name, data, self._scoring, self._splits.fingerprint)
 
     def loss(self, subset: Subset) -> Loss:
         """Return minus the mean score of a subset."""

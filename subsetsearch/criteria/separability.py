@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch._fingerprint import digest
-from subsetsearch.criteria._arrays import as_weights
+from subsetsearch.criteria._arrays import as_classes, as_weights, is_sparse
+from subsetsearch.criteria._sparse import SparseERR
 from subsetsearch.criteria.err import ERR
 from subsetsearch.protocols import Floats, Subset
 
@@ -20,7 +24,7 @@ class Separability:
 
     Parameters
     ----------
-    X : array_like of shape (n_samples, n_candidates)
+    X : array_like or sparse matrix of shape (n_samples, n_candidates)
     labels : array_like of shape (n_samples,)
         The class of each row: numbers or text.
     sample_weight : array_like of shape (n_samples,), optional
@@ -36,15 +40,35 @@ class Separability:
     resolution = ERR.resolution
 
     def __init__(
-        self, X: ArrayLike, labels: ArrayLike, *, sample_weight: ArrayLike | None = None
+        self, X: Any, labels: ArrayLike, *, sample_weight: ArrayLike | None = None
     ) -> None:
-        self._err = ERR(X, _indicators(labels, sample_weight), center=True, weights=sample_weight)
-        self.n_candidates = self._err.n_candidates
+        Y = _indicators(labels, sample_weight)
+        self._err: ERR | SparseERR
+        if is_sparse(X):
+            self._err = SparseERR(X, Y, weights=sample_weight)
+        else:
+            self._err = ERR(X, Y, center=True, weights=sample_weight)
+        self.n_candidates, self.n_samples = self._err.n_candidates, self._err.n_samples
+        self._n_contrasts: int = Y.shape[1] - 1
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "n_samples" not in state:  # pickled by 0.1.0
+            self.n_samples = state["_err"].n_samples
+            self._n_contrasts = state["_err"].coefficients((0,)).shape[1] - 1
 
     @property
     def fingerprint(self) -> str:
         """Identifies the data to a checkpoint."""
         return digest("Separability", self._err.fingerprint)
+
+    def deviance(self, loss: float) -> float:
+        """Return n ln(Wilks' lambda) for two classes, and an upper bound on it for more."""
+        return self._err.deviance(loss) * self._n_contrasts / (self._n_contrasts + 1)
+
+    def n_parameters(self, subset: Subset) -> int:
+        """Return the number of coefficients of the discriminants."""
+        return self._err.n_parameters(subset) // (self._n_contrasts + 1) * self._n_contrasts
 
     def loss(self, subset: Subset) -> float:
         """Return the overlap of the classes on a subset."""
@@ -62,18 +86,18 @@ class Separability:
         """Return the loss after replacing each member (row) by each candidate (column)."""
         return self._err.swaps(subset, candidates)
 
+    def group_additions(self, subset: Subset, groups: Sequence[Subset]) -> Floats:
+        """Return the loss after adding each group of candidates."""
+        return self._err.group_additions(subset, groups)
+
+    def group_removals(self, subset: Subset, groups: Sequence[Subset]) -> Floats:
+        """Return the loss after removing each group of members."""
+        return self._err.group_removals(subset, groups)
+
 
 def _indicators(labels: ArrayLike, weights: ArrayLike | None) -> Floats:
     """Return a column of unit norm for each class."""
-    labels = np.asarray(labels)
-    if labels.ndim != 1:
-        raise ValueError(f"labels must have shape (n_samples,), not {labels.shape}.")
-    try:
-        classes, codes = np.unique(labels, return_inverse=True)
-        if (classes != classes).any():
-            raise TypeError
-    except TypeError:
-        raise ValueError("labels has missing values or mixed types. Drop or mend them.") from None
+    _, codes = as_classes(labels, "labels")
     counts = np.bincount(codes, as_weights(weights, len(codes)))
     present = np.flatnonzero(counts)
     if len(present) < 2:

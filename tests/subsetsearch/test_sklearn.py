@@ -7,7 +7,7 @@ from sklearn.cluster import KMeans
 from sklearn.datasets import load_diabetes, load_iris
 from sklearn.feature_selection import SequentialFeatureSelector
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, GroupKFold, LeaveOneOut
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -37,9 +37,11 @@ def assert_same_picks(estimator, X, y, metadata=None, **options):
     return ours
 
 
-@pytest.mark.parametrize("estimator", [None, LinearRegression(), KNeighborsClassifier(1)], ids=str)
+@pytest.mark.parametrize(
+    "estimator", [None, LinearRegression(), LogisticRegression(), KNeighborsClassifier(1)], ids=str
+)
 def test_check_estimator(estimator):
-    check_estimator(SubsetSelector(estimator, cv=2), on_skip=None)
+    check_estimator(SubsetSelector(estimator, cv=2 if estimator else 5), on_skip=None)
 
 
 @pytest.mark.parametrize("estimator", [None, Ridge()], ids=str)
@@ -48,7 +50,8 @@ def test_the_weight_checks_that_check_estimator_leaves_out_for_wrappers(estimato
         def fit(self, X, y, sample_weight=None):
             return super().fit(X, y, sample_weight=sample_weight)
 
-    checks = estimator_checks_generator(Named(estimator, cv=2, n_features_to_select=1))
+    selector = Named(estimator, cv=2 if estimator else 5, n_features_to_select=1)
+    checks = estimator_checks_generator(selector)
     checks = [(selector, check) for selector, check in checks if "sample_weight" in repr(check)]
     assert any("equivalence" in repr(check) for _, check in checks)
     for selector, check in checks:
