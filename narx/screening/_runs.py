@@ -1,6 +1,9 @@
 """Stretches of samples, and how far a signal ranges."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from narx.signals import Floats, Mask
 
@@ -14,10 +17,16 @@ def runs(marked: Mask, least: int = 1) -> list[tuple[int, int]]:
     return [(start, stop) for start, stop in edges[edges[:, 1] - edges[:, 0] >= least].tolist()]
 
 
+def some_of(values: NDArray[Any], most: int) -> NDArray[Any]:
+    """Return at most so many values, spaced by the golden ratio, which no period matches."""
+    if len(values) <= most:
+        return values
+    return values[(np.arange(most) * _GOLDEN % 1 * len(values)).astype(np.intp)]
+
+
 def quantile(values: Floats, share: float) -> float:
     """Return the value that this share of the others lie below."""
-    if len(values) > _ENOUGH:  # spaced by the golden ratio, which no period of the signal matches
-        values = values[(np.arange(_ENOUGH) * _GOLDEN % 1 * len(values)).astype(np.intp)]
+    values = some_of(values, _ENOUGH)
     rank = round(share * (len(values) - 1))
     return float(np.partition(values, rank)[rank])
 

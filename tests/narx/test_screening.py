@@ -91,6 +91,24 @@ def test_impulse_tests_stay(plant, times, input_noise):
         assert found(outliers, u + input_noise * noise[1], y) == [[], []]
 
 
+@pytest.mark.parametrize("noise", [0, 0.02])
+@pytest.mark.parametrize(
+    ("source", "plant"),
+    [
+        ("step", lambda u: np.diff(u, prepend=0)),
+        ("step", lambda u: np.roll(np.diff(u, prepend=0), 30)),
+        ("levels", lambda u: lfilter([1, -1], [1, -0.2], u - u[0])),
+        ("white", lambda u: np.exp(1.5 * np.roll(u, 1))),
+    ],
+)
+def test_sharp_responses_stay(source, plant, noise):
+    for seed in SEEDS:
+        rng = np.random.default_rng(seed)
+        u = INPUTS[source](rng)
+        y = plant(u)
+        assert found(outliers, u, y + noise * y.std() * rng.normal(size=N)) == [[], []]
+
+
 @pytest.mark.parametrize("system", ["S2", "S3", "S4", "S5", "S8"])
 def test_heavy_tails_stay(system):
     for seed in SEEDS:
