@@ -84,7 +84,7 @@ def _dullness(values: Floats) -> str:
     known = values[~np.isnan(values)]
     if len(known) < 2 or (known == known[0]).all():
         return "constant"
-    counts = np.diff(known / 2) == 0.5
+    counts = known[1:] == known[:-1] + 1
     return "counts the rows" if len(known) > 2 and counts.mean() > 0.9 else ""
 
 

@@ -24,7 +24,6 @@ _COMMENT_STARTS = b"#%/\t"
 _GAPS = sorted({*GAPS, *(gap.upper() for gap in GAPS), "NaN", "-NaN"})
 # Before 3.1, pandas may be wrong in the last digit unless it is told otherwise.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-_EXACTLY = {} if _IS_EXACT else {"float_precision": "round_trip"}
 
 
 @attrs.frozen
@@ -99,15 +98,16 @@ def _middle(parts: Parts, separator: str, mark: str, kinds: list[Any]) -> list[N
     _require(all(kind != np.float64 for kind in kinds[size:]))
     kinds = [*kinds, *[np.dtype("S2")] * size][:size]
     gaps = {j: _GAPS for j, kind in enumerate(kinds) if kind == np.float64}
+    codes = np.frombuffer(raw, np.uint8)
+    if not (_IS_EXACT or _are_short(codes, mark)):
+        options["float_precision"] = "round_trip"
     table = pd.read_csv(
         BytesIO(raw),
         dtype=dict(enumerate(kinds)),
         na_values=gaps,
         decimal=mark,
         **options,
-        **_EXACTLY,
     )
-    codes = np.frombuffer(raw, np.uint8)
     _require(table.shape == (np.count_nonzero(codes == ord("\n")), size))
     # pandas refuses a long row, but pads a short one.
     if is_spaced:
@@ -125,6 +125,16 @@ def _middle(parts: Parts, separator: str, mark: str, kinds: list[Any]) -> list[N
     if 0 not in gaps:
         _require(not np.isin(texts[0][:, 0], list(_COMMENT_STARTS)).any())
     return columns
+
+
+def _are_short(codes: NDArray[np.uint8], mark: str) -> bool:
+    """Whether no number has an exponent or 16 digits. One division then rounds it rightly."""
+    in_number = (codes - np.uint8(ord("0")) <= 9) | (codes == ord(mark))
+    if (in_number[:-1] & ((codes[1:] == ord("e")) | (codes[1:] == ord("E")))).any():
+        return False
+    for length in 1, 2, 4, 8:
+        in_number = in_number[:-length] & in_number[length:]
+    return not in_number.any()
 
 
 def _bytes(texts: NDArray[Any]) -> NDArray[np.uint8]:

@@ -1,5 +1,6 @@
 """Read MAT files of any version."""
 
+from collections.abc import Iterator
 from io import BytesIO
 from typing import Any
 
@@ -41,11 +42,20 @@ def _variables(raw: bytes) -> dict[str, Any]:
     # scipy calls every object "None", and keeps only the last.
     if isinstance(found.get("None"), matlab.MatlabOpaque):
         del found["None"]
-        for name, part in matlab.varmats_from_mat(BytesIO(raw)):
-            if name == "None":
-                opaque = matlab.loadmat(part)[name]
+        for part in _one_by_one(raw):
+            if (opaque := matlab.loadmat(BytesIO(part)).get("None")) is not None:
                 found[opaque[0][0].decode()] = opaque
     return {name: _plain(value) for name, value in found.items() if not name.startswith("__")}
+
+
+def _one_by_one(raw: bytes) -> Iterator[bytes]:
+    """Each variable as a file of its own. After the header, each states its type and its length."""
+    header, start = raw[:128], 128
+    while start < len(raw):
+        length = raw[start + 4 : start + 8]
+        stop = start + 8 + int.from_bytes(length, "little" if header.endswith(b"IM") else "big")
+        yield header + raw[start:stop]
+        start = stop
 
 
 def _plain(value: Any) -> Any:

@@ -109,7 +109,7 @@ def _are_empty(table: Floats) -> Mask:
     if not gappy:
         return ~is_empty
     for column in table.T:
-        if not (np.diff(column) == 1).all():
+        if not (column[1:] == column[:-1] + 1).all():
             is_empty &= np.isnan(column)
     return is_empty
 
@@ -160,7 +160,7 @@ class _Log:
         if repeats.mean() <= 0.1 or repeats.sum() <= 2:
             return
         # At an event, some signal that moves between samples stands still.
-        moves = np.abs(np.diff(self.table, axis=0)) > 0
+        moves = (self.table[1:] > self.table[:-1]) | (self.table[1:] < self.table[:-1])
         at_repeats, elsewhere = moves[repeats].mean(axis=0), moves[~repeats].mean(axis=0)
         if not at_repeats.any() or (at_repeats < elsewhere / 2).any():
             return

@@ -46,7 +46,7 @@ def _abrupt_halts(x: Floats) -> list[tuple[int, int]]:
         rank = np.searchsorted(distinct, x[start])
         beside = np.sort(np.abs(distinct[max(rank - 1, 0) : rank + 2] - x[start]))[1:]
         is_far = beside[0] > width / 2
-        has_jumped = abs(before[-1]) > 10 * np.abs(before[:-1]).max()
+        has_jumped = abs(before[-1]) / 10 > np.abs(before[:-1]).max()
         is_limit = x[start] in revisited or (len(beside) == 1 and not has_jumped)
         if is_far or not is_limit:
             halts.append((start, last + 1))
@@ -63,7 +63,7 @@ def _is_abrupt(before: Floats, after: Floats, resolution: float) -> bool:
     bends = np.diff(before)
     bends = bends[np.abs(bends) > max(1.5 * resolution, 1e-6 * np.median(sizes))]
     is_noisy = np.count_nonzero(np.diff(np.sign(bends))) >= 3
-    catches_up = len(after) > 1 and abs(after[0]) > 3 * np.abs(after[1:]).max() > 0
+    catches_up = len(after) > 1 and abs(after[0]) / 3 > np.abs(after[1:]).max() > 0
     return bool(is_noisy or catches_up)
 
 

@@ -49,7 +49,7 @@ def _excursions(x: Floats, jump: float, far: float) -> Iterator[tuple[int, int]]
         if start < done:
             continue
         for stop in edges[i + 1 : i + 1 + _LONGEST]:
-            if stop - start > min(_LONGEST_DROPOUT, len(x) // 4):
+            if not 0 < stop - start <= min(_LONGEST_DROPOUT, len(x) // 4):
                 break
             if _lies_apart(x, start, stop, jump, far):
                 yield start, stop

@@ -187,3 +187,9 @@ def test_sentences():
     assert describe_frozen(signals, np.arange(40)[:, None] > 9) == (
         "y is stuck at one value over samples 10 to 39."
     )
+
+
+def test_an_experiment_without_one_signal():
+    u, y = logged(4)
+    y[300] = 40
+    assert found(outliers, [u, u[:50]], [y, np.full(50, np.nan)]) == [[300], []]
