@@ -12,6 +12,7 @@ _MOST_JITTER = 0.2  # its root mean square, over the period
 _MOST_STRAYS = 0.05  # the share of rows that may lie between samples
 _PAUSE = 10  # periods. After a longer step a logger may go on at any phase.
 _WINDOW = 15  # samples that tell the phase of a logger that keeps to a clock
+_PLAIN = 0.3  # periods. Steps so near to whole numbers leave no doubt.
 _BURST = 5  # samples that may arrive late, one on the heels of the other
 
 
@@ -97,11 +98,14 @@ def _slots(position: Floats) -> tuple[Ints, Floats]:
     A logger that keeps to a clock jitters about it. One that sleeps between samples drifts, and
     only its steps can be counted. The view that fits better is taken.
     """
+    steps = np.diff(position)
+    counts = np.rint(steps)
+    if counts.min() > 0 and np.abs(steps - counts).max() < _PLAIN:
+        return np.r_[0, np.cumsum(counts)].astype(np.intp), np.r_[0, steps - counts]
     by_clock, offsets = _assign(position, _WINDOW)
     by_step, _ = _assign(position, 1)
-    steps = np.diff(position)
     clock_misfit = np.count_nonzero(np.diff(by_clock) == 0), np.std(offsets)
-    step_misfit = np.count_nonzero(np.diff(by_step) == 0), 0.9 * np.std(steps - np.rint(steps))
+    step_misfit = np.count_nonzero(np.diff(by_step) == 0), 0.9 * np.std(steps - counts)
     return by_clock if clock_misfit < step_misfit else by_step, offsets
 
 
@@ -122,9 +126,9 @@ def _assign(position: Floats, window: int) -> tuple[Ints, Floats]:
 
 def _strays(slots: Ints, offsets: Floats) -> Mask:
     """Mark all but the nearest time of each slot."""
-    order = np.lexsort((np.abs(offsets), slots))
     is_stray = np.zeros(len(slots), dtype=bool)
-    is_stray[order[1:]] = np.diff(slots) == 0
+    if (is_shared := np.diff(slots) == 0).any():
+        is_stray[np.lexsort((np.abs(offsets), slots))[1:]] = is_shared
     return is_stray
 
 

@@ -56,27 +56,40 @@ def times_of(column: Column, decimal: str | None) -> Floats:
 def _by_hour(cells: Sequence[str]) -> tuple[Sequence[str], Ints, Floats]:
     """Split stamps into a few whole hours, the index of each stamp's hour, and the seconds past it.
 
-    Stamps of one width differ in a few digits, and those need no parser. Others stay as they are.
+    Stamps of one shape differ in a few digits, and those need no parser. Others stay as they are.
     """
-    match = _MINUTES_ON.search(cells[0]) if cells else None
-    if match and cells[0].isascii():
-        stamps = cells.array.copy() if isinstance(cells, Packed) else _encoded(cells)
-        table = stamps.view(np.uint8).reshape(len(stamps), -1)
-        places = [place for group in (1, 2, 3) for place in range(*match.span(group))]
-        digits = [table[:, place] - np.uint8(ord("0")) for place in places]
-        table[:, places] = ord("0")
-        firsts = np.flatnonzero(np.r_[True, stamps[1:] != stamps[:-1]])
-        hours = Packed(stamps[firsts])
-        matches = map(_MINUTES_ON.search, hours)
-        is_alike = all(other and other.regs[1:] == match.regs[1:] for other in matches)
-        if is_alike and max(digit.max() for digit in digits) <= 9:
-            ticks = np.zeros(len(stamps))
-            for i, digit in enumerate(digits):
-                ticks *= 6 if i == 2 else 10  # a minute is six tens of seconds
-                ticks += digit
-            codes = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(stamps)))
-            return hours, codes, ticks / 10 ** (len(places) - 4)
+    if cells and _MINUTES_ON.search(cells[0]):
+        stamps = cells.array if isinstance(cells, Packed) else _encoded(cells)
+        # Where days and hours are not padded, the minutes line up from the right.
+        if split := _split(stamps.copy()) or _split(np.char.rjust(stamps, stamps.itemsize)):
+            return split
     return cells, np.arange(len(cells)), np.zeros(len(cells))
+
+
+def _split(stamps: NDArray[np.bytes_]) -> tuple[Packed, Ints, Floats] | None:
+    """Take the minutes and seconds out of the stamps, if all have them in one place."""
+    match = _MINUTES_ON.search(max(stamps[:100], key=len).decode("ascii", "replace"))
+    if not match:
+        return None
+    table = stamps.view(np.uint8).reshape(len(stamps), -1)
+    if match[3]:  # a fraction may end early, or be left out
+        for place in range(match.start(3) - 1, match.end(3)):
+            table[table[:, place] == 0, place] = ord("0" if place >= match.start(3) else ".")
+    places = [place for group in (1, 2, 3) for place in range(*match.span(group))]
+    ticks = np.zeros(len(stamps))
+    for i, place in enumerate(places):
+        digits = table[:, place] - np.uint8(ord("0"))
+        if digits.max() > 9:
+            return None
+        ticks *= 6 if i == 2 else 10  # a minute is six tens of seconds
+        ticks += digits
+    table[:, places] = ord("0")
+    firsts = np.flatnonzero(np.r_[True, stamps[1:] != stamps[:-1]])
+    hours = Packed(stamps[firsts])
+    if not all(m and m.regs[1:] == match.regs[1:] for m in map(_MINUTES_ON.search, hours)):
+        return None
+    codes = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(stamps)))
+    return hours, codes, ticks / 10 ** (len(places) - 4)
 
 
 def _encoded(cells: Sequence[str]) -> NDArray[np.bytes_]:

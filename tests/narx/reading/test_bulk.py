@@ -69,6 +69,13 @@ def test_clean_files_are_read_in_bulk_and_exactly(outcomes, content):
     assert in_bulk
 
 
+@pytest.mark.parametrize("decimals", [4, 12, 13, 15, 25])
+def test_numbers_without_exponents_are_exact(outcomes, decimals):
+    cells = [f"{value:.{decimals}f}" for value in np.random.default_rng(1).uniform(-99, 99, N)]
+    frame, in_bulk = outcomes("t,y\n" + "".join(f"{k},{cell}\n" for k, cell in enumerate(cells)))
+    assert (frame["y"].tolist(), in_bulk) == ([*map(float, cells)], True)
+
+
 def test_dates_beside_decimal_commas(outcomes):
     frame, in_bulk = outcomes(STAMPED)
     assert (frame["u"][701], frame.attrs["sampling_period"], in_bulk) == (1.25, 1, True)
