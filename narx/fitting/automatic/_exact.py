@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -35,6 +35,7 @@ class Polynomial(NamedTuple):
     fit: Fit  # by one of them
     final: Tuned  # on all the data
     errors: dict[str, float]  # each output's typical held-back error, as a share of its variance
+    is_unanimous: bool
 
 
 def one_step_fit(
@@ -53,37 +54,52 @@ def polynomial(plan: Plan, max_terms: float, *, is_unstable: bool) -> Polynomial
 
     They hardly ever do where the polynomial only approximates the plant.
     """
-    signals, folds, max_lag = plan.measured, plan.folds, plan.max_lag
+    signals = plan.measured
     # In a closed loop, the input at lag 0 is the controller's answer and not a cause.
-    lags = range(1 if is_unstable else 0, min(LAGS, max_lag) + 1)
+    lags = range(1 if is_unstable else 0, min(LAGS, plan.max_lag) + 1)
     n_factors = len(signals.outputs) * lags[-1] + len(signals.inputs) * len(lags)
     degrees = [d for d in (3, 2) if count_products(n_factors, d) <= _MOST_CANDIDATES]
     if not degrees:
         return None
-    refine = False if is_unstable else None
-    parts = [cut(signals, fold.fitted)[0] for fold in folds]
+    parts = [cut(signals, fold.fitted)[0] for fold in plan.folds]
     try:
-        fits = [one_step_fit(part, lags, degrees[0], max_terms, refine) for part in parts]
+        fits = [one_step_fit(part, lags, degrees[0], max_terms, None) for part in parts]
         structures = [frozenset(zip(f.model.targets, f.model.terms, strict=True)) for f in fits]
         ((agreed, votes),) = Counter(structures).most_common(1)
-        if 2 * votes < len(folds) or all(term.is_linear for _, term in agreed):
+        if 2 * votes < len(fits) or all(term.is_linear for _, term in agreed):
             return None
         fit = fits[structures.index(agreed)]
-        bounds = plan.bounds.read_by(fit.model.terms)
-        saturation = dict(zip(signals.outputs, map(ends, signals.measured.T), strict=True))
-        model = attrs.evolve(
-            fit.model,
-            ranges=signals.ranges(),
-            bounds=bounds.levels,
-            saturation={} if is_unstable else saturation,
-        )
-        by_fold = [tuned(estimate(model, part), part, refine).model for part in parts]
+        model = _bounded(fit.model, plan, saturates=not is_unstable)
+        # Least squares is best if noise drives the equation, and refinement if it is the sensor's.
+        options = [False] if is_unstable else [False, None]
+        errors = {refine: _held_back(model, parts, plan, refine) for refine in options}
     except DataError:  # gaps or a quiet stretch leave a fold too little to fit
         return None
-    held_back = [cut(signals, fold.held_back)[0] for fold in folds]
-    each = [_errors(*pair, signals, max_lag) for pair in zip(by_fold, held_back, strict=True)]
-    errors = {name: _judge.typical([fold[name] for fold in each]) for name in signals.outputs}
-    return Polynomial(fit, tuned(estimate(model, signals), signals, refine), errors)
+    refine = min(errors, key=lambda option: math.prod(errors[option].values()))
+    final = tuned(estimate(model, signals), signals, refine)
+    return Polynomial(fit, final, errors[refine], is_unanimous=votes == len(fits))
+
+
+def _bounded(model: Model, plan: Plan, *, saturates: bool) -> Model:
+    signals = plan.measured
+    saturation = dict(zip(signals.outputs, map(ends, signals.measured.T), strict=True))
+    return attrs.evolve(
+        model,
+        ranges=signals.ranges(),
+        bounds=plan.bounds.read_by(model.terms).levels,
+        saturation=saturation if saturates else {},
+    )
+
+
+def _held_back(
+    model: Model, parts: Sequence[Signals], plan: Plan, refine: bool | None
+) -> dict[str, float]:
+    by_fold = []
+    for part, fold in zip(parts, plan.folds, strict=True):
+        fitted = tuned(estimate(model, part), part, refine).model
+        held_back, _ = cut(plan.measured, fold.held_back)
+        by_fold.append(_errors(fitted, held_back, plan.measured, plan.max_lag))
+    return {name: _judge.typical([each[name] for each in by_fold]) for name in model.outputs}
 
 
 def _errors(model: Model, part: Signals, whole: Signals, max_lag: int) -> Mapping[str, float]:

@@ -21,6 +21,7 @@ from narx.fitting.automatic._units import Units, snapped
 from narx.fitting.diagnosis import is_unstable
 
 _BLIND = 0.5  # of a constant's error: a free run that leaves more cannot judge an equation
+_SURELY = 0.5  # what it takes to beat an equation on which all the folds agree
 
 
 class Outcome(NamedTuple):
@@ -77,12 +78,11 @@ def challenge(
     if not found:
         return None
     lead, is_blind = 0.0, True
+    handicap = -_SURELY if found.is_unanimous else -_judge.CLEARLY
     for name, outcome in outcomes.items():
         family = _contest.best(outcome.contenders)
         size = found.fit.choices[name].size
-        lead += family.score(family.best_size) - _judge.score(
-            found.errors[name], size, -_judge.CLEARLY
-        )
+        lead += family.score(family.best_size) - _judge.score(found.errors[name], size, handicap)
         is_blind &= family.best_error > _BLIND * outcome.contenders[0].best_error
     return found if lead >= 0 or is_blind else None
 
