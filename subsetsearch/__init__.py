@@ -4,6 +4,8 @@ from subsetsearch._entry import search
 from subsetsearch.comparing import Comparison, compare
 from subsetsearch.criteria.cross_validation import CrossValidation
 from subsetsearch.criteria.err import ERR
+from subsetsearch.criteria.likelihood.cox import Cox
+from subsetsearch.criteria.likelihood.glm import GLM
 from subsetsearch.criteria.linear_cv import LinearCV
 from subsetsearch.criteria.mutual_information import MutualInformation
 from subsetsearch.criteria.separability import Separability
@@ -23,6 +25,7 @@ from subsetsearch.tree import Tree
 
 __all__ = [
     "ERR",
+    "GLM",
     "O2S",
     "OIF",
     "OSF",
@@ -30,6 +33,7 @@ __all__ = [
     "Beam",
     "BranchAndBound",
     "Comparison",
+    "Cox",
     "Criterion",
     "CrossValidation",
     "Exhaustive",

@@ -8,6 +8,7 @@ import warnings
 from subsetsearch._constraints import Constraints
 from subsetsearch._evaluation import Evaluator
 from subsetsearch._ranking import Ranking
+from subsetsearch.information import Evidence
 from subsetsearch.protocols import Loss, Subset
 from subsetsearch.results import Record, Result, SearchWarning, Status
 from subsetsearch.running import Search
@@ -84,6 +85,7 @@ def gather(
         n_candidates=constraints.n_candidates,
         n_evaluations=judge.budget.settle(),
         runners_up=runners_up,
+        evidence=Evidence.of_deviances(judge.criterion, {k: path[k] for k in sizes if k in path}),
     )
 
 

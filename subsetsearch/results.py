@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 import attrs
 
-from subsetsearch.information import information_criterion
+from subsetsearch.information import Evidence, information_criterion
 from subsetsearch.protocols import Loss, Subset
 
 Status: TypeAlias = Literal["complete", "exhausted", "budget", "callback", "interrupted"]
@@ -96,13 +96,14 @@ class Result:
     n_candidates: int = attrs.field(repr=False)
     n_evaluations: int = attrs.field(eq=False)
     _runners_up: dict[int, tuple[Record, ...]] = attrs.field(factory=dict, repr=False)
+    _evidence: Evidence | None = attrs.field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, object]:
         return attrs.asdict(self, recurse=False)
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        # Results that were pickled by 0.1.0 have no runners-up.
-        for name, value in {"_runners_up": {}, **state}.items():
+        # Results that were pickled by 0.1.0 have no runners-up and no evidence.
+        for name, value in {"_runners_up": {}, "_evidence": None, **state}.items():
             object.__setattr__(self, name, value)
 
     @property
@@ -115,16 +116,22 @@ class Result:
         """False if a budget, the callback or Ctrl-C cut the search short."""
         return self.status in ("complete", "exhausted")
 
-    def choose(self, information: str, n_samples: int) -> Record:
+    def choose(self, information: str, n_samples: int | None = None) -> Record:
         """Return the record, among the sizes asked for, that an information criterion prefers.
 
         Parameters
         ----------
         information : {"aic", "aicc", "bic", "ebic", "fpe", "lilc"}
-            See `information_criterion`. The loss must be a squared error, as that of `ERR` is.
-        n_samples : int
-            The number of rows behind the loss.
+            See `information_criterion`. If the loss is a deviance, as that of `GLM` is, it takes
+            the place of ``n_samples * ln(loss)``. Any other must be a squared error, as of `ERR`.
+        n_samples : int, optional
+            The number of rows behind the loss. For a deviance, the default is the criterion's.
         """
+        if evidence := self._evidence:
+            evidence = attrs.evolve(evidence, n_samples=n_samples or evidence.n_samples)
+            return self.path[evidence.best(information, self.n_candidates)]
+        if n_samples is None:
+            raise TypeError("choose needs n_samples, unless the criterion's loss is a deviance.")
         return min(
             (self.path[size] for size in self.sizes if size in self.path),
             key=lambda record: information_criterion(
