@@ -26,6 +26,7 @@ _MOST_IN_CUBES = 9  # factors, of which all products of that degree are offered
 _MOST_IN_SQUARES = 18
 _MOST_NONLINEAR = 2000
 _N_KNOTS = 7
+_EDGE = 0.02  # of the range: a hinge nearer an end fits a sliver, and is steep beyond it
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -129,9 +130,10 @@ class Library:
         knots = set(np.quantile(values, shares, method="nearest").tolist())
         if factor.minus:
             knots.add(0.0)  # where friction turns round
+        edge = _EDGE * np.ptp(values)
         return [
             attrs.evolve(factor, function=function, offset=knot)
             for knot in sorted(knots)
-            if values.min() < knot < values.max()
+            if values.min() + edge < knot < values.max() - edge
             for function in HINGES
         ]

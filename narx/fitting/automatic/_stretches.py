@@ -16,6 +16,8 @@ from narx.support.errors import DataError
 
 N_FOLDS = 3
 _MOST_FITTED = 8000  # samples in one search. The winner's coefficients get all of them.
+_MOST_FITTED_IF_SLOW = 32_000
+_SWINGS = 200  # correlation times that a search should see
 _FEWEST_SAMPLES = 20
 _MOST_LINEAR_TERMS = 2000
 _LONGEST_LAG = 50
@@ -120,17 +122,29 @@ def _longest_lag(signals: Signals, asked: int | None, spacing: int) -> int:
 def _folds(signals: Signals, max_lag: int) -> list[Fold]:
     """Hold back each third in turn. Of a long record, fit a part of each and hold back the rest."""
     samples = np.flatnonzero(signals.rows(max_lag))
-    found = []
+    most, found = _most_fitted(signals), []
     for part in np.array_split(np.arange(len(samples)), N_FOLDS):
         is_fitted = np.ones(len(samples), dtype=bool)
         is_fitted[part] = False
-        if is_fitted.sum() > _MOST_FITTED:
-            start = min(part[0], len(samples) - _MOST_FITTED)
+        if is_fitted.sum() > most:
+            start = min(part[0], len(samples) - most)
             is_fitted[:] = False
-            is_fitted[start : start + _MOST_FITTED] = True
+            is_fitted[start : start + most] = True
         parts = samples[is_fitted], samples[~is_fitted]
         found.append(Fold(*(_with_past(each, max_lag, len(signals.values)) for each in parts)))
     return found
+
+
+def _most_fitted(signals: Signals) -> int:
+    """Return how many samples one search gets: more if the outputs move slowly."""
+    outputs, most = signals.measured, _MOST_FITTED
+    while most < _MOST_FITTED_IF_SLOW and most < len(outputs):
+        lag = most // _SWINGS
+        moves = np.nan_to_num(outputs[lag:] - outputs[:-lag])
+        if (np.mean(moves**2, axis=0) > np.nanvar(outputs, axis=0)).all():  # correlation below 1/2
+            break
+        most *= 2
+    return most
 
 
 def cut(signals: Signals, mask: Mask) -> tuple[Signals, Ints]:
