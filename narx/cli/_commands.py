@@ -127,6 +127,7 @@ def _document(result: Fit, checks: Mapping[str, Validation]) -> dict[str, Any]:
         "sampling_period": model.sampling_period,
         "bounds": model.bounds,
         "change_bounds": model.change_bounds,
+        "saturation": model.saturation,
         "held_back": {name: finite(choice.held_back) for name, choice in result.choices.items()},
         "findings": {name: choice.findings for name, choice in result.choices.items()},
         "finished": result.finished,

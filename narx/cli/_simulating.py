@@ -85,8 +85,7 @@ def _measured(model: Model, data: Record, n_samples: int | None) -> Floats:
 def _after_measured_outputs(model: Model, signals: Signals, n_init: int | None) -> Mask:
     """Mark the samples without outputs, and those after the first few of each stretch."""
     n_init = starts.check_n_init(n_init, model.max_lag)
-    is_wanted = np.isnan(signals.measured).any(axis=1) | signals.rows_unbroken(n_init)
-    rows: Mask = is_wanted & starts.reachable_rows(model, signals)
+    rows = starts.open_rows(model, signals, n_init)
     if not rows.any():
         raise DataError(
             f"no sample follows {n_init} with inputs and outputs to start from; give a longer "
@@ -104,8 +103,7 @@ def _run(model: Model, signals: Signals, free: Mask, ahead: Mask) -> running.Run
     run = running.free_run(model, signals, free).only(free | signals.rows(0))
     if not ahead.any():
         return run
-    blank = np.isnan(signals.measured).any(axis=1) & starts.reachable_rows(model, signals)
-    forecast = running.forecast(model, signals, blank)
+    forecast = running.forecast(model, signals, starts.open_rows(model, signals, None))
     failures = [row for row in (run.diverged, forecast.diverged) if row is not None]
     outputs = np.where(ahead[:, None], forecast.outputs, run.outputs)
     return running.Run(signals, outputs, min(failures, default=None))

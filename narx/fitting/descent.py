@@ -84,6 +84,10 @@ class Objective:
         start: Floats = next((trial for trial in trials if tuning.at(trial)), fixed + found)
         return start
 
+    def least_squares(self, subset: tuple[int, ...]) -> Solution:
+        """Return that start as it is."""
+        return self.descend(subset, [self.cold_start(subset)], n_steps=0)
+
     def descend(self, subset: tuple[int, ...], starts: Sequence[Floats], n_steps: int) -> Solution:
         """Tune a subset by the method of Levenberg and Marquardt, from the best of the starts."""
         tuning = _Tuning(self, subset)

@@ -9,7 +9,7 @@ import numpy as np
 
 from narx import screening
 from narx.signals import Names, Signals
-from narx.support.errors import Argument, DataWarning, Message, about
+from narx.support.errors import DataWarning, Message, Setting, about
 
 
 def constant_inputs(signals: Signals) -> Names:
@@ -50,7 +50,9 @@ def screened(signals: Signals, outliers: str) -> tuple[Signals, list[str]]:
 
 def _offer(found: str) -> Message:
     return Message(
-        f"{found} One bad sample can spoil a model. Set ",
-        Argument("outliers"),
-        " to 'drop' to take them as gaps, or to 'keep' if they are real.",
+        f"{found} One bad sample can spoil a model. Give ",
+        Setting("outliers", value="drop"),
+        " to take such samples as gaps, or ",
+        Setting("outliers", value="keep"),
+        " if they are real.",
     )

@@ -12,7 +12,16 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 PEERS = ["sysidentpy==0.9.0", "fastcan==0.6.0", "mlxtend==0.25.0", "abess==0.4.11"]
-BENCHMARKS = ["records", "accuracy", "tables", "speed", "stepping", "reading", "optimality", "proof"]
+BENCHMARKS = [
+    "records",
+    "accuracy",
+    "tables",
+    "speed",
+    "stepping",
+    "reading",
+    "optimality",
+    "proof",
+]
 
 
 def environment():

@@ -13,7 +13,7 @@ import numpy as np
 from narx.candidates import Candidates
 from narx.fitting.automatic import _judge
 from narx.fitting.automatic._budget import Budget
-from narx.fitting.automatic._family import Family
+from narx.fitting.automatic._family import Family, Kind
 from narx.fitting.automatic._library import CONSTANT, Library
 from narx.fitting.automatic._record import Record, Stretch
 from narx.fitting.automatic._saturation import suspected_stops
@@ -40,9 +40,7 @@ class Winner(NamedTuple):
 def constant(record: Record, budget: Budget) -> Family:
     """Return the first contender."""
     delays = dead_times(record.fitted[0].signals, record.max_lag)
-    library = Library(
-        record.whole.signals, record.max_lag, record.spacing, delays, integrates=False
-    )
+    library = Library(record.whole.signals, record.max_lag, record.spacing, delays)
     family = Family(record, library, "constant", budget)
     family.visit([(CONSTANT,)])
     return family
@@ -56,11 +54,14 @@ def grow(contenders: list[Family], budget: Budget) -> None:
     if any(stops) and not budget.is_spent():
         contenders.append(_arx(record, attrs.evolve(plain, stops=stops), budget))
     ladders = [best(contenders[1:])]
+    # Where slow disturbances drive the plant, tuning on the free run fits them.
+    contenders.append(_arx(record, plain, budget, "least-squares ARX"))
     if plain.dead_times and not budget.is_spent():
         contenders.append(_arx(record, attrs.evolve(plain, integrates=True), budget))
         if contenders[-1].best_error <= _IN_REACH * ladders[0].best_error:
             ladders.append(contenders[-1])
-    for kind, ladder in product(("linear", "nonlinear"), ladders):
+    kinds: list[Kind] = ["linear", "nonlinear"]
+    for kind, ladder in product(kinds, ladders):
         if not budget.is_spent():
             family = Family(record, ladder.library, kind, budget)
             family.spread_from(ladder, _start(ladder))
@@ -72,8 +73,8 @@ def _start(ladder: Family) -> int:
     return min(scores, key=scores.__getitem__)
 
 
-def _arx(record: Record, library: Library, budget: Budget) -> Family:
-    family = Family(record, library, "ARX", budget)
+def _arx(record: Record, library: Library, budget: Budget, kind: Kind = "ARX") -> Family:
+    family = Family(record, library, kind, budget)
     budget.tell(f"{family.name} models")
     family.visit(library.arx_models(int(record.whole.is_measured.sum())))
     return family
@@ -110,6 +111,8 @@ def final(family: Family, exact: Stretch, budget: Budget) -> Winner:
     n_steps = _HURRIED_STEPS if budget.is_spent() else _FINAL_STEPS
     tuned = [
         objective.descend(subset, [coefficients, objective.cold_start(subset)], n_steps)
+        if family.is_tuned
+        else objective.least_squares(subset)
         for subset, coefficients, _ in starts
     ]
     risks = [model.loss + np.mean((response(model) - consensus) ** 2) for model in tuned]

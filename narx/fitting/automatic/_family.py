@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import attrs
 
@@ -15,9 +16,11 @@ from narx.fitting.automatic._budget import Budget
 from narx.fitting.automatic._library import Library
 from narx.fitting.automatic._record import Record
 from narx.fitting.automatic._saturation import ends
-from narx.fitting.descent import Solution
+from narx.fitting.descent import Objective, Solution
 from narx.fitting.linearized import LinearizedSimulationError
 from narx.fitting.regression import Regression
+
+Kind = Literal["constant", "least-squares ARX", "ARX", "linear", "nonlinear"]
 
 _STRIDE = 5  # sizes in one stage
 _FIRST_STRIDE = 8  # the first few nonlinear terms often pay only together
@@ -43,19 +46,20 @@ def _searched(
     regression: Regression,
     strategy: ss.Strategy,
     sizes: Sequence[int],
-    start: Solution | None,
+    known: Sequence[Solution],
     seconds: float | None,
 ) -> tuple[ss.Result, dict[int, Solution]]:
+    """Search from the first of the known models, if there are any."""
     criterion = LinearizedSimulationError(regression)
-    if start:
-        criterion.remember(start)
+    for solution in known:
+        criterion.remember(solution)
     moves = itertools.count()
     result = ss.search(
         criterion,
         strategy,
         sizes,
         forced=regression.forced,
-        initial=start.subset if start else None,
+        initial=known[0].subset if known else None,
         max_seconds=seconds,
         n_jobs=1,
         callback=lambda _: next(moves) >= _MOVES_PER_SIZE * len(sizes),
@@ -75,7 +79,7 @@ class Family:
         The typical held-back error of each size that every fold has reached.
     """
 
-    def __init__(self, record: Record, library: Library, kind: str, budget: Budget) -> None:
+    def __init__(self, record: Record, library: Library, kind: Kind, budget: Budget) -> None:
         self.record, self.library, self.kind = record, library, kind
         self.terms: Candidates = library.everything if kind == "nonlinear" else library.linear
         self.solutions: list[dict[int, Solution]] = [{} for _ in record.folds]
@@ -103,6 +107,11 @@ class Family:
     def is_linear(self) -> bool:
         """Whether its models are."""
         return self.kind != "nonlinear" and not any(self.library.stops)
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether its coefficients are tuned on the free run, or are left at least squares."""
+        return self.kind != "least-squares ARX"
 
     def score(self, size: int) -> float:
         """Return the judge's score of a size."""
@@ -138,14 +147,18 @@ class Family:
         )
 
     def visit(self, subsets: Sequence[tuple[int, ...]]) -> None:
-        """Tune the given subsets, each of a size of its own."""
-        self._search(_Visit(subsets), [len(subset) for subset in subsets], None)
+        """Fit the given subsets, each of a size of its own."""
+        known: list[list[Solution]] = [[] for _ in self._regressions]
+        if not self.is_tuned:
+            objectives = map(Objective, self._regressions)
+            known = [[each.least_squares(subset) for subset in subsets] for each in objectives]
+        self._search(_Visit(subsets), [len(subset) for subset in subsets], known)
 
     def spread_from(self, other: Family, size: int) -> None:
         """Float away from another family's models of a size, for as long as that pays."""
         for own, others in zip(self.solutions, other.solutions, strict=True):
             own[size] = others[size]
-        self._search(ss.SFS(), [size], size)
+        self._search(ss.SFS(), [size], self._of_size(size))
         room = min(each.n_samples for each in self._regressions) // _SAMPLES_PER_TERM
         largest = int(min(size + _MOST_GROWTH, len(self.terms), room, self._budget.max_terms))
         if self.kind == "linear" or size > self._budget.max_terms:
@@ -160,15 +173,20 @@ class Family:
             goal = min(edge + stride, end) if end > edge else max(edge - stride, end)
             self._budget.tell(f"{self.name} models of {edge} to {goal} terms")
             strategy = ss.OIF() if edge <= _MOST_FLOATING else ss.SFS()
-            self._search(strategy, range(min(edge, goal), max(edge, goal) + 1), edge)
+            self._search(strategy, range(min(edge, goal), max(edge, goal) + 1), self._of_size(edge))
             edge, stride = goal, _STRIDE
             if abs(self.best_size - edge) >= _STRIDE - 1:
                 return
 
-    def _search(self, strategy: ss.Strategy, sizes: Sequence[int], start: int | None) -> None:
+    def _of_size(self, size: int) -> list[list[Solution]]:
+        return [[own[size]] for own in self.solutions]
+
+    def _search(
+        self, strategy: ss.Strategy, sizes: Sequence[int], known: Sequence[Sequence[Solution]]
+    ) -> None:
         tasks = (
-            (regression, strategy, sizes, own[start] if start else None, self._budget.seconds)
-            for regression, own in zip(self._regressions, self.solutions, strict=True)
+            (regression, strategy, sizes, own, self._budget.seconds)
+            for regression, own in zip(self._regressions, known, strict=True)
         )
         for fold, (result, found) in enumerate(self._budget.map(_searched, tasks)):
             self._results[fold].append(result)

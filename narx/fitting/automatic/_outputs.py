@@ -66,7 +66,7 @@ def contest(plan: Plan, units: Units, output: str, budget: Budget) -> Outcome:
         answer = _answers.of_contest(winner, contenders, units, output)
     if budget.stop:
         answer = attrs.evolve(answer, search=attrs.evolve(answer.search, status=budget.stop))
-    return Outcome(answer, contenders, unstable, not (unstable or is_series))
+    return Outcome(answer, contenders, unstable, family.is_tuned and not (unstable or is_series))
 
 
 def challenge(

@@ -6,6 +6,7 @@ import math
 import time
 import warnings
 from collections.abc import Iterator, Mapping
+from numbers import Integral
 
 import attrs
 
@@ -23,7 +24,7 @@ from narx.fitting.vetting import screened
 from narx.model import Model
 from narx.signals import Data, Signals, gather
 from narx.support.arguments import check_count, check_seconds
-from narx.support.errors import DataWarning
+from narx.support.errors import DataWarning, about
 
 
 def auto(
@@ -88,6 +89,10 @@ def auto(
     check_seconds(max_seconds)
     end = time.monotonic() + (max_seconds or math.inf)
     most = math.inf if max_terms is None else check_count("max_terms", max_terms, 1)
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            about("n_jobs", f"must be a number of workers, or -1 for all, not {n_jobs!r}.")
+        )
     signals, notes = screened(gather(u, y), "drop")
     plan = Plan.of(signals, max_lag)
     blank = _blank(signals, sampling_period)

@@ -72,7 +72,7 @@ def test_a_bad_sample_is_named_and_can_be_dropped():
     truth = 300 + lagged(u, 0.9)
     y = noisy(rng, truth)
     y[250] = 0.0
-    with pytest.warns(narx.DataWarning, match="sample 250.*outliers to 'drop'"):
+    with pytest.warns(narx.DataWarning, match="sample 250.*outliers='drop'"):
         narx.identify(u, y)
     with pytest.warns(narx.DataWarning, match="sample 250.*as gaps"):
         assert miss(narx.identify(u, y, outliers="drop").model, u, truth) < 0.03

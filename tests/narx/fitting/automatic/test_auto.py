@@ -255,6 +255,7 @@ def test_ctrl_c_gives_the_best_so_far(rig, monkeypatch):
         ([np.nan] * 99, range(99), {}, "Too few samples"),
         (range(99), range(99), {"max_terms": 0}, "max_terms must"),
         (range(99), range(99), {"max_lag": 1.5}, "max_lag must"),
+        (range(99), range(99), {"n_jobs": 0}, "n_jobs must"),
         (range(99), range(99), {"max_seconds": 0}, "max_seconds must"),
         (range(99), range(99), {"sampling_period": -1}, "sampling_period must"),
     ],
