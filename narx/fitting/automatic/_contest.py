@@ -56,7 +56,7 @@ def grow(contenders: list[Family], budget: Budget) -> None:
     ladders = [best(contenders[1:])]
     # Where slow disturbances drive the plant, tuning on the free run fits them.
     contenders.append(_arx(record, plain, budget, "least-squares ARX"))
-    if plain.dead_times and not budget.is_spent():
+    if not budget.is_spent():
         contenders.append(_arx(record, attrs.evolve(plain, integrates=True), budget))
         if contenders[-1].best_error <= _IN_REACH * ladders[0].best_error:
             ladders.append(contenders[-1])

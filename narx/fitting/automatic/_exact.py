@@ -27,6 +27,7 @@ from narx.support.errors import DataError
 LAGS = 4
 _MOST_TERMS = 20
 _MOST_CANDIDATES = 1500
+_MOST_DIGITS = 30  # of a signal's size, whose sixth power must stay a number
 
 
 class Polynomial(NamedTuple):
@@ -59,7 +60,8 @@ def polynomial(plan: Plan, max_terms: float, *, is_unstable: bool) -> Polynomial
     lags = range(1 if is_unstable else 0, min(LAGS, plan.max_lag) + 1)
     n_factors = len(signals.outputs) * lags[-1] + len(signals.inputs) * len(lags)
     degrees = [d for d in (3, 2) if count_products(n_factors, d) <= _MOST_CANDIDATES]
-    if not degrees:
+    sizes = np.nanmax(np.abs(signals.values), axis=0)
+    if not degrees or np.abs(np.log10(sizes)).max() > _MOST_DIGITS:
         return None
     parts = [cut(signals, fold.fitted)[0] for fold in plan.folds]
     try:

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 
+from narx.fitting.automatic._gaps import bridged, usual_spacing
 from narx.fitting.vetting import constant_inputs
 from narx.model.bounds import Bounds
 from narx.signals import Ints, Mask, Signals
@@ -22,8 +23,6 @@ _FEWEST_SAMPLES = 20
 _MOST_LINEAR_TERMS = 2000
 _LONGEST_LAG = 50
 _SAMPLES_PER_LAG = 20
-_LONGEST_BRIDGE = 20  # samples
-_CALM = 0.1  # of an input's standard deviation, by which it may move across a gap that is bridged
 
 
 class Fold(NamedTuple):
@@ -49,10 +48,10 @@ class Plan:
         """Lay out the contests, or refuse data that cannot hold one."""
         idle = constant_inputs(signals)
         measured = only(signals, signals.outputs, [n for n in signals.inputs if n not in idle])
-        filled = _bridged(measured)
+        filled = bridged(measured)
         is_known = ~np.isnan(measured.measured) & filled.rows(0)[:, None]
         _check_samples(int(is_known.sum(axis=0).min()), measured)
-        spacings = dict(zip(signals.outputs, map(_usual_spacing, is_known.T), strict=True))
+        spacings = dict(zip(signals.outputs, map(usual_spacing, is_known.T), strict=True))
         lag = _longest_lag(filled, max_lag, max(spacings.values()))
         _check_samples(int(is_known[filled.rows(lag)].sum(axis=0).min()) + 1, measured)
         for name, column in zip(signals.outputs, filled.measured[filled.rows(lag)].T, strict=True):
@@ -80,33 +79,6 @@ def _check_samples(n_usable: int, signals: Signals) -> None:
         )
 
 
-def _bridged(signals: Signals) -> Signals:
-    """Fill short gaps with straight lines, so that a run need not start again after each.
-
-    An output's filled samples are never scored. An input is filled only where it hardly moved.
-    """
-    values = signals.values.copy()
-    for channel, column in enumerate(values.T):
-        is_output = channel < len(signals.outputs)
-        known = column[~np.isnan(column)]
-        step = np.inf if is_output or not len(known) else _CALM * known.std()
-        for span in signals.spans:
-            part = column[span]
-            known, gaps = np.flatnonzero(~np.isnan(part)), np.flatnonzero(np.isnan(part))
-            if len(known) and len(gaps := gaps[(known[0] < gaps) & (gaps < known[-1])]):
-                after = np.searchsorted(known, gaps)
-                left, right = known[after - 1], known[after]
-                is_short = right - left <= _LONGEST_BRIDGE + 1
-                gaps = gaps[is_short & (np.abs(part[right] - part[left]) <= step)]
-                part[gaps] = np.interp(gaps, known, part[known])
-    return attrs.evolve(signals, values=values)
-
-
-def _usual_spacing(is_known: Mask) -> int:
-    """Return how many samples apart a signal is logged."""
-    return int(np.bincount(np.diff(np.flatnonzero(is_known))).argmax())
-
-
 def _longest_lag(signals: Signals, asked: int | None, spacing: int) -> int:
     """Return the longest lag that is allowed, and that leaves most of a usual stretch to fit."""
     lengths = np.array([stop - start for start, stop in _runs(signals.rows(0))])
@@ -114,9 +86,17 @@ def _longest_lag(signals: Signals, asked: int | None, spacing: int) -> int:
     affordable = _MOST_LINEAR_TERMS // len(signals.names)
     if asked is None:
         by_length = min(int(lengths.sum()) // _SAMPLES_PER_LAG, usual // 4)
-        return max(spacing, min(_LONGEST_LAG, by_length, affordable))
+        return max(spacing, min(_LONGEST_LAG, by_length, affordable, _last_move(signals)))
     why = ", which is how far apart the output is logged" if spacing > 1 else ""
     return max(spacing, min(check_count("max_lag", asked, spacing, why), usual // 2, affordable))
+
+
+def _last_move(signals: Signals) -> int:
+    """Return how far into an experiment an input last moves: initial values must end before."""
+    inputs = signals.values[:, len(signals.outputs) :]
+    moves = (np.abs(np.diff(inputs[span], axis=0)) > 0 for span in signals.spans)
+    last = max(np.flatnonzero(each.any(axis=1)).max(initial=-1) + 1 for each in moves)
+    return max(int(last), 2) if last else _LONGEST_LAG
 
 
 def _folds(signals: Signals, max_lag: int) -> list[Fold]:

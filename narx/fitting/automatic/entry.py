@@ -16,6 +16,7 @@ from narx.fitting.automatic import _answers, _outputs
 from narx.fitting.automatic._answers import Answer, Equation
 from narx.fitting.automatic._budget import Budget, progress_line
 from narx.fitting.automatic._exact import Polynomial
+from narx.fitting.automatic._gaps import with_slow_inputs_filled
 from narx.fitting.automatic._outputs import Outcome
 from narx.fitting.automatic._stretches import Plan
 from narx.fitting.automatic._units import Units
@@ -25,6 +26,8 @@ from narx.model import Model
 from narx.signals import Data, Signals, gather
 from narx.support.arguments import check_count, check_seconds
 from narx.support.errors import DataWarning, about
+
+_NO_BETTER = 0.95  # of a constant's RMSE
 
 
 def auto(
@@ -94,6 +97,9 @@ def auto(
             about("n_jobs", f"must be a number of workers, or -1 for all, not {n_jobs!r}.")
         )
     signals, notes = screened(gather(u, y), "drop")
+    signals, filled = with_slow_inputs_filled(signals)
+    for note in filled:
+        warnings.warn(note, DataWarning, stacklevel=2)
     plan = Plan.of(signals, max_lag)
     blank = _blank(signals, sampling_period)
     units = Units.of(plan.measured)
@@ -118,7 +124,7 @@ def auto(
         for doubt in doubts:
             warnings.warn(doubt, stacklevel=2)
         found = _answers.structure(answer, signals.inputs)
-        findings = (*map(str, doubts), *answer.findings, *found, *map(str, notes))
+        findings = (*map(str, doubts), *answer.findings, *found, *map(str, notes), *filled)
         answers[name] = attrs.evolve(answer, findings=findings)
     saturation = {name: each.saturation for name, each in answers.items() if each.saturation}
     blank = attrs.evolve(blank, saturation=saturation)
@@ -143,7 +149,7 @@ def _blank(signals: Signals, sampling_period: float | None) -> Model:
 def _doubts(output: str, answer: Answer, is_unstable: bool) -> Iterator[Warning]:
     if is_unstable:
         yield instability(output)
-    elif answer.held_back["model"] >= answer.held_back["constant"]:
+    elif answer.held_back["model"] >= _NO_BETTER * answer.held_back["constant"]:
         yield DataWarning(
             f"No model simulates {output!r} better than a constant does. It may be driven by noise "
             "or chaos, by a signal that is not among the inputs, or at a lag beyond the longest."

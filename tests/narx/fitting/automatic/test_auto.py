@@ -115,6 +115,10 @@ def step_test(rng):
     return 1.0 * (np.arange(240) > 40), lambda u: lagged(u, 0.92)
 
 
+def early_step(rng):
+    return 1.0 * (np.arange(400) > 3), lambda u: lagged(u, 0.96)
+
+
 def binary_test(rng):
     return np.sign(staircase(rng, 600, 12)), lambda u: 80 + lagged(u, 0.85, 0.7)
 
@@ -127,7 +131,7 @@ def immediate(rng):
     return rng.normal(size=400), lambda u: u + lagged(u, 0.6)
 
 
-@pytest.mark.parametrize("case", [step_test, binary_test, delayed, immediate])
+@pytest.mark.parametrize("case", [step_test, early_step, binary_test, delayed, immediate])
 def test_a_linear_plant_gets_a_stable_linear_model(case, rng):
     u, plant = case(rng)
     fit, other = narx.auto(u, noisy(rng, plant(u))), staircase(rng, 500, 25)
@@ -218,6 +222,13 @@ def test_a_slow_sensor_gets_only_the_lags_that_it_has(rng):
     assert all(term.max_lag % 4 == 0 for term in fit.model.terms if "y" in term.signals)
     assert miss(fit.model, u, lagged(u, 0.9)) < 0.03
     assert fit.rmse["y"] < 0.05 * np.nanstd(y)
+
+
+def test_a_slow_input_is_interpolated(rng):
+    u = lagged(staircase(rng, 600, 20), 0.8, 0.8)
+    with pytest.warns(narx.DataWarning, match="logged every 3 samples"):
+        fit = narx.auto(np.where(np.arange(600) % 3, np.nan, u), noisy(rng, lagged(u, 0.9)))
+    assert miss(fit.model, u, lagged(u, 0.9)) < 0.03
 
 
 @pytest.mark.parametrize("max_terms", [2, 3, 6])
