@@ -25,7 +25,6 @@ _DAMPING = (1.0, 0.9999, 0.999, 0.99, 0.95, 0.8, 0.0)  # of the poles, until a s
 _ROUNDING = 1e-14  # of an inner product
 _EXACT = 1e-22  # relative squared free-run errors below this tie
 _PIN = 1e30  # a curvature so great that a coefficient never moves
-_BLOCK = 4096
 
 
 class Solution(NamedTuple):
@@ -59,7 +58,7 @@ class Objective:
         self.regression = regression
         self.rows = regression.rows_run_by()
         self.power = min(SHRINK / regression.n_samples, 1.0)
-        self.gram = _gram(regression)  # of the candidates and, last, the output
+        self.gram = regression.gram
         self.feedback = _feedback(regression)
         program = regression.program
         is_output = program.factors[:, 0] == program.equations[0, 0]
@@ -192,19 +191,6 @@ def solve(curvature: Floats, right_side: Floats) -> Floats:
         found = np.linalg.lstsq(np.nan_to_num(scaled), right_side * scale, rcond=1e-13)[0]
     solution: Floats = found * scale
     return solution
-
-
-def _gram(regression: Regression) -> Floats:
-    program, values = regression.program, regression.signals.values
-    samples = np.flatnonzero(regression.rows)
-    gram = np.zeros((len(program.terms) + 1,) * 2)
-    for start in range(0, len(samples), _BLOCK):
-        part = samples[start : start + _BLOCK]
-        block = np.vstack(
-            [program.regressors(values, part).T, values[part, program.equations[0, 0]]]
-        )
-        gram += block @ block.T
-    return gram
 
 
 def _feedback(regression: Regression) -> Floats:

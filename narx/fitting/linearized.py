@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from narx.support.errors import Argument, Message
 Subset = tuple[int, ...]
 
 _MAX_CANDIDATES = 5000
+_FIRST_STEPS = 1
 _WARM_STEPS = 8
 _COLD_STEPS = 20
 _DEPENDENT = 1e-11  # a column with this share of its square outside the members' span lies in it
@@ -96,7 +98,20 @@ class LinearizedSimulationError:
         return self.solution(subset).loss
 
     def losses(self, subsets: Sequence[Subset]) -> Floats:
-        """Return the losses of many subsets, computed in this process, where the fits are kept."""
+        """Return the losses of many subsets, computed in this process, where the fits are kept.
+
+        Of several moves from one model, only the best after a first step is tuned to the end.
+        """
+        origin = self._latest[0] if self._latest else None
+        moves = [each for each in subsets if each not in self._solutions and _is_move(origin, each)]
+        if origin and len(moves) > 1:
+            with ss.one_thread():
+                first = [self._moved(origin, subset, _FIRST_STEPS) for subset in moves]
+                first = sorted(
+                    (each for each in first if each.loss < math.inf), key=attrgetter("loss")
+                )
+                first[:1] = [self._objective.descend(s, [c], _WARM_STEPS) for s, c, _ in first[:1]]
+            self._solutions.update({each.subset: each for each in first})
         return np.array([self.loss(subset) for subset in subsets])
 
     def coefficients(self, subset: Subset) -> Floats:
@@ -133,8 +148,8 @@ class LinearizedSimulationError:
     def _tuned(self, subset: Subset) -> Solution:
         objective = self._objective
         origin = self._latest[0] if self._latest else None
-        if origin and origin.solution.subset and len({*subset} ^ {*origin.solution.subset}) <= 2:
-            warm = objective.descend(subset, self._predictions(origin, subset), _WARM_STEPS)
+        if origin and _is_move(origin, subset):
+            warm = self._moved(origin, subset, _WARM_STEPS)
             if warm.loss < math.inf:
                 return warm
         starts = [objective.cold_start(subset)]
@@ -144,17 +159,20 @@ class LinearizedSimulationError:
         found = (objective.descend(subset, [start], _COLD_STEPS) for start in starts)
         return min(found, key=lambda each: each.loss)
 
+    def _moved(self, origin: _Expansion, subset: Subset, n_steps: int) -> Solution:
+        return self._objective.descend(subset, self._predictions(origin, subset), n_steps)
+
     def _predictions(self, origin: _Expansion, subset: Subset) -> list[Floats]:
         """Return coefficients to start from, after a move away from the origin."""
         before, members = origin.solution, list(subset)
         kept = before.padded(subset)
         gone = [i for i, member in enumerate(before.subset) if member not in subset]
         joined = [i for i, member in enumerate(subset) if member not in before.subset]
-        if not gone or len(joined) > 1:
+        if len(joined) > 1:
             return [kept]
         # The others make up for the leaver: either one step ahead, or in the linearised run.
         gram, lost = self._objective.gram, before.coefficients[gone]
-        overlap = gram[np.ix_(members, [before.subset[i] for i in gone])]
+        overlap = gram[np.ix_(members, before.subset)][:, gone]
         by_step = solve(
             self._objective.pinned(gram[np.ix_(members, members)], subset), overlap @ lost
         )
@@ -175,6 +193,11 @@ class LinearizedSimulationError:
                 estimates = _Estimates(*(scale * (1 + change) for change in _changes(expansion)))
             self._latest = expansion, estimates
         return self._latest[1]
+
+
+def _is_move(origin: _Expansion | None, subset: Subset) -> bool:
+    before = origin.solution.subset if origin else ()
+    return bool(before) and len({*subset} ^ {*before}) <= 2
 
 
 def _changes(expansion: _Expansion) -> _Estimates:

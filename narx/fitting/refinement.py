@@ -23,7 +23,7 @@ from narx.signals import Data, Floats, Mask, Signals
 from narx.support.errors import about
 
 SHRINK = 50.0  # divided by the number of samples, so that long records are hardly held back
-_BLOCK = 2**16  # entries of the Jacobian in memory at once, which then stay in the cache
+_BLOCK = 2**18  # entries of the Jacobian in memory at once
 _DAMPING = (1.0, 0.99, 0.97, 0.9)  # of the feedback, tried in turn until the run is stable
 
 
@@ -92,12 +92,11 @@ class FreeRun:
         slopes = np.zeros((lag + height, len(program.equations), n))
         for start in range(lag, len(work), height):
             new, reach = slice(start, start + height), slice(start - lag, start + height)
-            rows = self.rows[reach].copy()
-            rows[:lag] = False
+            rows = self.rows[reach]
             slopes[:lag] = slopes[height:]
             block = slopes[lag : len(rows)]
             block[~rows[lag:]] = 0.0
-            program.sensitivities(work[reach], rows, coefficients, by, slopes)
+            program.sensitivities(work[reach], rows, lag, coefficients, by, slopes)
             if (self.weights[new] != rows[lag:, None]).any():
                 block = block * self.weights[new, :, None]
             yield block.reshape(-1, n), errors[new].ravel()

@@ -26,6 +26,7 @@ Forced: TypeAlias = Iterable[Term | str] | Mapping[str, Iterable[Term | str]]
 
 MAX_MEMORY = 2e9
 _BLOCK_BYTES = 2**26
+_GRAM_ROWS = 2048
 _MANY_TERMS = 500  # from here on, skipping the repeats in XᵀX gains more than it costs
 _BYTES_PER_TERM = 4000  # its indices, its share of the moves, and of the rows of XᵀX in use
 
@@ -203,6 +204,18 @@ class Regression:
         names = self.signals.names
         equation = np.array([[names.index(self.output), 0, len(self.terms)]], dtype=np.intp)
         return Program.of_candidates(self.terms, equation, names, self.bounds)
+
+    @cached_property
+    def gram(self) -> Floats:
+        """Internal: the inner products of the candidates and, last, of the output."""
+        samples = np.flatnonzero(self.rows)
+        gram = np.zeros((len(self.terms) + 1,) * 2)
+        for part in np.array_split(samples, len(samples) // _GRAM_ROWS + 1):
+            X, y = _Block(self.program, self.signals.values, part)()
+            gram[:-1, :-1] += X.T @ X
+            gram[-1] += np.append(y @ X, y @ y)
+        gram[:, -1] = gram[-1]
+        return gram
 
     def _blocks(self) -> list[Callable[[], tuple[Floats, Floats]]]:
         program, values = self.program, self.signals.values

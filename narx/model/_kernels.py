@@ -18,7 +18,7 @@ ABS, SIGN, SQRT, TANH, SIN, COS = range(1, 7)
 
 
 @compiled
-def _apply(function: int, x: float) -> tuple[float, float]:
+def apply(function: int, x: float) -> tuple[float, float]:
     """Return a function's value and slope. A NaN, which marks a gap, passes through."""
     if math.isnan(x):
         return x, 1.0
@@ -36,20 +36,17 @@ def _apply(function: int, x: float) -> tuple[float, float]:
 
 
 @compiled
-def _held(x: float, low: float, high: float) -> float:
-    held = low if x < low else x
-    return high if held > high else held
+def held(x: float, low: float, high: float) -> float:
+    """Return a value within bounds. A NaN passes through."""
+    raised = low if x < low else x
+    return high if raised > high else raised
 
 
 @compiled
-def _factor(x: float, low: float, high: float, offset: float, function: int) -> tuple[float, float]:
-    """Return a factor's value and slope, given what it reads."""
-    held = _held(x, low, high)
-    slope = 1.0 if held == x else 0.0
-    if function == 0:
-        return held - offset, slope
-    value, outer_slope = _apply(function, held - offset)
-    return value, slope * outer_slope
+def _factor(x: float, low: float, high: float, offset: float, function: int) -> float:
+    """Return a factor's value, given what it reads."""
+    shifted = held(x, low, high) - offset
+    return apply(function, shifted)[0] if function else shifted
 
 
 @compiled
@@ -62,7 +59,7 @@ def regressors(
         for i in range(len(samples)):
             x = values[samples[i] - factors[f, 1], factors[f, 0]]
             x -= values[samples[i] - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
-            table[f, i] = _factor(x, shapes[f, 0], shapes[f, 1], shapes[f, 2], factors[f, 4])[0]
+            table[f, i] = _factor(x, shapes[f, 0], shapes[f, 1], shapes[f, 2], factors[f, 4])
     for t in range(len(terms)):
         row, first = out[t], table[terms[t, 0]]
         for i in range(len(samples)):
@@ -97,7 +94,7 @@ def run(
         for f in range(len(factors)):
             x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
             x -= values[k - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
-            value[f] = _factor(x, shapes[f, 0], shapes[f, 1], shapes[f, 2], factors[f, 4])[0]
+            value[f] = _factor(x, shapes[f, 0], shapes[f, 1], shapes[f, 2], factors[f, 4])
         for e in range(len(equations)):
             total = 0.0
             for t in range(np.uintp(equations[e, 1]), np.uintp(equations[e, 2])):
@@ -107,114 +104,11 @@ def run(
                 for d in range(3, terms.shape[1]):
                     product *= value[terms[t, d]]
                 total += product
-            total = _held(total, saturation[e, 0], saturation[e, 1])
+            total = held(total, saturation[e, 0], saturation[e, 1])
             values[k, np.uintp(equations[e, 0])] = total
             if not abs(total) <= limit and limit < np.inf:
                 return k
     return -1
-
-
-@compiled
-def sensitivities(
-    values: Floats,
-    rows: Mask,
-    factors: Ints,
-    shapes: Floats,
-    terms: Ints,
-    equations: Ints,
-    saturation: Floats,
-    coefficients: Floats,
-    by_factors: Ints,
-    by_shapes: Floats,
-    by_terms: Ints,
-    by_equations: Ints,
-    is_own: bool,
-    out: Floats,
-) -> None:
-    """Differentiate a finished run by the coefficient of each of `by_terms`.
-
-    Those are its own terms, or others whose coefficients are 0 so far. `out` has the shape
-    (n_rows, n_equations, len(by_terms)). Its unmarked rows hold the initial values' derivatives.
-    """
-    pasts, reads = _feedback(factors, equations)
-    value, slope = np.ones(len(factors) + 1), np.zeros(len(factors))
-    by_value = value if is_own else np.ones(len(by_factors) + 1)
-    weight, gain = np.zeros(len(factors) + 1), np.zeros(len(pasts) + 1)
-    before, now = np.empty(terms.shape[1]), np.empty(len(by_terms))
-    for k in range(len(rows)):
-        if not rows[k]:
-            continue
-        for f in range(len(factors)):
-            x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
-            x -= values[k - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
-            value[f], slope[f] = _factor(x, shapes[f, 0], shapes[f, 1], shapes[f, 2], factors[f, 4])
-        for f in range(0 if is_own else len(by_factors)):
-            x = values[np.uintp(k - by_factors[f, 1]), np.uintp(by_factors[f, 0])]
-            x -= values[k - by_factors[f, 3], by_factors[f, 2]] if by_factors[f, 2] >= 0 else 0.0
-            low, high, offset = by_shapes[f, 0], by_shapes[f, 1], by_shapes[f, 2]
-            by_value[f] = _factor(x, low, high, offset, by_factors[f, 4])[0]
-        for e in range(len(equations)):
-            # The equation's slope by each factor, and from that by each past output.
-            for t in range(np.uintp(equations[e, 1]), np.uintp(equations[e, 2])):
-                product, after, degree = 1.0, coefficients[t], 0
-                while degree < terms.shape[1] and terms[t, degree] < len(factors):
-                    before[degree] = product
-                    product *= value[np.uintp(terms[t, degree])]
-                    degree += 1
-                for back in range(degree):
-                    j = np.uintp(degree - 1 - back)
-                    weight[np.uintp(terms[t, j])] += before[j] * after
-                    after *= value[np.uintp(terms[t, j])]
-            for f in range(len(factors)):
-                gain[np.uintp(reads[f, 0])] += weight[f] * slope[f]
-                gain[np.uintp(reads[f, 1])] -= weight[f] * slope[f]
-                weight[f] = 0.0
-
-            if len(equations) > 1:
-                now[:] = 0.0
-            for t in range(np.uintp(by_equations[e, 1]), np.uintp(by_equations[e, 2])):
-                product = by_value[np.uintp(by_terms[t, 0])] * by_value[np.uintp(by_terms[t, 1])]
-                now[t] = product * by_value[np.uintp(by_terms[t, 2])]
-            for d in range(3, by_terms.shape[1]):
-                for t in range(by_equations[e, 1], by_equations[e, 2]):
-                    now[t] *= by_value[by_terms[t, d]]
-            for i in range(len(pasts)):
-                row, source, through = np.uintp(k - pasts[i, 1]), np.uintp(pasts[i, 0]), gain[i]
-                for p in range(len(now)):
-                    now[p] += through * out[row, source, p]
-                gain[i] = 0.0
-            if not saturation[e, 0] < values[k, equations[e, 0]] < saturation[e, 1]:
-                now[:] = 0.0
-            for p in range(len(now)):
-                out[k, e, p] = now[p]
-
-
-@compiled
-def _feedback(factors: Ints, equations: Ints) -> tuple[Ints, Ints]:
-    """Return the equation and lag of each past output that is read, and where factors read them.
-
-    A factor has a position in that list for each of its two samples. Any other sample gets the
-    position after the last.
-    """
-    pasts = np.empty((2 * len(factors), 2), dtype=np.intp)
-    reads = np.empty((len(factors), 2), dtype=np.intp)
-    n = 0
-    for f in range(len(factors)):
-        for side in range(2):
-            source, lag = factors[f, 2 * side] - equations[0, 0], factors[f, 2 * side + 1]
-            reads[f, side] = -1
-            if 0 <= source < len(equations):
-                i = 0
-                while i < n and (pasts[i, 0] != source or pasts[i, 1] != lag):
-                    i += 1
-                pasts[i, 0], pasts[i, 1] = source, lag
-                reads[f, side] = i
-                n = max(n, i + 1)
-    for f in range(len(factors)):
-        for side in range(2):
-            if reads[f, side] < 0:
-                reads[f, side] = n
-    return pasts[:n], reads
 
 
 @compiled

@@ -104,14 +104,15 @@ class Program:
         return None if row < 0 else int(row)
 
     def sensitivities(
-        self, values: Floats, rows: Mask, coefficients: Floats, by: Program, out: Floats
+        self, values: Floats, rows: Mask, lag: int, coefficients: Floats, by: Program, out: Floats
     ) -> None:
-        """Fill the marked rows of `out` with a finished run's derivatives.
+        """Fill the marked rows of `out` from `lag` on with a finished run's derivatives.
 
         They are by the coefficients of the terms of `by`, which need not be in this program.
         """
-        columns = by.factors, by.shapes, by.terms, by.equations
-        kernels().sensitivities(values, rows, *self._with(coefficients), *columns, by is self, out)
+        from narx.model._slopes import sensitivities  # as `kernels` does
+
+        sensitivities(values, rows, lag, self.arrays, np.array(coefficients), by.arrays, out)
 
     def predict(
         self, values: Floats, rows: Mask, coefficients: Floats, steps: int, n_unknown: int

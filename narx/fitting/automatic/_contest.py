@@ -24,6 +24,7 @@ from narx.signals import Floats
 from narx.terms import Term
 
 _IN_REACH = 2.0  # times the best linear error, within which an integrator is worth growing
+_LOW_ORDERS = 4  # how many are always tuned; higher ones only if least squares favours them
 _START_PER_SIZE = 0.5  # a start should be small: growth can add what it lacks
 _FINAL_STEPS = 12
 _HURRIED_STEPS = 2
@@ -49,15 +50,20 @@ def constant(record: Record, budget: Budget) -> Family:
 def grow(contenders: list[Family], budget: Budget) -> None:
     """Append the others, so that the list is of use even if Ctrl-C ends this."""
     record, plain = contenders[0].record, contenders[0].library
-    contenders.append(_arx(record, plain, budget))
+    # Where slow disturbances drive the plant, tuning on the free run fits them.
+    untuned = _arx(record, plain, budget, "least-squares ARX")
+    contenders.append(untuned)
+    n_orders = max(_LOW_ORDERS, sorted(untuned.errors).index(untuned.best_size) + 2)
+    contenders.append(_arx(record, plain, budget, "ARX", n_orders))
     stops = suspected_stops(record.whole.signals.values[:, 0])
     if any(stops) and not budget.is_spent():
-        contenders.append(_arx(record, attrs.evolve(plain, stops=stops), budget))
-    ladders = [best(contenders[1:])]
-    # Where slow disturbances drive the plant, tuning on the free run fits them.
-    contenders.append(_arx(record, plain, budget, "least-squares ARX"))
+        contenders.append(
+            _arx(record, attrs.evolve(plain, stops=stops), budget, "ARX", _LOW_ORDERS)
+        )
+    ladders = [best(contenders[2:])]
     if not budget.is_spent():
-        contenders.append(_arx(record, attrs.evolve(plain, integrates=True), budget))
+        integrating = attrs.evolve(plain, integrates=True)
+        contenders.append(_arx(record, integrating, budget, "ARX", _LOW_ORDERS))
         if contenders[-1].best_error <= _IN_REACH * ladders[0].best_error:
             ladders.append(contenders[-1])
     kinds: list[Kind] = ["linear", "nonlinear"]
@@ -73,10 +79,13 @@ def _start(ladder: Family) -> int:
     return min(scores, key=scores.__getitem__)
 
 
-def _arx(record: Record, library: Library, budget: Budget, kind: Kind = "ARX") -> Family:
+def _arx(
+    record: Record, library: Library, budget: Budget, kind: Kind, n_orders: int | None = None
+) -> Family:
     family = Family(record, library, kind, budget)
     budget.tell(f"{family.name} models")
-    family.visit(library.arx_models(int(record.whole.is_measured.sum())))
+    models = library.arx_models(int(record.whole.is_measured.sum()))
+    family.visit(models[:n_orders])
     return family
 
 

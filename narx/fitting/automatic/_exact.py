@@ -17,8 +17,9 @@ from narx.fitting.automatic._saturation import ends
 from narx.fitting.automatic._stretches import Plan, cut
 from narx.fitting.conclusion import Tuned, conclude, tuned
 from narx.fitting.estimation import estimate
-from narx.fitting.regression import MAX_MEMORY, regressions
-from narx.fitting.sweeping import Settings, sweep
+from narx.fitting.regression import MAX_MEMORY, Regression, regressions
+from narx.fitting.sweeping import Settings, Sweep, sweep
+from narx.fitting.vetting import constant_inputs
 from narx.model import Model
 from narx.model.running import free_run
 from narx.signals import Signals
@@ -26,6 +27,7 @@ from narx.support.errors import DataError
 
 LAGS = 4
 _MOST_TERMS = 20
+_NEAR = 6  # terms in which two folds may differ, and the third still be asked
 _MOST_CANDIDATES = 1500
 _MOST_DIGITS = 30  # of a signal's size, whose sixth power must stay a number
 
@@ -33,21 +35,37 @@ _MOST_DIGITS = 30  # of a signal's size, whose sixth power must stay a number
 class Polynomial(NamedTuple):
     """An equation that several folds found alike."""
 
-    fit: Fit  # by one of them
+    fit: Fit  # on one of them
     final: Tuned  # on all the data
     errors: dict[str, float]  # each output's typical held-back error, as a share of its variance
     is_unanimous: bool
 
 
-def one_step_fit(
-    signals: Signals, lags: range, degree: int, max_terms: float, refine: bool | None
-) -> Fit:
-    """Return what `identify` finds among up to 20 terms, with these lags of each input."""
-    settings = Settings(ranges=[int(min(_MOST_TERMS, max_terms))], refine=refine, n_jobs=1)
-    every = regressions(signals, lags[-1], lags, degree, (), None, (), MAX_MEMORY, 1)
+def one_step_fit(signals: Signals, lags: range, max_terms: float) -> Fit:
+    """Return the linear model that `identify` finds, with these lags of each input."""
+    settings = _settings(max_terms, refine=False)
+    every = _regressions(signals, lags, degree=1)
     return conclude(
         {name: sweep(each, settings) for name, each in every.items()}, signals, settings
     )
+
+
+def _settings(max_terms: float, refine: bool | None) -> Settings:
+    return Settings(ranges=[int(min(_MOST_TERMS, max_terms))], refine=refine, n_jobs=1)
+
+
+def _regressions(signals: Signals, lags: range, degree: int) -> dict[str, Regression]:
+    return regressions(signals, lags[-1], lags, degree, (), None, (), MAX_MEMORY, 1)
+
+
+def _agreed(by_fold: Sequence[Regression], settings: Settings) -> list[Sweep]:
+    """Return the sweeps that chose the same terms, if most did."""
+    first, second = (sweep(each, settings) for each in by_fold[:2])
+    if len({*first.chosen.subset} ^ {*second.chosen.subset}) > _NEAR:
+        return []  # the third would be a fluke
+    every = [first, second, sweep(by_fold[2], settings)]
+    ((subset, votes),) = Counter(each.chosen.subset for each in every).most_common(1)
+    return [each for each in every if each.chosen.subset == subset and votes > 1]
 
 
 def polynomial(plan: Plan, max_terms: float, *, is_unstable: bool) -> Polynomial | None:
@@ -64,13 +82,19 @@ def polynomial(plan: Plan, max_terms: float, *, is_unstable: bool) -> Polynomial
     if not degrees or np.abs(np.log10(sizes)).max() > _MOST_DIGITS:
         return None
     parts = [cut(signals, fold.fitted)[0] for fold in plan.folds]
+    if len({constant_inputs(part) for part in parts}) > 1:
+        return None  # the folds would not have the same candidates
     try:
-        fits = [one_step_fit(part, lags, degrees[0], max_terms, None) for part in parts]
-        structures = [frozenset(zip(f.model.targets, f.model.terms, strict=True)) for f in fits]
-        ((agreed, votes),) = Counter(structures).most_common(1)
-        if 2 * votes < len(fits) or all(term.is_linear for _, term in agreed):
+        by_fold = [_regressions(part, lags, degrees[0]) for part in parts]
+        settings, votes = _settings(max_terms, refine=None), {}
+        for name in signals.outputs:
+            votes[name] = _agreed([every[name] for every in by_fold], settings)
+            if not votes[name]:
+                return None
+        sweeps = {name: agreed[0] for name, agreed in votes.items()}
+        fit = conclude(sweeps, parts[0], _settings(max_terms, refine=False))
+        if all(term.is_linear for term in fit.model.terms):
             return None
-        fit = fits[structures.index(agreed)]
         model = _bounded(fit.model, plan, saturates=not is_unstable)
         # Least squares is best if noise drives the equation, and refinement if it is the sensor's.
         options = [False] if is_unstable else [False, None]
@@ -79,7 +103,8 @@ def polynomial(plan: Plan, max_terms: float, *, is_unstable: bool) -> Polynomial
         return None
     refine = min(errors, key=lambda option: math.prod(errors[option].values()))
     final = tuned(estimate(model, signals), signals, refine)
-    return Polynomial(fit, final, errors[refine], is_unanimous=votes == len(fits))
+    is_unanimous = all(len(agreed) == len(parts) for agreed in votes.values())
+    return Polynomial(fit, final, errors[refine], is_unanimous)
 
 
 def _bounded(model: Model, plan: Plan, *, saturates: bool) -> Model:

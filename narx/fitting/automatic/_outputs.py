@@ -39,7 +39,7 @@ def contest(plan: Plan, units: Units, output: str, budget: Budget) -> Outcome:
     filled = units.removed(only(plan.filled, [output], plan.filled.inputs))
     is_measured = ~np.isnan(measured.values[:, 0])
     rounded = Stretch(attrs.evolve(filled, values=snapped(filled.values)), is_measured)
-    record = Record(rounded, plan.folds, plan.max_lag, plan.spacings[output])
+    record = Record(rounded, plan.contest_folds, plan.max_lag, plan.spacings[output])
     unstable = is_unstable(measured)
     contenders = [_contest.constant(record, budget)]
     if not unstable:
@@ -55,7 +55,7 @@ def contest(plan: Plan, units: Units, output: str, budget: Budget) -> Outcome:
     if unstable or is_series:
         # No free run can follow such a series, but its next sample can be predicted.
         lags = range(1, min(_exact.LAGS, plan.max_lag) + 1)
-        fit = _exact.one_step_fit(measured, lags, 1, max(budget.max_terms - 1, 1), refine=False)
+        fit = _exact.one_step_fit(measured, lags, max(budget.max_terms - 1, 1))
         error = math.inf if unstable else family.best_error
         errors = _answers.held_back(error, contenders, 1 / abs(units.scales[output]))
         reason = "It predicts best one step ahead, as no free run can follow this output."

@@ -15,9 +15,10 @@ from narx.signals import Ints, Mask, Signals
 from narx.support.arguments import check_count
 from narx.support.errors import DataError
 
-N_FOLDS = 3
+_N_FOLDS = 3
 _MOST_FITTED = 8000  # samples in one search. The winner's coefficients get all of them.
-_MOST_FITTED_IF_SLOW = 32_000
+_MOST_FITTED_IF_SLOW = 16_000
+_PLENTY = 1500  # correlation times, among which one fold is no matter of luck
 _SWINGS = 200  # correlation times that a search should see
 _FEWEST_SAMPLES = 20
 _MOST_LINEAR_TERMS = 2000
@@ -42,6 +43,14 @@ class Plan:
     max_lag: int
     folds: list[Fold]
     bounds: Bounds
+
+    @property
+    def contest_folds(self) -> list[Fold]:
+        """Those that models are grown on. On a long record, fewer are evidence enough."""
+        n_samples = int(self.filled.rows(0).sum())
+        if n_samples >= _MOST_FITTED and _swings(self.filled, n_samples // _PLENTY):
+            return self.folds[-1:]
+        return self.folds[::2] if n_samples >= _MOST_FITTED_IF_SLOW else self.folds
 
     @classmethod
     def of(cls, signals: Signals, max_lag: int | None) -> Self:
@@ -102,8 +111,10 @@ def _last_move(signals: Signals) -> int:
 def _folds(signals: Signals, max_lag: int) -> list[Fold]:
     """Hold back each third in turn. Of a long record, fit a part of each and hold back the rest."""
     samples = np.flatnonzero(signals.rows(max_lag))
-    most, found = _most_fitted(signals), []
-    for part in np.array_split(np.arange(len(samples)), N_FOLDS):
+    is_slow = not _swings(signals, _MOST_FITTED // _SWINGS)
+    most = _MOST_FITTED_IF_SLOW if is_slow else _MOST_FITTED
+    found = []
+    for part in np.array_split(np.arange(len(samples)), _N_FOLDS):
         is_fitted = np.ones(len(samples), dtype=bool)
         is_fitted[part] = False
         if is_fitted.sum() > most:
@@ -115,16 +126,14 @@ def _folds(signals: Signals, max_lag: int) -> list[Fold]:
     return found
 
 
-def _most_fitted(signals: Signals) -> int:
-    """Return how many samples one search gets: more if the outputs move slowly."""
-    outputs, most = signals.measured, _MOST_FITTED
-    while most < _MOST_FITTED_IF_SLOW and most < len(outputs):
-        lag = most // _SWINGS
-        moves = np.nan_to_num(outputs[lag:] - outputs[:-lag])
-        if (np.mean(moves**2, axis=0) > np.nanvar(outputs, axis=0)).all():  # correlation below 1/2
-            break
-        most *= 2
-    return most
+def _swings(signals: Signals, lag: int) -> bool:
+    """Return whether every output's correlation with itself falls below a half within a lag."""
+    outputs = signals.measured
+    shorter = [each for each in {max(lag >> i, 1) for i in range(6)} if each < len(outputs)]
+    moves = [
+        np.mean(np.nan_to_num(outputs[each:] - outputs[:-each]) ** 2, axis=0) for each in shorter
+    ]
+    return bool((np.max(moves, axis=0) > np.nanvar(outputs, axis=0)).all())
 
 
 def cut(signals: Signals, mask: Mask) -> tuple[Signals, Ints]:
