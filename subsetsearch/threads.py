@@ -45,6 +45,22 @@ def _pools() -> Any:
 
 
 @contextmanager
+def _limited() -> Iterator[None]:
+    """Limit the pools in such a way that another thread may lift the limit.
+
+    threadpoolctl lets only one thread change them, until that thread leaves a `with` block.
+    """
+    limit = _pools().limit(limits=1)
+    with _pools().limit():
+        pass
+    try:
+        yield
+    finally:
+        with limit:
+            pass
+
+
+@contextmanager
 def one_thread() -> Iterator[None]:
     """Limit BLAS to one thread, as a context manager or a decorator.
 
@@ -59,5 +75,5 @@ def one_thread() -> Iterator[None]:
     ...     np.linalg.solve([[2.0]], [1.0]).tolist()
     [0.5]
     """
-    with _limit.held(lambda: _pools().limit(limits=1)):
+    with _limit.held(_limited):
         yield

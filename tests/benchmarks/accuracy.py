@@ -1,6 +1,5 @@
-"""Free-run test RMSE on the public records: `identify` with its defaults, and the peers."""
+"""Free-run test RMSE on the public records: `auto`, `identify` and the peers."""
 
-import time
 import warnings
 
 import numpy as np
@@ -51,19 +50,20 @@ def by_fastcan(case, n_terms, **options):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     peers = "sysidentpy", "fastcan, one-step", "fastcan, multi-step"
-    common.print_header("record", "lags, degree", "terms", "seconds", "`identify`", *peers)
+    common.print_header("record", "`auto`", "terms", "lags, degree", "`identify`", "terms", *peers)
     for name in NAMES:
         case = datasets.load(common.data_folder(), name)
-        settings, start = datasets.settings(case), time.perf_counter()
-        model = narx.identify(*case.train, **settings).model
-        seconds, is_long = time.perf_counter() - start, settings["n_terms"] is not None
+        settings = datasets.settings(case)
+        found, model = narx.auto(*case.train).model, narx.identify(*case.train, **settings).model
+        is_long = settings["n_terms"] is not None
         n_terms = 20 if is_long else len(model.terms)
         common.print_row(
             name.replace("_", " "),
+            shown(datasets.scores(case, found.simulate)),
+            len(found.terms),
             f"{case.lags}, {case.degree}",
-            len(model.terms),
-            f"{seconds:.2g}",
             shown(datasets.scores(case, model.simulate)),
+            len(model.terms),
             shown(by_sysidentpy(case, is_long)),
             shown(by_fastcan(case, n_terms)),
             "not run" if is_long else shown(by_fastcan(case, n_terms, coef_init="one_step_ahead")),

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from tests import datasets
+from tests import datasets, plants
 from tests.benchmarks import common
 
 
@@ -29,6 +29,16 @@ def ours_narx(record, lags, **options):
     u, y = record()
     work = partial(narx.identify, u, y, y_lags=lags, u_lags=lags, degree=3, **options)
     return work, lambda fit: 1 - sum(row.err for row in fit.table)
+
+
+def by_auto(n_samples):
+    """A valve that saturates, behind two lags, with 2% of sensor noise."""
+    import narx
+
+    rng = np.random.default_rng(0)
+    u = plants.staircase(rng, n_samples, 5)
+    y = plants.noisy(rng, plants.lagged(np.tanh(2 * u), 0.8, 0.6))
+    return partial(narx.auto, u, y), lambda fit: fit.rmse["y"] ** 2 / np.mean(y**2)
 
 
 def sysidentpy_narx(record, algorithm, **options):
@@ -133,16 +143,6 @@ def selector(side, problem, n_jobs=1):
     return lambda: clone(made).fit(X, y), judge
 
 
-def branch_and_bound():
-    import subsetsearch as ss
-
-    X, y = common.diabetes()
-    return (
-        lambda: ss.search(ss.ERR(X, y, center=True), ss.BranchAndBound(), range(1, 7)),
-        lambda result: result.loss if result.optimal else None,
-    )
-
-
 def matrices(*shape, **more):
     sides = {"subsetsearch": by_oif, "fastcan": by_fastcan, "abess": by_abess, **more}
     return {name: partial(on_matrix, select, *shape) for name, select in sides.items()}
@@ -184,7 +184,7 @@ CASES = {
         "two workers": partial(selector, "ours", "forest", 2),
         "one worker": partial(selector, "ours", "forest", 1),
     },
-    "`BranchAndBound`, sizes 1 to 6 of diabetes64": {"subsetsearch": branch_and_bound},
+    "`auto`, one input": {f"{10**n:,} samples": partial(by_auto, 10**n) for n in (3, 4, 5, 6)},
     "`identify`, defaults, 286 candidates": {
         "100,000 samples": partial(ours_narx, partial(generated, 10**5), 5),
         "1,000,000 samples": partial(ours_narx, partial(generated, 10**6), 5),

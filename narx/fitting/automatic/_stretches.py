@@ -95,17 +95,17 @@ def _longest_lag(signals: Signals, asked: int | None, spacing: int) -> int:
     affordable = _MOST_LINEAR_TERMS // len(signals.names)
     if asked is None:
         by_length = min(int(lengths.sum()) // _SAMPLES_PER_LAG, usual // 4)
-        return max(spacing, min(_LONGEST_LAG, by_length, affordable, _last_move(signals)))
+        return max(spacing, min(_LONGEST_LAG, by_length, affordable, _before_last_move(signals)))
     why = ", which is how far apart the output is logged" if spacing > 1 else ""
     return max(spacing, min(check_count("max_lag", asked, spacing, why), usual // 2, affordable))
 
 
-def _last_move(signals: Signals) -> int:
-    """Return how far into an experiment an input last moves: initial values must end before."""
+def _before_last_move(signals: Signals) -> int:
+    """Return half the way to where an input last moves: initial values must end well before."""
     inputs = signals.values[:, len(signals.outputs) :]
     moves = (np.abs(np.diff(inputs[span], axis=0)) > 0 for span in signals.spans)
     last = max(np.flatnonzero(each.any(axis=1)).max(initial=-1) + 1 for each in moves)
-    return max(int(last), 2) if last else _LONGEST_LAG
+    return max(int(last) // 2, 2) if last else _LONGEST_LAG
 
 
 def _folds(signals: Signals, max_lag: int) -> list[Fold]:

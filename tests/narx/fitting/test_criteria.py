@@ -22,6 +22,9 @@ def test_the_loss_is_the_error_of_the_least_squares_model(steps):
         coefficients = np.linalg.lstsq(X[:, subset], target, rcond=None)[0]
         model = narx.Model([regression.terms[i] for i in subset], coefficients)
         errors = model.predict(DATA.u, y, steps) - y
+        if steps is None:  # every subset starts after as many samples as the candidates need
+            for stretch in slice(0, 150), slice(151, None):
+                errors[stretch] = model.simulate(DATA.u[stretch], y[stretch][:2]) - y[stretch]
         counted = np.convolve(~np.isnan(y), np.ones(2 + (steps or 1)))[:400] > 1 + (steps or 1)
         assert loss == pytest.approx(np.sum(errors[counted] ** 2) / np.sum(y[counted] ** 2))
 

@@ -115,10 +115,6 @@ def step_test(rng):
     return 1.0 * (np.arange(240) > 40), lambda u: lagged(u, 0.92)
 
 
-def early_step(rng):
-    return 1.0 * (np.arange(400) > 3), lambda u: lagged(u, 0.96)
-
-
 def binary_test(rng):
     return np.sign(staircase(rng, 600, 12)), lambda u: 80 + lagged(u, 0.85, 0.7)
 
@@ -131,7 +127,7 @@ def immediate(rng):
     return rng.normal(size=400), lambda u: u + lagged(u, 0.6)
 
 
-@pytest.mark.parametrize("case", [step_test, early_step, binary_test, delayed, immediate])
+@pytest.mark.parametrize("case", [step_test, binary_test, delayed, immediate])
 def test_a_linear_plant_gets_a_stable_linear_model(case, rng):
     u, plant = case(rng)
     fit, other = narx.auto(u, noisy(rng, plant(u))), staircase(rng, 500, 25)
@@ -139,6 +135,13 @@ def test_a_linear_plant_gets_a_stable_linear_model(case, rng):
     assert says(fit, "No nonlinearity")
     assert says(fit, "first acts 21 samples later") == (case is delayed)
     assert abs(np.linalg.eigvals(fit.model.linearize(0.0).A)).max() < 1
+
+
+def test_an_early_step_is_not_lost_among_the_initial_values(rng):
+    u = 1.0 * (np.arange(400) > 15)
+    model = narx.auto(u, noisy(rng, lagged(u, 0.96))).model
+    assert model.max_lag < 15
+    assert_allclose(model.steady_state([0.0, 1.0]), [0, 1], atol=0.05)
 
 
 def test_an_integrator_is_found_and_named(rng):
