@@ -22,6 +22,7 @@ plugins:
 nav:
   - index.md
   - Identification:
+      - auto.md
       - identification.md
       - choosing-a-model.md
       - validation.md

@@ -3,6 +3,7 @@
 import importlib
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from narx import cli, studies
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LOG = "dataBenchmark.csv"
 
 
 def blocks(page, language):
@@ -34,6 +36,13 @@ def _empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
     pyplot.close("all")
+
+
+@pytest.fixture(autouse=True)
+def _measured_log(request, _empty_folder):
+    page = getattr(request.node, "callspec", None) and request.node.callspec.params["page"]
+    if page and LOG in page.read_text("utf-8"):
+        shutil.copy(request.getfixturevalue("data_dir") / "cascaded_tanks" / LOG, LOG)
 
 
 @each_page(lambda page: blocks(page, "python"))

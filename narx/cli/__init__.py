@@ -185,7 +185,7 @@ def fit(
     ] = Strategy.oif,
     factors: Annotated[
         Texts,
-        _flag("--factor", "TEXT", "abs, sign, sqrt, tanh, sin, cos, or as in 'sign(x(k-1))'."),
+        _flag("--factor", "TEXT", "abs, sign, sqrt, tanh, sin, cos, max, min, or one factor."),
     ] = None,
     forced: Annotated[
         Texts, _flag("--force", "TERM", "A term that the model must hold. Repeatable.")

@@ -1,6 +1,6 @@
 """The simulation error of a refined model as a criterion, with moves ranked on its linearisation.
 
-docs/auto.md derives the estimates.
+docs/choosing-a-model.md derives the estimates.
 """
 
 from __future__ import annotations

@@ -1,1 +1,1 @@
-"""`auto`: a contest of models, judged on held-back stretches. docs/auto.md gives the method."""
+"""`auto`: a contest of models on held-back stretches. See docs/choosing-a-model.md."""
