@@ -116,6 +116,12 @@ class Signals:
         return f"{sample} of experiment {i}" if self.is_list else sample
 
 
+def runs(marked: Mask, least: int = 1) -> list[tuple[int, int]]:
+    """Return the start and the stop of each stretch of at least so many marked samples."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    return [(start, stop) for start, stop in edges[edges[:, 1] - edges[:, 0] >= least].tolist()]
+
+
 def is_between_samples(blank: Mask) -> Mask:
     """Mark those blanks of a signal that are only there because it is logged at a slower rate."""
     index = np.arange(len(blank))

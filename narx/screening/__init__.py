@@ -8,8 +8,7 @@ import numpy as np
 
 from narx.screening._frozen import frozen
 from narx.screening._outliers import outliers
-from narx.screening._runs import runs
-from narx.signals import Mask, Signals
+from narx.signals import Mask, Signals, runs
 
 __all__ = ["describe_frozen", "describe_outliers", "frozen", "outliers", "places"]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from narx.screening._runs import runs, spread
-from narx.signals import Floats, Mask, Signals
+from narx.screening._quantiles import spread
+from narx.signals import Floats, Mask, Signals, runs
 
 _SHORTEST = 12  # readings of one value
 _CONTEXT = 12  # steps that show how the signal moves beside the stretch

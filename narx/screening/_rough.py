@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from narx.screening._runs import quantile, some_of, spread
+from narx.screening._quantiles import quantile, some_of, spread
 from narx.screening._suspects import LONGEST_ECHO, Suspect
 from narx.signals import Floats, Ints, Mask, Signals
 

@@ -6,7 +6,7 @@ from itertools import product
 import attrs
 import numpy as np
 
-from narx.screening._runs import quantile, spread
+from narx.screening._quantiles import quantile, spread
 from narx.signals import Floats, Signals
 
 _FEWEST_SAMPLES = 20

@@ -10,9 +10,10 @@ import attrs
 import subsetsearch as ss
 from narx.candidates import Candidates
 from narx.fit import Choice
-from narx.fitting.automatic._contest import Winner, best
+from narx.fitting.automatic._contest import best
 from narx.fitting.automatic._family import Family
 from narx.fitting.automatic._units import Units
+from narx.fitting.automatic._winner import Winner
 from narx.terms import Term
 
 Equation = dict[Term, float]
@@ -42,7 +43,7 @@ def of_contest(winner: Winner, contenders: Sequence[Family], units: Units, outpu
     }
     n_models = sum(len(each.errors) for each in contenders)
     spread = 1 / abs(units.scales[output])
-    ends = [units.level(output, end) for end in family.bounds.saturation.get(output, ())]
+    ends = [units.level(output, end) for end in winner.saturation]
     stops = [end for end, is_stop in zip(ends, family.library.stops, strict=False) if is_stop]
     return Answer(
         equation=units.restored(output, winner.equation),

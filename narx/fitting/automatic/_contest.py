@@ -1,41 +1,23 @@
-"""The contest for one output: which families grow, from where, and which model wins."""
+"""The contest for one output: which families grow, from where, and which of them wins."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple
 
 import attrs
-import numpy as np
 
-from narx.candidates import Candidates
 from narx.fitting.automatic import _judge
 from narx.fitting.automatic._budget import Budget
 from narx.fitting.automatic._family import Family, Kind
 from narx.fitting.automatic._library import CONSTANT, Library
-from narx.fitting.automatic._record import Record, Stretch
+from narx.fitting.automatic._record import Record
 from narx.fitting.automatic._saturation import suspected_stops
-from narx.fitting.descent import Objective, Solution
 from narx.fitting.diagnosis import dead_times
-from narx.model.program import Program
-from narx.signals import Floats
-from narx.terms import Term
 
 _IN_REACH = 2.0  # times the best linear error, within which an integrator is worth growing
 _LOW_ORDERS = 4  # how many are always tuned; higher ones only if least squares favours them
 _START_PER_SIZE = 0.5  # a start should be small: growth can add what it lacks
-_FINAL_STEPS = 12
-_HURRIED_STEPS = 2
-
-
-class Winner(NamedTuple):
-    """The model that a contest ends with."""
-
-    family: Family
-    fold: int  # which found its terms
-    equation: dict[Term, float]
 
 
 def constant(record: Record, budget: Budget) -> Family:
@@ -92,48 +74,3 @@ def _arx(
 def best(contenders: Sequence[Family]) -> Family:
     """Return the family that holds the judge's choice."""
     return min(contenders, key=lambda family: family.score(family.best_size))
-
-
-def final(family: Family, exact: Stretch, budget: Budget) -> Winner:
-    """Tune each fold's model on all the data, and take the one that best fits it and its peers.
-
-    Where the folds' models part ways on a new input, the data do not hold them, and the odd one
-    out is a risk. The input played backwards serves as new, with the same range and spectrum.
-    """
-    size = family.best_size
-    found = [own[size] for own in family.solutions]
-    terms = Candidates.of([family.terms[i] for i in sorted({i for s in found for i in s.subset})])
-    places = {term: i for i, term in enumerate(terms)}
-    objective = Objective(exact.regression(terms, family.bounds, family.library.integrates))
-    program = objective.regression.program
-    backwards = attrs.evolve(exact.signals, values=exact.signals.values[::-1].copy())
-    novel = Stretch(backwards, exact.is_measured[::-1])
-
-    def response(model: Solution) -> Floats:
-        return _outputs(novel, program.take(model.subset), model.coefficients, terms.max_lag)
-
-    starts = [
-        Solution(tuple(places[family.terms[i]] for i in subset), coefficients, loss)
-        for subset, coefficients, loss in found
-    ]
-    consensus = np.median([response(start) for start in starts], axis=0)
-    n_steps = _HURRIED_STEPS if budget.is_spent() else _FINAL_STEPS
-    tuned = [
-        objective.descend(subset, [coefficients, objective.cold_start(subset)], n_steps)
-        if family.is_tuned
-        else objective.least_squares(subset)
-        for subset, coefficients, _ in starts
-    ]
-    risks = [model.loss + np.mean((response(model) - consensus) ** 2) for model in tuned]
-    fold = int(np.argmin(risks))
-    subset, coefficients, _ = tuned[fold]
-    return Winner(
-        family, fold, {terms[i]: c for i, c in zip(subset, coefficients.tolist(), strict=True)}
-    )
-
-
-def _outputs(stretch: Stretch, program: Program, coefficients: Floats, lag: int) -> Floats:
-    run = stretch.run(program, coefficients, lag)
-    outcome = run.outcome(coefficients)
-    outputs: Floats = outcome.values[run.rows, 0]
-    return outputs if outcome.error < math.inf else np.full_like(outputs, run.recursion.limit)

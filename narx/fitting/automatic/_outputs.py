@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.fitting.automatic import _answers, _contest, _exact, _judge
+from narx.fitting.automatic import _answers, _contest, _exact, _judge, _winner
 from narx.fitting.automatic._answers import Answer
 from narx.fitting.automatic._budget import Budget
 from narx.fitting.automatic._family import Family
@@ -62,7 +62,7 @@ def contest(plan: Plan, units: Units, output: str, budget: Budget) -> Outcome:
         answer = _answers.of_choice(fit.choice, output, reason, errors, units)
     else:
         budget.tell("tuning the winner on all the data")
-        winner = _contest.final(family, Stretch(filled, is_measured), budget)
+        winner = _winner.of(family, Stretch(filled, is_measured), budget)
         answer = _answers.of_contest(winner, contenders, units, output)
     if budget.stop:
         answer = attrs.evolve(answer, search=attrs.evolve(answer.search, status=budget.stop))

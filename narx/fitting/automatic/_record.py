@@ -34,6 +34,10 @@ class Stretch(NamedTuple):
         signals, rows = cut(self.signals, mask)
         return Stretch(signals, self.is_measured[rows])
 
+    def with_values(self, values: Floats, is_measured: Mask) -> Stretch:
+        """Return other samples of the same signals."""
+        return Stretch(attrs.evolve(self.signals, values=values), is_measured)
+
     def regression(self, terms: Candidates, bounds: Bounds, integrates: bool) -> Regression:
         """Return the regression on candidates that begin as a library's do."""
         forced = (CONSTANT, LAST_OUTPUT) if integrates else (CONSTANT,)

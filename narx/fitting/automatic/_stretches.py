@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import attrs
@@ -11,7 +11,7 @@ import numpy as np
 from narx.fitting.automatic._gaps import bridged, usual_spacing
 from narx.fitting.vetting import constant_inputs
 from narx.model.bounds import Bounds
-from narx.signals import Ints, Mask, Signals
+from narx.signals import Ints, Mask, Signals, runs
 from narx.support.arguments import check_count
 from narx.support.errors import DataError
 
@@ -90,7 +90,7 @@ def _check_samples(n_usable: int, signals: Signals) -> None:
 
 def _longest_lag(signals: Signals, asked: int | None, spacing: int) -> int:
     """Return the longest lag that is allowed, and that leaves most of a usual stretch to fit."""
-    lengths = np.array([stop - start for start, stop in _runs(signals.rows(0))])
+    lengths = np.array([stop - start for start, stop in runs(signals.rows(0))])
     usual = int(np.median(np.repeat(lengths, lengths)))
     affordable = _MOST_LINEAR_TERMS // len(signals.names)
     if asked is None:
@@ -138,23 +138,18 @@ def _swings(signals: Signals, lag: int) -> bool:
 
 def cut(signals: Signals, mask: Mask) -> tuple[Signals, Ints]:
     """Return each marked stretch as an experiment, and the row that each new row came from."""
-    runs = list(_runs(mask))
-    rows = np.concatenate([np.r_[start:stop, -1] for start, stop in runs])[:-1]
+    stretches = runs(mask)
+    rows = np.concatenate([np.r_[start:stop, -1] for start, stop in stretches])[:-1]
     values = signals.values[rows]
     values[rows < 0] = np.nan
-    spans = tuple(slice(start, stop) for start, stop in _runs(rows >= 0))
-    lengths = tuple(stop - start for start, stop in runs)
+    spans = tuple(slice(start, stop) for start, stop in runs(rows >= 0))
+    lengths = tuple(stop - start for start, stop in stretches)
     return attrs.evolve(signals, values=values, spans=spans, n_measured=lengths, is_list=True), rows
 
 
 def _with_past(samples: Ints, lag: int, n_rows: int) -> Mask:
     mask = np.zeros(n_rows, dtype=bool)
     mask[samples] = True
-    for start, _ in list(_runs(mask)):
+    for start, _ in runs(mask):
         mask[start - lag : start] = True
     return mask
-
-
-def _runs(mask: Mask) -> Iterator[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return zip(edges[::2], edges[1::2], strict=True)

@@ -13,6 +13,7 @@ from narx.signals import Floats, Signals
 from narx.terms import Factor, Term
 
 _GRID = 2.0**-24
+_CLEAR = 0.37  # standard deviations: no round number, on which a level of a test signal might fall
 _MIRRORED = {"max": "min", "min": "max"}
 
 
@@ -33,7 +34,7 @@ class Units:
             centres[name] = float(np.mean(known / size)) * size
             spread = float(np.std(known / size)) * size
             departures = known - centres[name]
-            first = departures[np.argmax(np.abs(departures) > 0.37 * spread)]
+            first = departures[np.argmax(np.abs(departures) > _CLEAR * spread)]
             scales[name] = math.copysign(1 / spread, first)
         return cls(centres, scales)
 

@@ -1,20 +1,14 @@
-"""Stretches of samples, and how far a signal ranges."""
+"""How far a signal ranges, from a bounded number of its samples."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from narx.signals import Floats, Mask
+from narx.signals import Floats
 
 _ENOUGH = 20_000
 _GOLDEN = (1 + 5**0.5) / 2
-
-
-def runs(marked: Mask, least: int = 1) -> list[tuple[int, int]]:
-    """Return the start and the stop of each stretch of at least so many marked samples."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-    return [(start, stop) for start, stop in edges[edges[:, 1] - edges[:, 0] >= least].tolist()]
 
 
 def some_of(values: NDArray[Any], most: int) -> NDArray[Any]:
