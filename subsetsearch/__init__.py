@@ -10,7 +10,7 @@ from subsetsearch.criteria.linear_cv import LinearCV
 from subsetsearch.criteria.mutual_information import MutualInformation
 from subsetsearch.criteria.separability import Separability
 from subsetsearch.information import information_criterion
-from subsetsearch.protocols import Criterion, Loss, Proof, Strategy
+from subsetsearch.protocols import Criterion, Loss, Strategy
 from subsetsearch.resampling import Stability, stability
 from subsetsearch.results import Move, Record, Result, SearchWarning
 from subsetsearch.running import Search
@@ -21,7 +21,6 @@ from subsetsearch.strategies.floating import OIF, OSF
 from subsetsearch.strategies.oscillating import O2S
 from subsetsearch.strategies.sequential import SFS
 from subsetsearch.threads import one_thread
-from subsetsearch.tree import Tree
 
 __all__ = [
     "ERR",
@@ -41,7 +40,6 @@ __all__ = [
     "Loss",
     "Move",
     "MutualInformation",
-    "Proof",
     "Record",
     "Result",
     "Search",
@@ -50,7 +48,6 @@ __all__ = [
     "Shortlist",
     "Stability",
     "Strategy",
-    "Tree",
     "compare",
     "information_criterion",
     "one_thread",

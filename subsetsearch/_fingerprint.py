@@ -114,11 +114,8 @@ def _children(value: Any) -> list[Any]:
     if isinstance(value, np.random.RandomState):
         reading = _reading.get()
         is_global = value is np.random.mtrand._rand  # in another state in each process
-        return (
-            []
-            if is_global and not (reading and reading.reads_global_state)
-            else [value.get_state()]
-        )
+        is_read = not is_global or (reading and reading.reads_global_state)
+        return [value.get_state()] if is_read else []
     if isinstance(value, np.random.Generator):
         return [value.bit_generator.state]
     if hasattr(value, "tocoo"):

@@ -14,9 +14,9 @@ from subsetsearch._neighbours import Neighbourhood, outside
 from subsetsearch._ranking import Ranking
 from subsetsearch._redundancy import Redundancy
 from subsetsearch._scoring import Scorer
+from subsetsearch._tree import Tree
 from subsetsearch.protocols import Floats, Subset
 from subsetsearch.results import Move, Record
-from subsetsearch.tree import Tree
 
 
 class Search:
@@ -46,8 +46,6 @@ class Search:
         unless the scores of moves are estimates.
     best : dict of int to Record
         The best subset visited of each size. Only `visit` changes it.
-    tree : Tree
-        For a strategy that proves its result.
     """
 
     def __init__(
@@ -69,7 +67,7 @@ class Search:
         self.monotone = scorer.monotone and constraints.rules is None
         self.refits = keep
         self.best: dict[int, Record] = {}
-        self.tree = Tree(scorer, self.sizes, self.best, self._ranking, self.visit)
+        self.tree = Tree(scorer, self.sizes, self.best, self._ranking, self.visit)  # internal
         self._constraints = constraints
         self._mender = constraints.rules and Mender(scorer, constraints.rules, self.sizes[-1])
         self._redundancy = Redundancy(scorer)
@@ -189,8 +187,7 @@ class Search:
     def mark_optimal(self) -> None:
         """Declare that the records of all `sizes` are proven to be the best.
 
-        It has no effect with a `Shortlist`, or if the strategy has gone by estimates of moves and
-        not searched `tree` since.
+        It has no effect with a `Shortlist`, or if the strategy has gone by estimates of moves.
         """
         self._optimal = not self._scorer.is_shortlist and not self._scorer.rests_on_estimates
 

@@ -187,7 +187,8 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         constraints.locate(initial or ())
         strategy = strategies.directed(self.strategy, self.direction)
         tolerance = None if self.tol is None else strategies.Tolerance(self.tol, strategy)
-        tolerance = tolerance if self.n_features_to_select == "auto" else None
+        if self.n_features_to_select != "auto":  # it is checked even so, as scikit-learn does
+            tolerance = None
         wanted = self._sizes(constraints, is_open=tolerance is not None)
         criterion, owners = self._judge(X, y, self._unused(request), params)
         for message in self._idle_settings(len(wanted)):
@@ -215,9 +216,8 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
             subset = sizes.choose(self.size_rule, result, criterion, n_choices, X, y)
 
         self.result_, self.criterion_class_ = features.on_features(result, owners), type(criterion)
-        self.support_ = np.isin(
-            np.arange(self.n_features_in_), features.features_of(subset, owners)
-        )
+        chosen = features.features_of(subset, owners)
+        self.support_ = np.isin(np.arange(self.n_features_in_), chosen)
         self.n_features_to_select_ = int(self.support_.sum())
         _report_unfinished(result, self.n_features_to_select_)
         return self

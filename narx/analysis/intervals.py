@@ -130,7 +130,7 @@ def prediction_interval(
     check_model(model)
     has_length = u is not None or bool(n_samples)
     signals = running.record(model, u, y, pad=has_length, n_samples=n_samples)
-    lag = noise.reach(model)
+    lag = starts.reach(model)
     if n_init is not None:
         n_init = starts.check_n_init(n_init, lag)
     rows = starts.open_rows(model, signals, n_init) & signals.rows_after(lag)

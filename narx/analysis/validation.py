@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 
 from narx.analysis.residuals import ResidualTest, residual_tests
-from narx.model import Model, check_model, noise, running
+from narx.model import Model, check_model, running
 from narx.model.accuracy import described
 from narx.model.running import Run
-from narx.model.starts import check_n_init, usable_rows
+from narx.model.starts import check_n_init, reach, usable_rows
 from narx.signals import Data, Floats, Signals
 from narx.support.arguments import check_count, check_steps
 from narx.support.errors import DataError
@@ -155,7 +155,7 @@ def assess(
     steps = check_steps(steps)
     skipped = check_n_init(n_init, model.max_lag)
     test_lags = check_count("test_lags", test_lags, 1)
-    skipped = skipped if steps is None else max(skipped, noise.reach(model) + steps - 1)
+    skipped = skipped if steps is None else max(skipped, reach(model) + steps - 1)
     rows = usable_rows(model, signals, n_init, steps)
     if not rows.any():
         raise DataError(

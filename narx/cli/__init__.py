@@ -152,12 +152,9 @@ def auto(
     reader = _flags.Reader(time, resample, sheet, encoding, decimal)
     data = reader.record(files, inputs or [], outputs)
     test = reader.test_record(data, test_files, test_inputs, test_outputs)
-    limits: dict[str, Any] = {
-        "max_seconds": max_seconds,
-        "max_terms": max_terms,
-        "max_lag": max_lag,
-    }
-    find = partial(_commands.auto, **limits, n_jobs=n_jobs)
+    find = partial(
+        _commands.auto, max_seconds=max_seconds, max_terms=max_terms, max_lag=max_lag, n_jobs=n_jobs
+    )
     _commands.fit(find, data, test, n_init, save=save, report_path=report, as_json=as_json)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from narx.analysis.intervals import prediction_interval
 from narx.cli._flags import Record
 from narx.cli._terminal import deliver, say
-from narx.model import Model, accuracy, noise, running, starts
+from narx.model import Model, accuracy, running, starts
 from narx.signals import Floats, Mask, Signals
 from narx.support.arguments import check_count
 from narx.support.errors import DataError, counted
@@ -56,9 +56,8 @@ def simulate(
             band = _band(model, data, start, measured, first, ahead, level)
             table = np.hstack([table, band])
     deliver(_as_csv(names, table), out)
-    for name, y, simulated in zip(
-        model.outputs, measured[rows].T, run.outputs[rows].T, strict=True
-    ):
+    columns = zip(model.outputs, measured[rows].T, run.outputs[rows].T, strict=True)
+    for name, y, simulated in columns:
         if (known := ~np.isnan(y) & ~ahead[rows]).any():
             errors = accuracy.described(*accuracy.errors(y[known], simulated[known]))
             say(f"Free-run error of {name} on {known.sum():,} samples: {errors}", aside=True)
@@ -134,7 +133,7 @@ def _band(
         )
         return np.stack(interval.edges, axis=2).reshape(n, -1)
 
-    band = edges(max(n_init or 0, noise.reach(model)))
+    band = edges(max(n_init or 0, starts.reach(model)))
     if ahead.any():
         band[ahead] = edges(None)[ahead]
     return band

@@ -8,6 +8,8 @@ import operator
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import attrs
+
 from narx.fit import Choice, Fit
 from narx.fitting._selection import BLIND
 from narx.fitting.estimation import estimate
@@ -28,6 +30,19 @@ class Tuned(NamedTuple):
     error: float  # of its free run
 
 
+def blank_model(signals: Signals, sampling_period: float | None) -> Model:
+    """Return a model of these signals in which every output is 0, for equations to be put in."""
+    return Model(
+        ["1"] * len(signals.outputs),
+        [0.0] * len(signals.outputs),
+        outputs=signals.outputs,
+        inputs=signals.inputs,
+        targets=signals.outputs,
+        ranges=signals.ranges(),
+        sampling_period=sampling_period,
+    )
+
+
 def conclude(
     sweeps: Mapping[str, Sweep],
     signals: Signals,
@@ -35,16 +50,8 @@ def conclude(
     sampling_period: float | None = None,
 ) -> Fit:
     """Return the fit of the chosen sizes, or of others if those diverge together."""
-    blank = Model(
-        ["1"] * len(sweeps),
-        [0.0] * len(sweeps),
-        outputs=signals.outputs,
-        inputs=signals.inputs,
-        targets=signals.outputs,
-        noise=dict.fromkeys(signals.outputs, [0.0] * settings.noise_lags),
-        ranges=signals.ranges(),
-        sampling_period=sampling_period,
-    )
+    noise = dict.fromkeys(signals.outputs, [0.0] * settings.noise_lags)
+    blank = attrs.evolve(blank_model(signals, sampling_period), noise=noise)
     build = functools.partial(_joined, blank, sweeps, signals)
     is_unstable = any(result.verdict.is_unstable for result in sweeps.values())
     is_tuned = any(result.chosen.tuned is not None for result in sweeps.values())

@@ -107,11 +107,12 @@ class LinearizedSimulationError:
         if origin and len(moves) > 1:
             with ss.one_thread():
                 first = [self._moved(origin, subset, _FIRST_STEPS) for subset in moves]
-                first = sorted(
-                    (each for each in first if each.loss < math.inf), key=attrgetter("loss")
-                )
-                first[:1] = [self._objective.descend(s, [c], _WARM_STEPS) for s, c, _ in first[:1]]
-            self._solutions.update({each.subset: each for each in first})
+                stable = [each for each in first if each.loss < math.inf]
+                stable.sort(key=attrgetter("loss"))
+                if stable:
+                    subset, coefficients, _ = stable[0]
+                    stable[0] = self._objective.descend(subset, [coefficients], _WARM_STEPS)
+            self._solutions.update({each.subset: each for each in stable})
         return np.array([self.loss(subset) for subset in subsets])
 
     def coefficients(self, subset: Subset) -> Floats:

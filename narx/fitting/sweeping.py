@@ -96,9 +96,8 @@ def _or_linear(result: Sweep, settings: Settings) -> Sweep:
         return result
     if not sizes or not result.search.finished or len(linear) >= regression.n_samples:
         return result
-    if is_out_of_reach(
-        chosen, Contender(regression, linear, chosen.scored), settings.compares_refined
-    ):
+    every_rival = Contender(regression, linear, chosen.scored)
+    if is_out_of_reach(chosen, every_rival, settings.compares_refined):
         return result
     plain = attrs.evolve(settings, criterion=None, sizes=None, progress=False)
     _, rivals = _contenders(regression, chosen.scored, sizes, plain, np.flatnonzero(~is_linear))
@@ -210,16 +209,14 @@ def _contenders(
         guided = ss.Shortlist(criterion, regression.err, settings.shortlist)
     lengths = [regression.subset_size(size) for size in sizes]
     result = _search(regression, guided, lengths, settings, excluded)
+    reached = [result.path[k].subset for k in result.sizes if k in result.path]
     contenders = {}
-    for subset in [result.path[k].subset for k in result.sizes if k in result.path] or [
-        result.subset
-    ]:
+    for subset in reached or [result.subset]:
         tuned = None
         if isinstance(criterion, LinearizedSimulationError) and settings.compares_refined:
             tuned = criterion.coefficients(subset)[:, 0]
-        contenders[regression.model_size(len(subset))] = Contender(
-            regression, subset, scored, tuned
-        )
+        size = regression.model_size(len(subset))
+        contenders[size] = Contender(regression, subset, scored, tuned)
     return result, contenders
 
 

@@ -19,7 +19,7 @@ from scipy.linalg import lapack
 from narx.model import noise
 from narx.model.bounds import Bounds
 from narx.model.program import Program
-from narx.model.starts import samples_read
+from narx.model.starts import reach, samples_read
 from narx.signals import Floats, Ints, Signals
 from narx.support.errors import about
 from narx.terms import Term
@@ -52,7 +52,7 @@ class Adaptation:
             self._fits[output] = fit = _RecursiveFit(program, equation, free, forgetting)
             rows = past.rows_reading({(output, 0), *samples_read(equation)})
             fit.recall(past.values, np.flatnonzero(rows & past.rows_after(model.max_lag)))
-        self._window = window_on(past.values[past.spans[-1]], noise.reach(model))
+        self._window = window_on(past.values[past.spans[-1]], reach(model))
         self._low = np.fmin.reduce(past.values, initial=np.inf)
         self._high = np.fmax.reduce(past.values, initial=-np.inf)
 

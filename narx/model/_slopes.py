@@ -34,6 +34,8 @@ def sensitivities(
     factors, shapes, terms, equations, saturation = program
     by_factors, by_shapes, by_terms, by_equations, _ = by
     pasts, reads = _feedback(factors, equations)
+    # Unsigned indices spare the test for negative ones.
+    sources, lags = pasts[:, 0].astype(np.uintp), pasts[:, 1].astype(np.uintp)
     signals = np.ascontiguousarray(values.T)
     value, slope = np.ones((len(factors) + 1, _CHUNK)), np.ones((len(factors), _CHUNK))
     by_value, unused = np.ones((len(by_factors) + 1, _CHUNK)), np.ones((len(by_factors), _CHUNK))
@@ -46,35 +48,23 @@ def sensitivities(
         _factors(signals, start, n, by_factors, by_shapes, by_value, unused)
         _products(by_terms, by_value, direct)
         for i in range(n):
-            k = start + i
+            k = np.uintp(start + i)
             for e in range(len(equations) if rows[k] else 0):
                 if len(equations) > 1:
                     now[:] = 0.0
                 for t in range(np.uintp(by_equations[e, 1]), np.uintp(by_equations[e, 2])):
                     now[t] = direct[t, i]
                 for j in range(0, len(pasts), _AT_ONCE):
-                    g0, k0, e0 = gains[e, j, i], np.uintp(k - pasts[j, 1]), np.uintp(pasts[j, 0])
-                    g1, k1, e1 = (
-                        gains[e, j + 1, i],
-                        np.uintp(k - pasts[j + 1, 1]),
-                        np.uintp(pasts[j + 1, 0]),
-                    )
-                    g2, k2, e2 = (
-                        gains[e, j + 2, i],
-                        np.uintp(k - pasts[j + 2, 1]),
-                        np.uintp(pasts[j + 2, 0]),
-                    )
-                    g3, k3, e3 = (
-                        gains[e, j + 3, i],
-                        np.uintp(k - pasts[j + 3, 1]),
-                        np.uintp(pasts[j + 3, 0]),
-                    )
+                    g0, k0, e0 = gains[e, j + 0, i], k - lags[j + 0], sources[j + 0]
+                    g1, k1, e1 = gains[e, j + 1, i], k - lags[j + 1], sources[j + 1]
+                    g2, k2, e2 = gains[e, j + 2, i], k - lags[j + 2], sources[j + 2]
+                    g3, k3, e3 = gains[e, j + 3, i], k - lags[j + 3], sources[j + 3]
                     for p in range(len(now)):
                         first = g0 * out[k0, e0, p] + g1 * out[k1, e1, p]
                         now[p] += first + (g2 * out[k2, e2, p] + g3 * out[k3, e3, p])
                 is_free = saturation[e, 0] < values[k, equations[e, 0]] < saturation[e, 1]
                 for p in range(len(now)):
-                    out[np.uintp(k), e, p] = now[p] if is_free else 0.0
+                    out[k, e, p] = now[p] if is_free else 0.0
 
 
 @compiled

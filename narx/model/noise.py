@@ -37,11 +37,6 @@ def past_errors(name: str, n_lags: int) -> list[Term]:
     return [Term((Factor(name, lag),)) for lag in range(1, n_lags + 1)]
 
 
-def reach(model: Model) -> int:
-    """Return how far back the terms and the noise model read."""
-    return max([model.max_lag, *map(len, model.noise.values())])
-
-
 def equations(model: Model) -> dict[str, dict[Term, float]]:
     """Return each output's equation, with its past errors after its own terms."""
     full = model.equations

@@ -152,9 +152,8 @@ def predict(model: Model, signals: Signals, steps: int) -> Run:
 def one_step_residuals(model: Model, signals: Signals) -> Floats:
     """Return the one-step errors, with NaN in every row that lacks one."""
     residuals = signals.measured - predict(model, signals, 1).outputs
-    residuals[~starts.usable_rows(model, signals, steps=1) | np.isnan(residuals).any(axis=1)] = (
-        np.nan
-    )
+    is_whole = starts.usable_rows(model, signals, steps=1) & ~np.isnan(residuals).any(axis=1)
+    residuals[~is_whole] = np.nan
     return residuals
 
 

@@ -23,6 +23,11 @@ def check_n_init(n_init: int | None, lag: int) -> int:
     return lag if n_init is None else check_count("n_init", n_init, lag, why)
 
 
+def reach(model: Model) -> int:
+    """Return how far back the terms and the noise model read."""
+    return max([model.max_lag, *map(len, model.noise.values())])
+
+
 def samples_read(terms: Iterable[Term]) -> set[Sample]:
     """Return the signal and lag of every sample that the terms read."""
     return {sample for term in terms for factor in term.factors for sample in factor.samples}
@@ -39,9 +44,7 @@ def usable_rows(
     read = samples_read(model.terms) if steps is None else _read_ahead(model, signals, steps)
     rows = signals.rows_reading(read | {(name, 0) for name in model.outputs})
     if steps is not None:
-        rows &= signals.rows_after(
-            max([model.max_lag, *map(len, model.noise.values())]) + steps - 1
-        )
+        rows &= signals.rows_after(reach(model) + steps - 1)
     if n_init is not None:
         rows &= signals.rows_unbroken(check_n_init(n_init, model.max_lag))
     return rows

@@ -49,7 +49,7 @@ class RunningModel:
         elif as_terms(fixed):
             raise ValueError(about("fixed", "has a meaning only together with forgetting."))
         # The last row is the present. Its columns are outputs, inputs and any one-step errors.
-        self._window = window_on(_filled(model, past), noise.reach(model))
+        self._window = window_on(_filled(model, past), starts.reach(model))
         self._is_now = np.arange(len(self._window)) == len(self._window) - 1
         self._room = np.ones(len(self._recursion.program.factors) + 1)
         self._safe = [running.safe_range(model.ranges, x) for x in model.outputs + model.inputs]

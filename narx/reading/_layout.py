@@ -137,12 +137,8 @@ def _named_by(words: list[str], columns: list[Column]) -> list[Column]:
 def _with_one_clock(columns: list[Column]) -> list[Column]:
     """Set aside the copies of the time column that some instruments write beside each channel."""
     clock = columns[0]
-    return [
-        attrs.evolve(column, name=f"c{j}", alias=clock.name, is_aside=True)
-        if j
-        and column.name == clock.name
-        and is_time_name(clock.name)
-        and column.cells == clock.cells
-        else column
-        for j, column in enumerate(columns)
-    ]
+    columns = list(columns)
+    for j, column in enumerate(columns[1:], 1):
+        if column.name == clock.name and is_time_name(clock.name) and column.cells == clock.cells:
+            columns[j] = attrs.evolve(column, name=f"c{j}", alias=clock.name, is_aside=True)
+    return columns

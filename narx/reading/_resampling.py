@@ -35,9 +35,8 @@ def resampled(times: Floats, table: Floats, period: float) -> Floats:
 def _fill(target: Floats, position: Floats, values: Floats) -> None:
     steps = np.diff(position)
     is_gap = _are_gaps(steps)
-    is_held = 2 * np.count_nonzero((values[1:] != values[:-1])[steps > 0]) <= np.count_nonzero(
-        steps
-    )
+    moves = (values[1:] != values[:-1])[steps > 0]
+    is_held = 2 * np.count_nonzero(moves) <= np.count_nonzero(steps)
     usual = steps[~is_gap & (steps > 0)]
     density = 1 / usual.mean() if usual.size else 1
     factor = math.ceil(density - 0.01) if density >= _THINNING else 1

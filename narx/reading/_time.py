@@ -145,11 +145,9 @@ class _Log:
         if told_as:
             self.tell(marked, f"{{}} {told_as} skipped", "row")
         if marked.any():
-            self.times, self.table, self.rows = (
-                self.times[~marked],
-                self.table[~marked],
-                self.rows[~marked],
-            )
+            self.times = self.times[~marked]
+            self.table = self.table[~marked]
+            self.rows = self.rows[~marked]
 
     def refine_clock(self) -> None:
         """Space the rows evenly, if their times repeat only because the clock is too coarse."""

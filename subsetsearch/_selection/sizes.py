@@ -81,8 +81,7 @@ def _is_squared_error(records: list[Record], X: Any, y: Any) -> bool:
         with contextlib.suppress(ValueError, IndexError):
             plain = ERR(getattr(X, "iloc", X)[:, used], y, center=center)
             shares = np.array([plain.loss(tuple(map(used.index, r.subset))) for r in records])
-            if np.allclose(
-                losses * shares[0], shares * losses[0], rtol=0, atol=1e-6 * losses[0] * shares[0]
-            ):
+            misfit = np.abs(losses * shares[0] - shares * losses[0])
+            if (misfit <= 1e-6 * losses[0] * shares[0]).all():
                 return True
     return False

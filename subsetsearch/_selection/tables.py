@@ -93,11 +93,9 @@ def holes(X: Any, excluded: Sequence[int]) -> list[int]:
     elif library(X):
         types = list(X.dtypes)
         numeric = [j for j in others(X, excluded) if _is_number_type(types[j])]
-        found = (
-            np.array(numeric)[~np.isfinite(_floats(take(X, numeric))).all(axis=0)]
-            if numeric
-            else []
-        )
+        found = []
+        if numeric:
+            found = np.array(numeric)[~np.isfinite(_floats(take(X, numeric))).all(axis=0)]
     else:
         found = np.flatnonzero(~np.isfinite(X).all(axis=0)) if X.dtype.kind == "f" else []
     positions: list[int] = np.setdiff1d(found, excluded).astype(int).tolist()
@@ -204,7 +202,7 @@ def _inferred(column: Any, name: str) -> Any:
     present = column.dropna()
     types = set(map(type, present))
     if all(issubclass(kind, Number | np.bool_) for kind in types):
-        return column.astype(object).where(column.notna(), np.nan).astype(float)
+        return _as_numbers(column)
     if all(issubclass(kind, datetime.date | np.datetime64) for kind in types):
         return pd.to_datetime(column, utc=True)
     if all(issubclass(kind, datetime.time | datetime.timedelta) for kind in types):
@@ -222,9 +220,11 @@ def _inferred(column: Any, name: str) -> Any:
         return column
     # Text such as "2.5" is a number that was not parsed. A few whole ones are codes.
     are_codes = values.nunique() <= few(len(column)) and (values == values.round()).all()
-    return (
-        column if are_codes else column.astype(object).where(column.notna(), np.nan).astype(float)
-    )
+    return column if are_codes else _as_numbers(column)
+
+
+def _as_numbers(column: Any) -> Any:
+    return column.astype(object).where(column.notna(), np.nan).astype(float)
 
 
 def _levels(column: Any, name: str) -> _Levels:

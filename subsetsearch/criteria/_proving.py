@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from subsetsearch._tree import Proof
 from subsetsearch.criteria._factorisation import OrthogonalFit, Problem, squares
-from subsetsearch.protocols import Floats, Proof, Subset
+from subsetsearch.protocols import Floats, Subset
 from subsetsearch.threads import one_thread
 
 if TYPE_CHECKING:

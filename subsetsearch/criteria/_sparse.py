@@ -122,9 +122,8 @@ class SparseERR:
         }
         joiners = np.asarray(candidates, dtype=np.intp)
         parts = []
-        for some in np.array_split(
-            joiners, 1 + len(joiners) * quadratic.coefficients.size // _ENTRIES
-        ):
+        n_parts = 1 + len(joiners) * quadratic.coefficients.size // _ENTRIES
+        for some in np.array_split(joiners, n_parts):
             cross = np.stack([product[some] for product in products.values()], axis=-1)
             parts.append(moves(quadratic, Joiners(slope[some], cross[:, None], self._own[some])))
         table: Floats = np.maximum(np.concatenate(parts, axis=-1), 0.0)

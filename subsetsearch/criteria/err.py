@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch._fingerprint import digest
+from subsetsearch._tree import Proof
 from subsetsearch.criteria._arrays import as_arrays, as_weights, require_finite
 from subsetsearch.criteria._factorisation import (
     DEPENDENT,
@@ -23,7 +24,7 @@ from subsetsearch.criteria._factorisation import (
 from subsetsearch.criteria._groups import group_additions, group_removals
 from subsetsearch.criteria._proving import prove
 from subsetsearch.criteria._summaries import Block, Gram, Rows
-from subsetsearch.protocols import Floats, Proof, Subset
+from subsetsearch.protocols import Floats, Subset
 
 T = TypeVar("T")
 
@@ -187,7 +188,7 @@ class ERR:
         return self._ask(subset, lambda fit: group_removals(fit, groups))
 
     def search_tree(self, proof: Proof) -> bool:
-        """Run `BranchAndBound`'s search in compiled code, unless it is small or ill-conditioned."""
+        """Internal: run `BranchAndBound` in compiled code, unless small or ill-conditioned."""
         return prove(self._problem, proof)
 
     def deviance(self, loss: float) -> float:

@@ -8,10 +8,10 @@ from itertools import combinations
 
 import attrs
 
+from subsetsearch._tree import Tree
 from subsetsearch.protocols import Strategy, Subset
 from subsetsearch.running import Search
 from subsetsearch.strategies.floating import OIF
-from subsetsearch.tree import Tree
 
 
 @attrs.frozen
@@ -54,7 +54,7 @@ class BranchAndBound:
     """Find the best subsets for a monotone criterion, skipping those that cannot win.
 
     No subset is better than a set that contains it, so one loss can rule out a whole branch.
-    A criterion may offer a faster search of its own tree, as `ERR` does.
+    With `ERR`, the search runs in compiled code.
 
     Parameters
     ----------

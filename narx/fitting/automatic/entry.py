@@ -20,10 +20,11 @@ from narx.fitting.automatic._gaps import with_slow_inputs_filled
 from narx.fitting.automatic._outputs import Outcome
 from narx.fitting.automatic._stretches import Plan
 from narx.fitting.automatic._units import Units
+from narx.fitting.conclusion import blank_model
 from narx.fitting.diagnosis import instability
 from narx.fitting.vetting import screened
 from narx.model import Model
-from narx.signals import Data, Signals, gather
+from narx.signals import Data, gather
 from narx.support.arguments import check_count, check_seconds
 from narx.support.errors import DataWarning, about
 
@@ -101,7 +102,7 @@ def auto(
     for note in filled:
         warnings.warn(note, DataWarning, stacklevel=2)
     plan = Plan.of(signals, max_lag)
-    blank = _blank(signals, sampling_period)
+    blank = blank_model(signals, sampling_period)
     units = Units.of(plan.measured)
 
     outcomes, stop = {}, None
@@ -132,18 +133,6 @@ def auto(
     choices = {name: _choice(model, name, answer, plan) for name, answer in answers.items()}
     is_refined, note = _refinement(exact, outcomes)
     return Fit(model=model, choices=choices, refined=is_refined, refinement=note, signals=signals)
-
-
-def _blank(signals: Signals, sampling_period: float | None) -> Model:
-    return Model(
-        ["1"] * len(signals.outputs),
-        [0.0] * len(signals.outputs),
-        outputs=signals.outputs,
-        inputs=signals.inputs,
-        targets=signals.outputs,
-        ranges=signals.ranges(),
-        sampling_period=sampling_period,
-    )
 
 
 def _doubts(output: str, answer: Answer, is_unstable: bool) -> Iterator[Warning]:

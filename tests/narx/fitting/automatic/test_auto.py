@@ -287,6 +287,16 @@ def test_it_halves_the_error_of_arx_on_nonlinear_records(data_dir, name):
     assert own < 0.5 * records.error(records.arx(u, y, u_test, y_init), y_test)
 
 
+@pytest.mark.parametrize("start", [3000, 4500, 7000])
+def test_a_river_comes_back_from_beyond_its_data(data_dir, start):
+    u, y, *_ = records.load(data_dir, "river_wye")
+    fitted = slice(start, start + 2000)
+    model = narx.auto(u[fitted], y[fitted]).model
+    for level in -20, 20:
+        run = model.simulate(u, np.full((64, 1), level))
+        assert records.error(run[500:], y[500:]) < 1
+
+
 def test_cascaded_tanks(data_dir):
     case = datasets.load(data_dir, "cascaded_tanks")
     assert datasets.scores(case, narx.auto(*case.train).model.simulate)[0] <= 0.40

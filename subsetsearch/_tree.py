@@ -6,15 +6,56 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
+import attrs
 import numpy as np
 
 from subsetsearch._neighbours import Neighbourhood, lowest, outside
 from subsetsearch._ranking import Ranking
 from subsetsearch._scoring import Scorer
-from subsetsearch.protocols import Proof, Subset
+from subsetsearch.protocols import Floats, Indices, Subset
 from subsetsearch.results import Record
 
 _STRETCH = 2**21  # subsets that a criterion's own search scores between two looks at the clock
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Proof:
+    """What `BranchAndBound` asks of a criterion's optional ``search_tree(proof)``.
+
+    That method reports every allowed subset whose loss may be below the limit of its size, and
+    returns True. Or it returns False, and the general search takes over. Sizes leave out the
+    forced candidates, and all indices but `forced` and `candidates` are positions in `candidates`.
+
+    Attributes
+    ----------
+    forced : tuple of int
+        The candidates that every subset holds.
+    candidates : ndarray of shape (n,)
+        Those to choose among.
+    limits : ndarray of shape (largest size + 1,)
+        The loss to beat at each size, and minus infinity where none is wanted. `report` lowers
+        them in place.
+    ancestors : sequence of tuples of int
+        For each candidate, all those that it needs. It is empty if there are no rules.
+    exclusive : sequence of tuples of int
+    costs : ndarray of shape (n,)
+    max_cost : float
+        As for `search`. A reported subset that breaks one of these four is passed over, so
+        they only serve to skip branches.
+    report : callable
+        Takes the number of subsets scored since the last call, and a mapping from each sorted
+        subset found to a lower bound on its loss. Returns how many more to score before the next
+        call. It raises an exception, which must pass, when the budget is spent.
+    """
+
+    forced: Subset
+    candidates: Indices
+    limits: Floats
+    ancestors: Sequence[Subset]
+    exclusive: Sequence[Subset]
+    costs: Floats
+    max_cost: float
+    report: Callable[[int, Mapping[Subset, float]], int]
 
 
 class Tree:
