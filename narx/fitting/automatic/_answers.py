@@ -48,7 +48,7 @@ def of_contest(winner: Winner, contenders: Sequence[Family], units: Units, outpu
     return Answer(
         equation=units.restored(output, winner.equation),
         others={k: units.restored(output, equation) for k, equation in others.items()},
-        reason=f"It is the simplest of {n_models} models that none clearly beat on held-back data.",
+        reason=f"Of {n_models} models, it is the simplest not clearly beaten on held-back data.",
         scores={
             each.name: {k: spread * math.sqrt(each.errors[k]) for k in sorted(each.errors)}
             for each in contenders
