@@ -38,7 +38,7 @@ def grow(contenders: list[Family], budget: Budget) -> None:
     n_orders = max(_LOW_ORDERS, sorted(untuned.errors).index(untuned.best_size) + 2)
     contenders.append(_arx(record, plain, budget, "ARX", n_orders))
     stops = suspected_stops(record.whole.signals.values[:, 0])
-    if any(stops) and not budget.is_spent():
+    if any(stops) and not record.is_step_test and not budget.is_spent():
         contenders.append(
             _arx(record, attrs.evolve(plain, stops=stops), budget, "ARX", _LOW_ORDERS)
         )
@@ -48,7 +48,7 @@ def grow(contenders: list[Family], budget: Budget) -> None:
         contenders.append(_arx(record, integrating, budget, "ARX", _LOW_ORDERS))
         if contenders[-1].best_error <= _IN_REACH * ladders[0].best_error:
             ladders.append(contenders[-1])
-    kinds: list[Kind] = ["linear", "nonlinear"]
+    kinds: list[Kind] = ["linear"] if record.is_step_test else ["linear", "nonlinear"]
     for kind, ladder in product(kinds, ladders):
         if not budget.is_spent():
             family = Family(record, ladder.library, kind, budget)

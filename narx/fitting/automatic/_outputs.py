@@ -39,7 +39,8 @@ def contest(plan: Plan, units: Units, output: str, budget: Budget) -> Outcome:
     filled = units.removed(only(plan.filled, [output], plan.filled.inputs))
     is_measured = ~np.isnan(measured.values[:, 0])
     rounded = Stretch(attrs.evolve(filled, values=snapped(filled.values)), is_measured)
-    record = Record(rounded, plan.contest_folds, plan.max_lag, plan.spacings[output])
+    spacing = plan.spacings[output]
+    record = Record(rounded, plan.contest_folds, plan.max_lag, spacing, plan.is_step_test)
     unstable = is_unstable(measured)
     contenders = [_contest.constant(record, budget)]
     if not unstable:
@@ -74,7 +75,7 @@ def challenge(
 ) -> _exact.Polynomial | None:
     """Return any exact polynomial, unless the contests' winners clearly beat it."""
     unstable = any(outcome.is_unstable for outcome in outcomes.values())
-    found = _exact.polynomial(plan, max_terms, is_unstable=unstable)
+    found = None if plan.is_step_test else _exact.polynomial(plan, max_terms, is_unstable=unstable)
     if not found:
         return None
     lead, is_blind = 0.0, True

@@ -29,10 +29,10 @@ class Stretch(NamedTuple):
     signals: Signals
     is_measured: Mask
 
-    def part(self, mask: Mask) -> Stretch:
-        """Return the marked rows."""
+    def part(self, mask: Mask, counted: Mask) -> Stretch:
+        """Return the marked rows, of which only some count as measured."""
         signals, rows = cut(self.signals, mask)
-        return Stretch(signals, self.is_measured[rows])
+        return Stretch(signals, (self.is_measured & counted)[rows])
 
     def with_values(self, values: Floats, is_measured: Mask) -> Stretch:
         """Return other samples of the same signals."""
@@ -63,6 +63,7 @@ class Record:
     folds: Sequence[Fold]
     max_lag: int
     spacing: int  # of the output's samples
+    is_step_test: bool
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -72,11 +73,11 @@ class Record:
     @cached_property
     def fitted(self) -> list[Stretch]:
         """For each fold, what its models are fitted on."""
-        return [self.whole.part(fold.fitted) for fold in self.folds]
+        return [self.whole.part(fold.fitted, ~fold.judged) for fold in self.folds]
 
     @cached_property
     def _held_back(self) -> list[Stretch]:
-        return [self.whole.part(fold.held_back) for fold in self.folds]
+        return [self.whole.part(fold.held_back, fold.judged) for fold in self.folds]
 
     def held_back_error(self, fold: int, program: Program, coefficients: Floats) -> float:
         """Return a model's mean squared free-run error on what a fold holds back."""

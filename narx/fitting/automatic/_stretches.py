@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 
+from narx.fitting.automatic import _steps
 from narx.fitting.automatic._gaps import bridged, usual_spacing
 from narx.fitting.vetting import constant_inputs
 from narx.model.bounds import Bounds
@@ -24,13 +25,15 @@ _FEWEST_SAMPLES = 20
 _MOST_LINEAR_TERMS = 2000
 _LONGEST_LAG = 50
 _SAMPLES_PER_LAG = 20
+_BLOCKS_PER_LAG = 5
 
 
 class Fold(NamedTuple):
-    """Two masks of a record. Each includes the initial values of its runs."""
+    """Masks of a record. The first two are what is run, with the initial values."""
 
     fitted: Mask
     held_back: Mask
+    judged: Mask  # the samples whose errors count for the judge, and not for the fit
 
 
 @attrs.frozen(eq=False)
@@ -43,12 +46,15 @@ class Plan:
     max_lag: int
     folds: list[Fold]
     bounds: Bounds
+    is_step_test: bool
+    begins_at_rest: bool  # and the signals are lengthened by that rest
 
     @property
     def contest_folds(self) -> list[Fold]:
         """Those that models are grown on. On a long record, fewer are evidence enough."""
         n_samples = int(self.filled.rows(0).sum())
-        if n_samples >= _MOST_FITTED and _swings(self.filled, n_samples // _PLENTY):
+        is_alike = self.is_step_test or _swings(self.filled, n_samples // _PLENTY)
+        if n_samples >= _MOST_FITTED and is_alike:
             return self.folds[-1:]
         return self.folds[::2] if n_samples >= _MOST_FITTED_IF_SLOW else self.folds
 
@@ -61,16 +67,19 @@ class Plan:
         is_known = ~np.isnan(measured.measured) & filled.rows(0)[:, None]
         _check_samples(int(is_known.sum(axis=0).min()), measured)
         spacings = dict(zip(signals.outputs, map(usual_spacing, is_known.T), strict=True))
-        lag = _longest_lag(filled, max_lag, max(spacings.values()))
+        spacing = max(spacings.values())
+        is_step_test = _steps.is_step_test(filled)
+        rest = _steps.rest(filled) if is_step_test else None
+        lag = _longest_lag(filled, max_lag, spacing, has_past=rest is not None)
         _check_samples(int(is_known[filled.rows(lag)].sum(axis=0).min()) + 1, measured)
-        for name, column in zip(signals.outputs, filled.measured[filled.rows(lag)].T, strict=True):
-            if np.ptp(column) == 0:
-                raise DataError(
-                    f"The output {name!r} is constant, so there is nothing to identify."
-                )
-        return cls(
-            measured, filled, spacings, lag, _folds(filled, lag), Bounds.around(filled, spacings)
-        )
+        n_rows = len(filled.values)
+        if rest is not None:
+            measured, filled = _steps.after_rest(measured, rest), _steps.after_rest(filled, rest)
+        _check_outputs(filled, lag)
+        block = spacing * (lag // _BLOCKS_PER_LAG + 1)
+        folds = _interleaved(filled, n_rows, block) if is_step_test else _folds(filled, lag)
+        bounds = Bounds.around(filled, spacings)
+        return cls(measured, filled, spacings, lag, folds, bounds, is_step_test, rest is not None)
 
 
 def only(signals: Signals, outputs: Sequence[str], inputs: Sequence[str]) -> Signals:
@@ -88,14 +97,21 @@ def _check_samples(n_usable: int, signals: Signals) -> None:
         )
 
 
-def _longest_lag(signals: Signals, asked: int | None, spacing: int) -> int:
+def _check_outputs(signals: Signals, lag: int) -> None:
+    for name, column in zip(signals.outputs, signals.measured[signals.rows(lag)].T, strict=True):
+        if np.ptp(column) == 0:
+            raise DataError(f"The output {name!r} is constant, so there is nothing to identify.")
+
+
+def _longest_lag(signals: Signals, asked: int | None, spacing: int, *, has_past: bool) -> int:
     """Return the longest lag that is allowed, and that leaves most of a usual stretch to fit."""
     lengths = np.array([stop - start for start, stop in runs(signals.rows(0))])
     usual = int(np.median(np.repeat(lengths, lengths)))
     affordable = _MOST_LINEAR_TERMS // len(signals.names)
     if asked is None:
         by_length = min(int(lengths.sum()) // _SAMPLES_PER_LAG, usual // 4)
-        return max(spacing, min(_LONGEST_LAG, by_length, affordable, _before_last_move(signals)))
+        by_moves = _LONGEST_LAG if has_past else _before_last_move(signals)
+        return max(spacing, min(_LONGEST_LAG, by_length, affordable, by_moves))
     why = ", which is how far apart the output is logged" if spacing > 1 else ""
     return max(spacing, min(check_count("max_lag", asked, spacing, why), usual // 2, affordable))
 
@@ -121,9 +137,20 @@ def _folds(signals: Signals, max_lag: int) -> list[Fold]:
             start = min(part[0], len(samples) - most)
             is_fitted[:] = False
             is_fitted[start : start + most] = True
-        parts = samples[is_fitted], samples[~is_fitted]
-        found.append(Fold(*(_with_past(each, max_lag, len(signals.values)) for each in parts)))
+        fitted, judged = (_mask(samples[each], signals) for each in (is_fitted, ~is_fitted))
+        found.append(Fold(_with_past(fitted, max_lag), _with_past(judged, max_lag), judged))
     return found
+
+
+def _interleaved(signals: Signals, n_rows: int, block: int) -> list[Fold]:
+    """Run the whole record in each fold, and hold back every third block of its last `n_rows`.
+
+    No fit can go without the only step, and the rest of such a record cannot judge one.
+    """
+    whole = signals.rows(0)
+    turns = np.full(len(whole), -1)
+    turns[-n_rows:] = np.arange(n_rows) // block % _N_FOLDS
+    return [Fold(whole, whole, turns == turn) for turn in range(_N_FOLDS)]
 
 
 def _swings(signals: Signals, lag: int) -> bool:
@@ -147,9 +174,14 @@ def cut(signals: Signals, mask: Mask) -> tuple[Signals, Ints]:
     return attrs.evolve(signals, values=values, spans=spans, n_measured=lengths, is_list=True), rows
 
 
-def _with_past(samples: Ints, lag: int, n_rows: int) -> Mask:
-    mask = np.zeros(n_rows, dtype=bool)
+def _mask(samples: Ints, signals: Signals) -> Mask:
+    mask = np.zeros(len(signals.values), dtype=bool)
     mask[samples] = True
-    for start, _ in runs(mask):
-        mask[start - lag : start] = True
     return mask
+
+
+def _with_past(mask: Mask, lag: int) -> Mask:
+    longer = mask.copy()
+    for start, _ in runs(mask):
+        longer[start - lag : start] = True
+    return longer

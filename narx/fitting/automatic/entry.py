@@ -120,12 +120,13 @@ def auto(
     answers = {name: outcome.answer for name, outcome in outcomes.items()}
     if exact:
         answers = {n: _outputs.of_polynomial(exact, outcomes[n], units, n) for n in outcomes}
+    on_data = *_on_steps(plan), *map(str, notes), *filled
     for name, answer in answers.items():
         doubts = list(_doubts(name, answer, outcomes[name].is_unstable))
         for doubt in doubts:
             warnings.warn(doubt, stacklevel=2)
         found = _answers.structure(answer, signals.inputs)
-        findings = (*map(str, doubts), *answer.findings, *found, *map(str, notes), *filled)
+        findings = (*map(str, doubts), *answer.findings, *found, *on_data)
         answers[name] = attrs.evolve(answer, findings=findings)
     saturation = {name: each.saturation for name, each in answers.items() if each.saturation}
     blank = attrs.evolve(blank, saturation=saturation)
@@ -143,6 +144,13 @@ def _doubts(output: str, answer: Answer, is_unstable: bool) -> Iterator[Warning]
             f"No model simulates {output!r} better than a constant does. It may be driven by noise "
             "or chaos, by a signal that is not among the inputs, or at a lag beyond the longest."
         )
+
+
+def _on_steps(plan: Plan) -> Iterator[str]:
+    if plan.is_step_test:
+        yield "A step test cannot show a nonlinearity, nor how the model does on another input."
+    if plan.begins_at_rest:
+        yield "The plant is taken to be at rest before the step."
 
 
 def _with_equations(base: Model, equations: Mapping[str, Equation], plan: Plan) -> Model:

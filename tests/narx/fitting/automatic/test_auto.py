@@ -137,11 +137,36 @@ def test_a_linear_plant_gets_a_stable_linear_model(case, rng):
     assert abs(np.linalg.eigvals(fit.model.linearize(0.0).A)).max() < 1
 
 
-def test_an_early_step_is_not_lost_among_the_initial_values(rng):
-    u = 1.0 * (np.arange(400) > 15)
-    model = narx.auto(u, noisy(rng, lagged(u, 0.96))).model
-    assert model.max_lag < 15
-    assert_allclose(model.steady_state([0.0, 1.0]), [0, 1], atol=0.05)
+@pytest.mark.parametrize(
+    ("start", "rise", "end"), [(0, 1, 400), (15, 1, 400), (300, 1, 400), (30, 80, 400), (20, 1, 90)]
+)
+def test_a_step_from_rest_gives_the_gain_and_few_terms(rng, start, rise, end):
+    k = np.arange(400)
+    u = np.clip((k - start) / rise, 0, 1) * (k < end)
+    fit = narx.auto(4 + u, 300 + noisy(rng, lagged(u, 0.96)))
+    assert len(fit.model.terms) <= 5
+    assert_allclose(fit.model.steady_state([4.0, 5.0]), [300, 301], rtol=0, atol=0.01)
+    assert says(fit, "step test")
+    assert says(fit, "at rest")
+
+
+def test_a_plant_that_moves_before_the_step_is_not_taken_to_rest(rng):
+    u = 1.0 * (np.arange(400) < 40)
+    fit = narx.auto(u, noisy(rng, lagged(u, 0.96)))
+    assert not says(fit, "at rest")
+    assert_allclose(fit.model.steady_state([0.0, 1.0]), [0, 1], atol=0.05)
+
+
+def test_inputs_that_step_in_turn_get_their_own_gains(rng):
+    u = 1.0 * (np.arange(500)[:, None] > [20, 260])
+    y = noisy(rng, lagged(u[:, 0], 0.9) - 2 * lagged(u[:, 1], 0.9))
+    y[[8, 200]] = np.nan
+    assert_allclose(narx.auto(u, y).model.steady_state([[1, 0], [0, 1]]), [1, -2], atol=0.02)
+
+
+def test_a_staircase_is_no_step_test(rng):
+    u = np.repeat([0, 1, 2, 3, 4, 3, 2, 1, 0], 60) / 4
+    assert not says(narx.auto(u, noisy(rng, lagged(u**2, 0.8))), "step test")
 
 
 def test_an_integrator_is_found_and_named(rng):
