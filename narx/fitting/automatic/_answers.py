@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
+import numpy as np
 
 import subsetsearch as ss
 from narx.candidates import Candidates
@@ -17,6 +18,8 @@ from narx.fitting.automatic._winner import Winner
 from narx.terms import Term
 
 Equation = dict[Term, float]
+
+_UNSETTLED = 0.2  # of a transient, that is left after the record and any rest before it
 
 
 @attrs.frozen(kw_only=True)
@@ -92,7 +95,7 @@ def held_back(error: float, contenders: Sequence[Family], spread: float) -> dict
 
 
 def _dynamics(winner: Winner) -> Iterator[str]:
-    library = winner.family.library
+    library, record = winner.family.library, winner.family.record
     samples = [each for term in winner.equation for f in term.factors for each in f.samples]
     for name, dead_time in library.dead_times.items():
         first = min((lag for signal, lag in samples if signal == name), default=0)
@@ -100,6 +103,20 @@ def _dynamics(winner: Winner) -> Iterator[str]:
             yield f"There is a dead time: {name!r} first acts {first} samples later."
     if library.integrates:
         yield "The plant acts as an integrator, so a constant input can drive it without bound."
+    elif (
+        record.is_step_test and _slowest_pole(winner) ** len(record.whole.is_measured) > _UNSETTLED
+    ):
+        yield "The output does not settle within the record. It may be an integrator's."
+
+
+def _slowest_pole(winner: Winner) -> float:
+    """Return the magnitude of that pole of a linear model."""
+    output = winner.family.record.whole.signals.outputs[0]
+    polynomial = np.append(1.0, np.zeros(winner.family.record.max_lag))
+    for term, coefficient in winner.equation.items():
+        if output in term.signals:
+            polynomial[term.max_lag] = -coefficient
+    return float(np.abs(np.roots(polynomial)).max())
 
 
 def structure(answer: Answer, inputs: Sequence[str]) -> Iterator[str]:

@@ -37,23 +37,29 @@ def grow(contenders: list[Family], budget: Budget) -> None:
     contenders.append(untuned)
     n_orders = max(_LOW_ORDERS, sorted(untuned.errors).index(untuned.best_size) + 2)
     contenders.append(_arx(record, plain, budget, "ARX", n_orders))
+    if record.is_step_test:  # it cannot tell what else the plant is
+        _spread(contenders, contenders[-1], "linear", budget)
+        return
     stops = suspected_stops(record.whole.signals.values[:, 0])
-    if any(stops) and not record.is_step_test and not budget.is_spent():
-        contenders.append(
-            _arx(record, attrs.evolve(plain, stops=stops), budget, "ARX", _LOW_ORDERS)
-        )
+    if any(stops) and not budget.is_spent():
+        saturating = attrs.evolve(plain, stops=stops)
+        contenders.append(_arx(record, saturating, budget, "ARX", _LOW_ORDERS))
     ladders = [best(contenders[2:])]
     if not budget.is_spent():
         integrating = attrs.evolve(plain, integrates=True)
         contenders.append(_arx(record, integrating, budget, "ARX", _LOW_ORDERS))
         if contenders[-1].best_error <= _IN_REACH * ladders[0].best_error:
             ladders.append(contenders[-1])
-    kinds: list[Kind] = ["linear"] if record.is_step_test else ["linear", "nonlinear"]
+    kinds: list[Kind] = ["linear", "nonlinear"]
     for kind, ladder in product(kinds, ladders):
-        if not budget.is_spent():
-            family = Family(record, ladder.library, kind, budget)
-            family.spread_from(ladder, _start(ladder))
-            contenders.append(family)
+        _spread(contenders, ladder, kind, budget)
+
+
+def _spread(contenders: list[Family], ladder: Family, kind: Kind, budget: Budget) -> None:
+    if not budget.is_spent():
+        family = Family(ladder.record, ladder.library, kind, budget)
+        family.spread_from(ladder, _start(ladder))
+        contenders.append(family)
 
 
 def _start(ladder: Family) -> int:

@@ -118,8 +118,10 @@ class Family:
         handicap = _judge.CLEARLY if self.library.integrates else 0.0
         if not self.is_linear:
             handicap += _judge.nonlinear_handicap(len(self.record.whole.is_measured))
-        is_allowed = size <= self._budget.max_terms
-        return _judge.score(self.errors[size], size, handicap) if is_allowed else math.inf
+        if size > self._budget.max_terms:
+            return math.inf
+        per_size = _judge.PER_SIZE_ON_STEP if self.record.is_step_test else _judge.PER_SIZE
+        return _judge.score(self.errors[size], size, handicap, per_size)
 
     @property
     def best_size(self) -> int:

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 CLEARLY = 0.1  # the cut in the logarithm of the squared error that a less simple kind must bring
-_PER_SIZE = 0.15  # so that twice the terms must bring as much
+PER_SIZE = 0.15  # so that twice the terms must bring as much
+PER_SIZE_ON_STEP = 1.0  # its held-back blocks lie beside the fitted ones, and reward a fit to drift
 _SHORT = 2000  # samples
 _MOST_HANDICAP = 0.5
 _EXACT = 1e-10  # errors below this share of the variance tie
@@ -23,7 +24,7 @@ def typical(errors: Sequence[float]) -> float:
     return math.exp(np.nanmean(np.log(np.add(errors, _EXACT))))
 
 
-def score(error: float, size: int, handicap: float, per_size: float = _PER_SIZE) -> float:
+def score(error: float, size: int, handicap: float, per_size: float = PER_SIZE) -> float:
     """Return what the judge minimises, given a typical error."""
     return math.log(error) + per_size * math.log(size) + handicap
 

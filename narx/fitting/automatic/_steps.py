@@ -8,7 +8,7 @@ import numpy as np
 from narx.signals import Floats, Signals
 
 _AT_LEVEL = 0.1  # of a signal's range, within which it is at a level
-_MOSTLY = 2 / 3  # of an input's samples, which lie at one of the two levels of a step
+_PASSING = 0.05  # of the samples: no more lie in a tenth of the range that is only passed through
 _DRIFT = 0.005  # of an output's range, by which it may move at rest, besides its noise
 _LONGEST_REST = 10_000  # samples
 
@@ -23,7 +23,8 @@ def _is_step(x: Floats) -> bool:
     shares = _shares(x)
     at_level = shares[(shares < _AT_LEVEL) | (shares > 1 - _AT_LEVEL)]
     n_switches = np.count_nonzero(np.diff(at_level > 0.5))
-    return bool(n_switches <= 2 and len(at_level) >= _MOSTLY * len(x))
+    between = np.histogram(shares, bins=10)[0][1:-1]
+    return bool(n_switches <= 2 and between.max() < _PASSING * len(x))
 
 
 def rest(signals: Signals) -> Floats | None:

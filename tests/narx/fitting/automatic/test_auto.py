@@ -148,6 +148,14 @@ def test_a_step_from_rest_gives_the_gain_and_few_terms(rng, start, rise, end):
     assert_allclose(fit.model.steady_state([4.0, 5.0]), [300, 301], rtol=0, atol=0.01)
     assert says(fit, "step test")
     assert says(fit, "at rest")
+    assert not says(fit, "integrator")
+
+
+def test_a_step_that_does_not_settle_is_named(rng):
+    u = 1.0 * (np.arange(300) > 40)
+    fit, other = narx.auto(u, noisy(rng, u.cumsum())), staircase(rng, 300, 50)
+    assert says(fit, "integrator")
+    assert miss(fit.model, other, other.cumsum()) < 0.1
 
 
 def test_a_plant_that_moves_before_the_step_is_not_taken_to_rest(rng):
@@ -164,8 +172,9 @@ def test_inputs_that_step_in_turn_get_their_own_gains(rng):
     assert_allclose(narx.auto(u, y).model.steady_state([[1, 0], [0, 1]]), [1, -2], atol=0.02)
 
 
-def test_a_staircase_is_no_step_test(rng):
-    u = np.repeat([0, 1, 2, 3, 4, 3, 2, 1, 0], 60) / 4
+@pytest.mark.parametrize("levels", [[0, 1, 2, 3, 4, 3, 2, 1, 0], [4, 4, 0, 0, 3]])
+def test_a_staircase_is_no_step_test(rng, levels):
+    u = np.repeat(levels, 60) / 4
     assert not says(narx.auto(u, noisy(rng, lagged(u**2, 0.8))), "step test")
 
 
