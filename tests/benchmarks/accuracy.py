@@ -33,6 +33,12 @@ def from_last_outputs(lag, run):
     return simulate
 
 
+def by_auto(case):
+    """No lag may pass the initial outputs that a test gives."""
+    default = min(50, len(case.train[1]) // 20)
+    return narx.auto(*case.train, max_lag=case.n_init if case.n_init < default else None).model
+
+
 def by_sysidentpy(case, is_long):
     size = {"n_terms": 20, "order_selection": False}
     size = size if is_long else {"info_criteria": "bic", "n_info_values": 20}
@@ -54,7 +60,7 @@ if __name__ == "__main__":
     for name in NAMES:
         case = datasets.load(common.data_folder(), name)
         settings = datasets.settings(case)
-        found, model = narx.auto(*case.train).model, narx.identify(*case.train, **settings).model
+        found, model = by_auto(case), narx.identify(*case.train, **settings).model
         is_long = settings["n_terms"] is not None
         n_terms = 20 if is_long else len(model.terms)
         common.print_row(
