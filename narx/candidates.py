@@ -84,6 +84,10 @@ class Candidates(Sequence[Term]):
         is_linear: Mask = is_bare[self.table[:, 0]] & (self.degrees <= 1)
         return is_linear
 
+    def take(self, positions: Sequence[int]) -> Candidates:
+        """Return some of the terms."""
+        return Candidates(self.factors, self.table[list(positions)])
+
     def extended(self, terms: Sequence[Term]) -> tuple[Candidates, list[int]]:
         """Append those of the terms that are missing, and return where each term is."""
         factors = tuple(dict.fromkeys(chain(self.factors, *(term.factors for term in terms))))

@@ -59,7 +59,7 @@ class Proof:
 
 
 class Tree:
-    """What an exact strategy needs, which it finds as ``search.tree``.
+    """What an exact strategy needs, which it gets from ``search.tree()``.
 
     A branch is a *stem* that all its subsets hold, and a *pool* that they draw the rest from.
     These members use true losses, never estimates, and mind the constraints and ``n_best``.

@@ -67,7 +67,6 @@ class Search:
         self.monotone = scorer.monotone and constraints.rules is None
         self.refits = keep
         self.best: dict[int, Record] = {}
-        self.tree = Tree(scorer, self.sizes, self.best, self._ranking, self.visit)  # internal
         self._constraints = constraints
         self._mender = constraints.rules and Mender(scorer, constraints.rules, self.sizes[-1])
         self._redundancy = Redundancy(scorer)
@@ -190,6 +189,10 @@ class Search:
         It has no effect with a `Shortlist`, or if the strategy has gone by estimates of moves.
         """
         self._optimal = not self._scorer.is_shortlist and not self._scorer.rests_on_estimates
+
+    def tree(self) -> Tree:
+        """Internal: return the tree of all subsets, for a strategy that proves its result."""
+        return Tree(self._scorer, self.sizes, self.best, self._ranking, self.visit)
 
     def _tidy(self, subset: Iterable[int]) -> Subset:
         units = tuple(sorted(set(map(int, subset))))

@@ -96,7 +96,9 @@ def _or_linear(result: Sweep, settings: Settings) -> Sweep:
         return result
     if not sizes or not result.search.finished or len(linear) >= regression.n_samples:
         return result
-    every_rival = Contender(regression, linear, chosen.scored)
+    # On their own, so that no inner products with all the other candidates are needed.
+    alone = attrs.evolve(regression, terms=regression.terms.take(linear), forced=())
+    every_rival = Contender(alone, tuple(range(len(linear))), chosen.scored)
     if is_out_of_reach(chosen, every_rival, settings.compares_refined):
         return result
     plain = attrs.evolve(settings, criterion=None, sizes=None, progress=False)

@@ -40,12 +40,13 @@ class Exhaustive:
                 f"{self.limit:,}. Use BranchAndBound() or OIF(), ask for a smaller size, or "
                 "raise Exhaustive(limit=...)."
             )
-        for size in sorted({min(size, search.tree.reach) for size in search.sizes}):
+        tree = search.tree()
+        for size in sorted({min(size, tree.reach) for size in search.sizes}):
             if size == 0:
                 search.visit(())
                 continue
             for stem in combinations(range(n - 1), size - 1):
-                search.tree.complete(stem, range(max(stem, default=-1) + 1, n))
+                tree.complete(stem, range(max(stem, default=-1) + 1, n))
         search.mark_optimal()
 
 
@@ -66,14 +67,15 @@ class BranchAndBound:
 
     def run(self, search: Search) -> None:
         """Seed the records, then search the tree of all subsets."""
-        if not search.tree.monotone:
+        tree = search.tree()
+        if not tree.monotone:
             raise ValueError(
                 "BranchAndBound needs a criterion whose loss never rises when a candidate is "
                 "added, and which declares that by `monotone = True`. Use Exhaustive() or OIF()."
             )
         self.start.run(search)
-        if not search.tree.hand_over():
-            _branch(search.tree, (), range(search.n_candidates))
+        if not tree.hand_over():
+            _branch(tree, (), range(search.n_candidates))
         search.mark_optimal()
 
 

@@ -1,7 +1,9 @@
+import gc
 import itertools
 import math
 import signal
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -253,3 +255,17 @@ def test_a_criterion_may_subclass_the_protocol():
             return -sum(subset)
 
     assert ss.search(Own(), ss.SFS(), 1).subset == (3,)
+
+
+@pytest.mark.parametrize("strategy", [ss.OIF(), ss.BranchAndBound()], ids=repr)
+def test_the_criterion_and_its_data_are_freed_without_the_garbage_collector(strategy):
+    X = np.random.default_rng(0).normal(size=(30, 8))
+    criterion = ss.ERR(X, X[:, 0] + X[:, 1])
+    alive = weakref.ref(criterion)
+    gc.disable()
+    try:
+        ss.search(criterion, strategy, 2)
+        del criterion
+        assert alive() is None
+    finally:
+        gc.enable()
