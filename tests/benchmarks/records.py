@@ -130,11 +130,13 @@ def summary(own, arx):
     pairs = [(a["error"], b["error"]) for a, b in zip(own, arx, strict=True) if a["error"]]
     ratios = [records.ratio(*pair) for pair in pairs]
     seconds = sum(each["seconds"] for each in own)
+    terms = [each.get("terms") for each in own]
     return {
         "records finished": len(pairs),
         "score": f"{records.geometric_mean(ratios):.2f}",
         "ran away": sum(error >= records.RAN_AWAY for error, _ in pairs),
         "behind ARX": sum(ratio > records.BEHIND for ratio in ratios),
+        "median terms an output": f"{np.median(terms):.3g}" if all(terms) else "",
         "seconds": f"{'over ' if len(pairs) < len(own) else ''}{seconds:,.0f}",
     }
 

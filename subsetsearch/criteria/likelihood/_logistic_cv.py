@@ -8,7 +8,6 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from scipy.special import log_softmax
 
 from subsetsearch._fingerprint import digest
 from subsetsearch.criteria._arrays import as_classes
@@ -131,7 +130,7 @@ class LogisticCV:
         design = self._fitter.columns.take(members.ravel()).reshape(*members.shape, -1)
         eta = self._fitter.predict(np.array([fit.coefficients for fit in fits]), design)
         scores = [
-            self._score(eta[:, fold][..., test], self._codes[test], self._weights[test])
+            self._score(eta[:, fold].take(test, axis=-1), self._codes[test], self._weights[test])
             for fold, (_, test) in enumerate(self._splits.pairs)
         ]
         return [Loss(folds.mean(), folds=folds) for folds in -np.stack(scores, axis=1)]
@@ -157,7 +156,8 @@ def _accuracy(eta: Floats, codes: Indices, weights: Floats) -> Floats:
 
 def _neg_log_loss(eta: Floats, codes: Indices, weights: Floats) -> Floats:
     every = np.concatenate([np.zeros_like(eta[:, :1]), eta], axis=1)
-    logs = log_softmax(every, axis=1)[:, codes, np.arange(len(codes))]
+    every -= every.max(axis=1, keepdims=True)
+    logs = every[:, codes, np.arange(len(codes))] - np.log(np.exp(every).sum(axis=1))
     mean: Floats = np.maximum(logs, np.log(np.finfo(float).eps)) @ weights / weights.sum()
     return mean
 
