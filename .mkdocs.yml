@@ -2,6 +2,7 @@ site_name: subsetsearch
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [wide.css]
 validation:
   omitted_files: warn
   anchors: warn
