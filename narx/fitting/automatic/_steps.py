@@ -5,10 +5,11 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from narx.signals import Floats, Signals
+from narx.signals import Floats, Signals, runs
 
 _AT_LEVEL = 0.1  # of a signal's range, within which it is at a level
 _PASSING = 0.05  # of the samples: no more lie in a tenth of the range that is only passed through
+_QUIET = 0.02  # of an input's variance, which may lie about its two levels
 _DRIFT = 0.005  # of an output's range, by which it may move at rest, besides its noise
 _LONGEST_REST = 10_000  # samples
 
@@ -21,10 +22,14 @@ def is_step_test(signals: Signals) -> bool:
 
 def _is_step(x: Floats) -> bool:
     shares = _shares(x)
-    at_level = shares[(shares < _AT_LEVEL) | (shares > 1 - _AT_LEVEL)]
-    n_switches = np.count_nonzero(np.diff(at_level > 0.5))
-    between = np.histogram(shares, bins=10)[0][1:-1]
-    return bool(n_switches <= 2 and between.max() < _PASSING * len(x))
+    is_low, is_high = shares < _AT_LEVEL, shares > 1 - _AT_LEVEL
+    is_at_level = is_low | is_high
+    n_switches = np.count_nonzero(np.diff(is_high[is_at_level]))
+    only_passes = len(runs(~is_at_level)) <= n_switches and np.histogram(shares, bins=10)[0][
+        1:-1
+    ].max() < _PASSING * len(x)
+    scatter = sum(np.var(shares[level]) * level.mean() for level in (is_low, is_high))
+    return bool(n_switches <= 2 and only_passes and scatter < _QUIET * np.var(shares))
 
 
 def rest(signals: Signals) -> Floats | None:

@@ -178,6 +178,13 @@ def test_a_staircase_is_no_step_test(rng, levels):
     assert not says(narx.auto(u, noisy(rng, lagged(u**2, 0.8))), "step test")
 
 
+@pytest.mark.parametrize(("share", "storm"), [(0.3, 15.0), (0.02, 2.0)])
+def test_one_storm_among_showers_is_no_step_test(rng, share, storm):
+    rain = rng.uniform(0.3, 1, 600) * (rng.random(600) < share)
+    rain[250] = storm
+    assert not says(narx.auto(rain, noisy(rng, lagged(rain, 0.8)), max_terms=4), "step test")
+
+
 def test_an_integrator_is_found_and_named(rng):
     def position(u):
         return np.cumsum(lagged(u, 0.7))
