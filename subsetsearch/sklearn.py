@@ -305,7 +305,8 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         """Check the shape and the names of X. What its cells may hold is for the judge to say."""
         least = 2 if reset else 1
         table = tables.as_table(X, least)
-        validate_data(self, X if hasattr(X, "shape") else table, reset=reset, skip_check_array=True)
+        heading = tables.heading(X if hasattr(X, "shape") else table)
+        validate_data(self, heading, reset=reset, skip_check_array=True)
         return table
 
     def _names(self) -> features.Names:

@@ -51,6 +51,11 @@ def as_table(X: Any, least: int) -> Any:
     return check_array(X, accept_sparse="csr", dtype=None, ensure_all_finite=False, **limits)
 
 
+def heading(X: Any) -> Any:
+    """Return a table with the columns of X. Older scikit-learn finds no names in newer polars."""
+    return pd.DataFrame(columns=X.columns) if library(X) == "polars" else X
+
+
 def delivered(X: Any, output: str) -> Any:
     """Return a table in the form from which ``set_output`` makes its own without loss."""
     if not library(X):
