@@ -47,6 +47,10 @@ class Choice:
         of the best "linear" one and of a "constant".
     findings : tuple of str
         From `auto`: what it found out about the plant and the data, in sentences.
+    fold_errors : tuple of float
+        From `auto`: the chosen model's held-back free-run RMSE of this output, in each fold.
+    fold_models : tuple of Model
+        From `auto`: the whole model as each fold fitted it, in the units of the data.
     """
 
     size: int
@@ -57,6 +61,8 @@ class Choice:
     models: dict[int, Model]
     held_back: dict[str, float] = attrs.field(factory=dict)
     findings: tuple[str, ...] = ()
+    fold_errors: tuple[float, ...] = ()
+    fold_models: tuple[Model, ...] = ()
 
     __setstate__ = restore
 
