@@ -1,26 +1,29 @@
 """Pick a few candidates out of many: any criterion with any search strategy."""
 
-from subsetsearch._entry import search
 from subsetsearch.comparing import Comparison, compare
-from subsetsearch.criteria.cross_validation import CrossValidation
-from subsetsearch.criteria.err import ERR
+from subsetsearch.criteria.estimators.cross_validation import CrossValidation
+from subsetsearch.criteria.least_squares.err import ERR
+from subsetsearch.criteria.least_squares.linear_cv import LinearCV
+from subsetsearch.criteria.least_squares.separability import Separability
 from subsetsearch.criteria.likelihood.cox import Cox
 from subsetsearch.criteria.likelihood.glm import GLM
-from subsetsearch.criteria.linear_cv import LinearCV
-from subsetsearch.criteria.mutual_information import MutualInformation
-from subsetsearch.criteria.separability import Separability
+from subsetsearch.criteria.neighbours.mutual_information import MutualInformation
+from subsetsearch.engine.entry import search
+from subsetsearch.engine.running import Search
+from subsetsearch.engine.shortlist import Shortlist
 from subsetsearch.information import information_criterion
 from subsetsearch.protocols import Criterion, Loss, Strategy
 from subsetsearch.resampling import Stability, stability
 from subsetsearch.results import Move, Record, Result, SearchWarning
-from subsetsearch.running import Search
-from subsetsearch.shortlist import Shortlist
 from subsetsearch.strategies.beam import Beam
 from subsetsearch.strategies.exact import BranchAndBound, Exhaustive
 from subsetsearch.strategies.floating import OIF, OSF
 from subsetsearch.strategies.oscillating import O2S
 from subsetsearch.strategies.sequential import SFS
-from subsetsearch.threads import one_thread
+from subsetsearch.support.pickles import forward_moved_modules as _forward_moved_modules
+from subsetsearch.support.threads import one_thread
+
+_forward_moved_modules()
 
 __all__ = [
     "ERR",

@@ -11,11 +11,17 @@ from typing import Any, TypeVar
 
 import attrs
 
-from subsetsearch._arguments import LossFunction, as_criterion, as_sizes, as_strategy, replayable
-from subsetsearch._constraints import KEYWORDS, Constraints
-from subsetsearch._entry import search
+from subsetsearch.engine.constraints.units import KEYWORDS, Constraints
+from subsetsearch.engine.entry import search
 from subsetsearch.protocols import Criterion, Strategy
 from subsetsearch.results import Result, SearchWarning
+from subsetsearch.support.arguments import (
+    LossFunction,
+    as_criterion,
+    as_sizes,
+    as_strategy,
+    replayable,
+)
 
 T = TypeVar("T")
 

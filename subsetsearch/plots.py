@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subsetsearch._arguments import listed
 from subsetsearch.results import Result
+from subsetsearch.support.arguments import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
-    from subsetsearch.running import Search
+    from subsetsearch.engine.running import Search
 
 Subset: TypeAlias = tuple[int, ...]
 Floats: TypeAlias = NDArray[np.float64]

@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterable, Mapping
 import attrs
 import numpy as np
 
-from subsetsearch._arguments import LossFunction, check_counts, replayable
-from subsetsearch._constraints import Costs
-from subsetsearch._entry import search
-from subsetsearch._workers import Workers
+from subsetsearch.engine.constraints.units import Costs
+from subsetsearch.engine.entry import search
 from subsetsearch.information import information_criterion
 from subsetsearch.protocols import Criterion, Floats, Indices, Strategy, Subset
+from subsetsearch.support.arguments import LossFunction, check_counts, replayable
+from subsetsearch.support.workers import Workers
 
 
 @attrs.frozen

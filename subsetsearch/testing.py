@@ -13,12 +13,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from subsetsearch._arguments import LossFunction, as_criterion, is_function
-from subsetsearch._entry import search
-from subsetsearch.criteria.err import ERR
+from subsetsearch.criteria.least_squares.err import ERR
+from subsetsearch.engine.entry import search
 from subsetsearch.protocols import Criterion, Strategy, Subset
 from subsetsearch.strategies.exact import BranchAndBound, Exhaustive
 from subsetsearch.strategies.floating import OIF
+from subsetsearch.support.arguments import LossFunction, as_criterion, is_function
 
 __all__ = ["check_criterion", "check_strategy"]
 

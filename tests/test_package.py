@@ -41,11 +41,14 @@ def test_every_public_name_is_documented(package):
         assert getattr(package, name).__doc__
 
 
-def test_a_module_of_narx_has_an_underscore_if_only_its_folder_uses_it():
-    public = re.findall(r"^::: (narx\S+)", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M)
+@pytest.mark.parametrize("package", ["subsetsearch", "narx"])
+def test_a_module_has_an_underscore_if_only_its_folder_uses_it(package):
+    public = re.findall(
+        rf"^::: ({package}\S+)", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M
+    )
     homes = {getattr(pkgutil.resolve_name(name), "__module__", None) for name in public}
-    graph = grimp.build_graph("narx", cache_dir=None)
-    for module in graph.modules - {"narx.__main__"}:
+    graph = grimp.build_graph(package, cache_dir=None)
+    for module in graph.modules - {"narx.__main__", "subsetsearch._compiling"}:
         if not graph.find_children(module):
             folder, _, name = module.rpartition(".")
             own = {folder, *(m for m in graph.find_children(folder) if not graph.find_children(m))}
@@ -63,3 +66,10 @@ def test_no_module_of_narx_reaches_for_the_underscored_members_of_another():
         and ast.unparse(node.value) not in ("self", "cls", "os")
     ]
     assert reached == []
+
+
+@pytest.mark.parametrize("package", [ss, narx])
+def test_no_module_shares_its_name_with_what_is_exported_beside_it(package):
+    assert not {module.name for module in pkgutil.iter_modules(package.__path__)} & {
+        *package.__all__
+    }

@@ -7,9 +7,9 @@ import math
 
 import attrs
 
+from subsetsearch.engine.running import Search
 from subsetsearch.protocols import Subset
 from subsetsearch.results import Record
-from subsetsearch.running import Search
 from subsetsearch.strategies.sequential import Direction, is_direction, origin
 
 

@@ -8,9 +8,9 @@ from itertools import combinations
 
 import attrs
 
-from subsetsearch._tree import Tree
+from subsetsearch.engine.running import Search
+from subsetsearch.engine.tree import Tree
 from subsetsearch.protocols import Strategy, Subset
-from subsetsearch.running import Search
 from subsetsearch.strategies.floating import OIF
 
 

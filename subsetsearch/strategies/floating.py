@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import attrs
 
+from subsetsearch.engine.running import Search
 from subsetsearch.protocols import Subset
 from subsetsearch.results import Record
-from subsetsearch.running import Search
 from subsetsearch.strategies.sequential import Direction, is_direction, origin
 
 _is_count = [attrs.validators.instance_of(int), attrs.validators.ge(0)]

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 
 import attrs
 
-from subsetsearch._arguments import listed
+from subsetsearch.engine.running import Search
 from subsetsearch.protocols import Strategy, Subset
 from subsetsearch.results import Record
-from subsetsearch.running import Search
 from subsetsearch.strategies.floating import float_to
 from subsetsearch.strategies.sequential import SFS, walk
+from subsetsearch.support.arguments import listed
 
 
 def _as_start(start: Strategy | Iterable[int]) -> Strategy | Subset:

@@ -6,9 +6,9 @@ from typing import Literal, TypeAlias
 
 import attrs
 
+from subsetsearch.engine.running import Search
 from subsetsearch.protocols import Subset
 from subsetsearch.results import Record
-from subsetsearch.running import Search
 
 Direction: TypeAlias = Literal["forward", "backward"]
 is_direction = attrs.validators.in_(("forward", "backward"))

@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subsetsearch._arguments import check_counts
-from subsetsearch._fingerprint import digest
-from subsetsearch.criteria._arrays import as_ridge
-from subsetsearch.criteria._columns import Columns
-from subsetsearch.criteria._quadratic import Joiners, Quadratic
+from subsetsearch.criteria.arrays import as_ridge
+from subsetsearch.criteria.columns import Columns
 from subsetsearch.criteria.likelihood._families import Family
 from subsetsearch.criteria.likelihood._fitting import Fit, Fitter
+from subsetsearch.criteria.quadratic import Joiners, Quadratic
+from subsetsearch.engine.checkpoints.fingerprint import digest
 from subsetsearch.protocols import Floats, Subset
 from subsetsearch.results import SearchWarning
+from subsetsearch.support.arguments import check_counts
 
 _REMEMBERED = 1024  # fits
 _FLAT = 1e-14  # less curvature than this is rounding error

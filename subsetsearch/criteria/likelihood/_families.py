@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subsetsearch.criteria._columns import Columns
+from subsetsearch.criteria.columns import Columns
 from subsetsearch.protocols import Floats, Indices
 
 _LARGEST_EXPONENT = 700.0

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from subsetsearch.criteria._columns import Columns
+from subsetsearch.criteria.columns import Columns
 from subsetsearch.criteria.likelihood._families import Family, Point
 from subsetsearch.protocols import Floats, Indices, Subset
 

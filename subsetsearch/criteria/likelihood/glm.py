@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subsetsearch.criteria._arrays import as_classes, as_floats, as_weights, require_finite
-from subsetsearch.criteria._columns import Columns
+from subsetsearch.criteria.arrays import as_classes, as_floats, as_weights, require_finite
+from subsetsearch.criteria.columns import Columns
 from subsetsearch.criteria.likelihood._criterion import Likelihood
 from subsetsearch.criteria.likelihood._families import Binomial, Family, Multinomial, Poisson
 from subsetsearch.protocols import Floats

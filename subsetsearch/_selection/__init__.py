@@ -1,1 +1,0 @@
-"""What the settings of `SubsetSelector` mean in terms of criteria, strategies and sizes."""

@@ -1,0 +1,1 @@
+"""Criteria that fit a scikit-learn estimator on each subset."""

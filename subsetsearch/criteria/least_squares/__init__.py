@@ -1,0 +1,1 @@
+"""Criteria that least squares gives in closed form."""

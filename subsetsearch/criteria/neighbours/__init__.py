@@ -1,0 +1,1 @@
+"""Criteria that assume no form, and go by nearest neighbours."""

@@ -1,0 +1,1 @@
+"""`search`, and the running search that stands between a strategy and a criterion."""

@@ -1,0 +1,1 @@
+"""The log of losses from which a search resumes."""

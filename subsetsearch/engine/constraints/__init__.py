@@ -1,0 +1,1 @@
+"""What a subset must, may and must not hold."""

@@ -1,0 +1,178 @@
+"""`search`: check the request, run the strategy, and gather the result."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+
+from subsetsearch.engine._evaluation import Budget, Evaluator, Stop
+from subsetsearch.engine._gathering import gather
+from subsetsearch.engine._interrupts import CtrlC
+from subsetsearch.engine._progress import progress_bar
+from subsetsearch.engine._ranking import Ranking
+from subsetsearch.engine.constraints.units import Constraints, Costs
+from subsetsearch.engine.running import Search
+from subsetsearch.engine.shortlist import Shortlist
+from subsetsearch.protocols import Criterion, Strategy
+from subsetsearch.results import Move, Result, Status
+from subsetsearch.support.arguments import (
+    LossFunction,
+    as_criterion,
+    as_sizes,
+    as_strategy,
+    check_counts,
+)
+
+
+def search(
+    criterion: Criterion | LossFunction,
+    strategy: Strategy,
+    size: int | Iterable[int],
+    *,
+    forced: Iterable[int] = (),
+    excluded: Iterable[int] = (),
+    initial: Iterable[int] | None = None,
+    groups: Iterable[Iterable[int]] = (),
+    requires: Mapping[int, Iterable[int]] | None = None,
+    exclusive: Iterable[Iterable[int]] = (),
+    costs: Costs | None = None,
+    max_cost: float | None = None,
+    n_best: int = 1,
+    n_candidates: int | None = None,
+    max_seconds: float | None = None,
+    max_evaluations: int | None = None,
+    callback: Callable[[Move], object] | None = None,
+    progress: bool = False,
+    n_jobs: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    warn_exhausted: bool = True,
+) -> Result:
+    """Find a subset with a low loss, of each size asked for.
+
+    A spent budget or Ctrl-C returns the best so far, with ``result.finished`` false.
+
+    Parameters
+    ----------
+    criterion : Criterion or callable
+        Says how good a subset is. A plain function takes a sorted tuple of candidates and returns
+        its loss, and needs `n_candidates`.
+    strategy : Strategy
+        Says where to look next.
+    size : int or iterable of int
+        The size or sizes to find. Forced candidates count, and a group counts as one.
+    forced, excluded : iterable of int, optional
+        Candidates that every subset holds, and that none holds.
+    initial : iterable of int, optional
+        Where to start. These candidates may leave again.
+    groups : iterable of iterables of int, optional
+        Candidates that enter and leave together. To force or exclude one does so to all.
+    requires : mapping of int to iterable of int, optional
+        For a candidate, the parents that a subset with it must hold too. They count towards the
+        size. To force a candidate forces its parents, and to exclude a parent excludes it.
+    exclusive : iterable of iterables of int, optional
+        Sets of which a subset holds at most one candidate, or one group.
+    costs : array_like of shape (n_candidates,), or mapping of int to float, optional
+        What each candidate costs: at least 0, and 0 if a mapping leaves it out.
+    max_cost : float, optional
+        The most that the members of a subset may cost together, the forced ones included.
+    n_best : int, default 1
+        How many distinct subsets of each size to keep in ``result.ranked``. The exact strategies
+        prove them all; the others give the best that they saw.
+    n_candidates : int, optional
+        The number of candidates, if the criterion is a plain function.
+    max_seconds : float, optional
+        A budget of time, checked between evaluations.
+    max_evaluations : int, optional
+        A budget of subsets scored. A neighbourhood that the criterion scores in one call is
+        finished, and counts as its number of moves.
+    callback : callable, optional
+        Called with each `Move`. A true return value stops the search.
+    progress : bool, default False
+        Show a progress bar on standard error.
+    n_jobs : int, optional
+        joblib workers for calls of ``criterion.loss``; -1 is one per core. The default follows
+        ``joblib.parallel_config``, and is otherwise 1.
+    checkpoint : path, optional
+        A file that logs every evaluation. The same call later resumes from it, after computing
+        two of its losses again as a check.
+    warn_exhausted : bool, default True
+        Whether to warn if the candidates run out. ``result.status`` tells of it either way.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ValueError
+        If the request cannot be met, or every loss is NaN or infinite.
+
+    Warns
+    -----
+    SearchWarning
+        If the candidates ran out before the largest size, if the criterion reported failures,
+        or on Ctrl-C.
+
+    Examples
+    --------
+    >>> import numpy as np, subsetsearch as ss
+    >>> X = np.random.default_rng(0).normal(size=(100, 30))
+    >>> ss.search(ss.ERR(X, X[:, 4] - 2 * X[:, 17]), ss.OIF(), size=2).subset
+    (4, 17)
+    """
+    criterion = as_criterion(criterion, n_candidates)
+    strategy = as_strategy(strategy)
+    check_counts(n_best=n_best)
+    constraints = Constraints(
+        criterion.n_candidates, forced, excluded, groups, requires, exclusive, costs, max_cost
+    )
+    sizes = as_sizes(size, criterion.n_candidates)
+    ctrl_c = CtrlC()
+    budget = Budget(ctrl_c, max_seconds, max_evaluations)
+    free_sizes = constraints.free_sizes(sizes, max_seconds)
+    judge, guide, refits = _evaluators(criterion, budget, n_jobs)
+    listeners = [callback] if callback else []
+    ranking = Ranking(n_best)
+    running = Search(judge, guide, refits, constraints, free_sizes, initial, listeners, ranking)
+
+    status: Status = "complete"
+    with ExitStack() as stack:
+        stack.enter_context(ctrl_c)
+        if checkpoint is not None:
+            judge.resume(checkpoint)
+        if progress:
+            reachable = [size + constraints.n_forced for size in free_sizes]
+            listeners.append(stack.enter_context(progress_bar(reachable)))
+        try:
+            strategy.run(running)
+            _visit_overlooked(running, ranking)
+            ctrl_c.check()
+        except Stop as stop:
+            status = stop.status
+        except (KeyboardInterrupt, Exception) as error:
+            is_interrupt = isinstance(error, KeyboardInterrupt) or ctrl_c.is_pressed
+            if not is_interrupt or len(judge.cache) == 1:  # nothing to hand back
+                raise
+            status = "interrupted"
+    return gather(running, ranking, judge, constraints, sizes, status, warn_exhausted)
+
+
+def _evaluators(
+    criterion: Criterion, budget: Budget, n_jobs: int | None
+) -> tuple[Evaluator, Evaluator, int]:
+    """Return who gives the losses, who scores the moves, and how many of those are checked."""
+    if isinstance(criterion, Shortlist):
+        judge = Evaluator(criterion.costly, budget, n_jobs)
+        return judge, Evaluator(criterion.cheap, Budget(budget.ctrl_c)), criterion.keep
+    refits = getattr(criterion, "refits", 1)
+    check_counts(refits=refits)
+    judge = Evaluator(criterion, budget, n_jobs)
+    return judge, judge, refits
+
+
+def _visit_overlooked(running: Search, ranking: Ranking) -> None:
+    """Visit a runner-up that turns out to beat the record of its size."""
+    for size, (first, *_) in ranking.records.items():
+        if size in running.best and running.beats(first.loss, running.best[size].loss):
+            running.visit(first.subset)

@@ -1,0 +1,415 @@
+"""A scikit-learn feature selector for any strategy and criterion."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from subsetsearch.criteria.estimators.cross_validation import NEEDS_SKLEARN, is_bare
+from subsetsearch.engine.constraints.units import Constraints
+from subsetsearch.engine.entry import search
+from subsetsearch.protocols import Criterion, Strategy
+from subsetsearch.results import Result, SearchWarning
+from subsetsearch.strategies.sequential import SFS
+
+try:
+    from sklearn import get_config
+    from sklearn.base import BaseEstimator, MetaEstimatorMixin
+    from sklearn.feature_selection import SelectorMixin
+    from sklearn.metrics import check_scoring
+    from sklearn.utils import get_tags
+    from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(NEEDS_SKLEARN) from error
+
+from subsetsearch.sklearn import _criteria, _features, _sizes, _strategies, _tables
+
+__all__ = ["SubsetSelector"]
+
+
+class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
+    """Select features by a subset search. It can stand in for ``SequentialFeatureSelector``.
+
+    Parameters
+    ----------
+    estimator : scikit-learn estimator, optional
+        A subset is judged by its cross-validated score. For a plain ``LinearRegression``,
+        ``Ridge`` or ``LogisticRegression``, alone or after a ``StandardScaler``, that is computed
+        without calling it. With no estimator, a subset is judged by `Separability` if y holds
+        classes, and otherwise by the R² of least squares (`ERR`). Text, categories and dates are
+        then encoded, and each such column moves as one feature.
+    n_features_to_select : "auto", int, float or range, default "auto"
+        A number of features, a share of them, or a range of numbers for `size_rule` to choose
+        from. "auto" is half of them, or else where `tol` stops.
+    tol : float, optional
+        With "auto", stop before the first step that raises the score by less than this. Going
+        backward it may be negative.
+    direction : {"forward", "backward"}, default "forward"
+        "backward" also turns a given `strategy` round.
+    scoring : str or callable, optional
+        The default is the estimator's own ``score``.
+    cv : int, splitter or iterable of (train, test), default 5
+        The folds are drawn once for each `fit`. A `criterion` gets it if it has a parameter ``cv``.
+    n_jobs : int, optional
+        joblib workers, which share out the subsets of a step.
+    strategy : Strategy, optional
+        The default is `SFS`, which picks what ``SequentialFeatureSelector`` picks. Its settings
+        are parameters too, such as ``strategy__overshoot``.
+    criterion : callable, optional
+        In place of an estimator: ``criterion(X, y)`` returns a `Criterion`, as the class `GLM`
+        does. It also gets the keywords that `fit` is given.
+    size_rule : {"best", "one_se", "aic", "bic", "ebic"}, default "best"
+        From a range, take the size with the best score, the smallest within one standard error
+        of that, or the best by an information criterion, which needs a likelihood and so no
+        estimator. Where the loss falls with every feature, "best" is by the BIC, made stricter
+        if there are many features for the rows.
+    forced, excluded : list of str or int, optional
+        Features, by name or position, that are always and never selected. Forced ones count.
+    feature_groups : list of lists of str or int, optional
+        Features that are selected together. A group counts as one.
+    initial : list of str or int, optional
+        Features to start from, which may leave again.
+    requires : dict, optional
+        For a feature, the list of those that it is only selected with.
+    exclusive : list of lists of str or int, optional
+        Sets of features, of which at most one each is selected.
+    costs : dict, Series or array_like of shape (n_features,), optional
+        What each feature costs, and 0 if it is left out.
+    max_cost : float, optional
+        The most that the selected features may cost together.
+    n_best, max_seconds, max_evaluations, checkpoint, progress : optional
+        As for `search`.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool of shape (n_features,)
+    n_features_to_select_ : int
+        The number of features selected.
+    result_ : Result
+        The whole search, on the positions of the features. With an estimator, its losses are
+        minus the mean scores.
+    criterion_class_ : type
+        Which criterion judged the subsets.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str of shape (n_features,)
+        Only if X has names.
+
+    Examples
+    --------
+    >>> import subsetsearch as ss
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import Ridge
+    >>> selector = SubsetSelector(Ridge(), n_features_to_select=3, strategy=ss.OSF())
+    >>> selector.fit(*load_diabetes(return_X_y=True, as_frame=True)).get_feature_names_out()
+    array(['bmi', 'bp', 's5'], dtype=object)
+    """
+
+    __metadata_request__fit: ClassVar = {"groups": None, "offset": None, "sample_weight": None}
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        n_features_to_select: str | float | range = "auto",
+        tol: float | None = None,
+        direction: str = "forward",
+        scoring: Any = None,
+        cv: Any = 5,
+        n_jobs: int | None = None,
+        strategy: Strategy | None = None,
+        criterion: Callable[..., Criterion] | None = None,
+        size_rule: str = "best",
+        forced: Iterable[str | int] | None = None,
+        excluded: Iterable[str | int] | None = None,
+        feature_groups: Iterable[Iterable[str | int]] | None = None,
+        initial: Iterable[str | int] | None = None,
+        requires: Mapping[str | int, Iterable[str | int]] | None = None,
+        exclusive: Iterable[Iterable[str | int]] | None = None,
+        costs: Mapping[str | int, float] | ArrayLike | None = None,
+        max_cost: float | None = None,
+        n_best: int = 1,
+        max_seconds: float | None = None,
+        max_evaluations: int | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.estimator = estimator
+        self.n_features_to_select = n_features_to_select
+        self.tol = tol
+        self.direction = direction
+        self.scoring = scoring
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.strategy = strategy
+        self.criterion = criterion
+        self.size_rule = size_rule
+        self.forced = forced
+        self.excluded = excluded
+        self.feature_groups = feature_groups
+        self.initial = initial
+        self.requires = requires
+        self.exclusive = exclusive
+        self.costs = costs
+        self.max_cost = max_cost
+        self.n_best = n_best
+        self.max_seconds = max_seconds
+        self.max_evaluations = max_evaluations
+        self.checkpoint = checkpoint
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Search for the features to keep.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        y : array_like of shape (n_samples,) or (n_samples, n_targets), optional
+            An unsupervised estimator needs none.
+        **params : array_like of shape (n_samples,)
+            ``groups``, labels of rows for a splitter such as ``GroupKFold``; ``sample_weight``,
+            for the fits and the scores; and other keywords of the estimator's ``fit`` or of the
+            criterion. With metadata routing on, each goes to whatever requests it.
+        """
+        self._check_settings()
+        X = self._table(X, reset=True)
+        request = self._request()
+        constraints = Constraints(self.n_features_in_, **request)
+        initial = None if self.initial is None else self._names().positions(self.initial, "initial")
+        constraints.locate(initial or ())
+        strategy = _strategies.directed(self.strategy, self.direction)
+        tolerance = None if self.tol is None else _strategies.Tolerance(self.tol, strategy)
+        if self.n_features_to_select != "auto":  # it is checked even so, as scikit-learn does
+            tolerance = None
+        wanted = self._sizes(constraints, is_open=tolerance is not None)
+        criterion, owners = self._judge(X, y, self._unused(request), params)
+        for message in self._idle_settings(len(wanted)):
+            warnings.warn(message, UserWarning, stacklevel=2)
+
+        result = search(
+            criterion,
+            strategy,
+            wanted,
+            **_features.on_candidates(request | {"initial": initial}, owners),
+            n_best=self.n_best,
+            max_seconds=self.max_seconds,
+            max_evaluations=self.max_evaluations,
+            callback=tolerance.watch(wanted) if tolerance else None,
+            progress=self.progress,
+            n_jobs=self.n_jobs,
+            checkpoint=self.checkpoint,
+        )
+        if result.status == "callback":  # only `tol` stops a search that way
+            result = attrs.evolve(result, status="complete")
+        if tolerance:
+            subset = tolerance.choose(result)
+        else:
+            n_choices = constraints.n_forced + len(constraints.units)
+            subset = _sizes.choose(self.size_rule, result, criterion, n_choices, X, y)
+
+        self.result_, self.criterion_class_ = _features.on_features(result, owners), type(criterion)
+        chosen = _features.features_of(subset, owners)
+        self.support_ = np.isin(np.arange(self.n_features_in_), chosen)
+        self.n_features_to_select_ = int(self.support_.sum())
+        _report_unfinished(result, self.n_features_to_select_)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Keep the selected features. Under ``set_output``, those of a frame keep their types.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        """
+        chosen = self.get_support(indices=True).tolist()
+        X = self._table(X, reset=False)
+        is_known = self.estimator is None or is_bare(self.estimator)
+        is_strict = is_known and not get_tags(self).input_tags.allow_nan
+        found = _tables.holes(X, ()) if is_strict else []
+        if found and (found := sorted(set(found).difference(self._unused(self._request())))):
+            raise ValueError(_tables.refusal(X, found))
+        config = getattr(self, "_sklearn_output_config", {})
+        output = config.get("transform", get_config()["transform_output"])
+        return _tables.delivered(_tables.take(X, chosen), output)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters, and with `deep` those of the estimator and the strategy too."""
+        params: dict[str, Any] = super().get_params(deep=deep)
+        if deep:
+            settings = _strategies.settings(self.strategy)
+            params.update({f"strategy__{name}": value for name, value in settings.items()})
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. For a setting of the strategy, a changed copy takes its place."""
+        own = {name: value for name, value in params.items() if not name.startswith("strategy__")}
+        if changes := _strategies.prefixed(params, "strategy"):
+            strategy = own.get("strategy", self.strategy)
+            own["strategy"] = _strategies.with_settings(
+                SFS() if strategy is None else strategy, changes
+            )
+        super().set_params(**own)
+        return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A selector that an earlier release pickled lacks the newer parameters.
+        parameters = inspect.signature(SubsetSelector).parameters
+        super().__setstate__({name: p.default for name, p in parameters.items()} | state)
+
+    def _check_settings(self) -> None:
+        if self.size_rule not in _sizes.RULES:
+            raise ValueError(f"size_rule must be one of {_sizes.RULES}, not {self.size_rule!r}.")
+        if self.estimator is not None and self.size_rule in _sizes.INFORMATION:
+            raise ValueError(_sizes.needs_likelihood(self.size_rule))
+        if self.estimator is not None and self.criterion is not None:
+            raise ValueError("Both an estimator and a criterion are given. Give one of them.")
+        if self.estimator is None and self.scoring is not None:
+            raise ValueError(f"scoring={self.scoring!r} needs an estimator to score. Give one.")
+        if self.estimator is None and self.criterion is None and self.size_rule == "one_se":
+            raise ValueError("size_rule='one_se' needs cross-validation. Give an estimator.")
+        if self.criterion is not None and not callable(self.criterion):
+            raise TypeError(
+                "criterion must build a criterion from X and y, as the class Separability does, "
+                f"but it is {self.criterion!r}."
+            )
+
+    def _idle_settings(self, n_sizes: int) -> list[str]:
+        """Return a message for each setting that was given and has no effect."""
+        is_open = self.n_features_to_select == "auto" and self.tol is not None
+        idle = {}
+        if self.tol is not None and not is_open:
+            idle["tol"] = "n_features_to_select is not 'auto'"
+        if self.size_rule != "best" and (is_open or n_sizes == 1):
+            idle["size_rule"] = "n_features_to_select is not a range of sizes"
+        if self.direction == "backward" and self.initial is not None and not is_open:
+            idle["direction"] = "the search starts from `initial`"
+        if self.estimator is None and self._has_cv() and not self._criterion_takes_cv():
+            idle["cv"] = "there is no estimator, nor a criterion that takes it"
+        return [f"{name} has no effect, since {why}. Leave it out." for name, why in idle.items()]
+
+    def _has_cv(self) -> bool:
+        return not (self.cv is None or (isinstance(self.cv, Integral) and self.cv == 5))
+
+    def _criterion_takes_cv(self) -> bool:
+        return self.criterion is not None and _criteria.is_open_to(self.criterion, "cv")
+
+    def _table(self, X: Any, *, reset: bool) -> Any:
+        """Check the shape and the names of X. What its cells may hold is for the judge to say."""
+        least = 2 if reset else 1
+        table = _tables.as_table(X, least)
+        heading = _tables.heading(X if hasattr(X, "shape") else table)
+        validate_data(self, heading, reset=reset, skip_check_array=True)
+        return table
+
+    def _names(self) -> _features.Names:
+        return _features.Names(getattr(self, "feature_names_in_", ()))
+
+    def _request(self) -> dict[str, Any]:
+        """Return the constraints as keywords of `search`, on the positions of the features."""
+        names = self._names()
+        return {
+            "forced": names.positions(self.forced, "forced"),
+            "excluded": names.positions(self.excluded, "excluded"),
+            "groups": names.sets(self.feature_groups, "feature_groups"),
+            "requires": names.parents(self.requires),
+            "exclusive": names.sets(self.exclusive, "exclusive"),
+            "costs": names.costs(self.costs),
+            "max_cost": self.max_cost,
+        }
+
+    def _unused(self, request: dict[str, Any]) -> list[int]:
+        """Return the features that no subset may hold."""
+        constraints = Constraints(self.n_features_in_, **request)
+        used = constraints.expand(tuple(range(len(constraints.units))))
+        return sorted(set(range(self.n_features_in_)).difference(used))
+
+    def _sizes(self, constraints: Constraints, is_open: bool) -> range:
+        wanted = self.n_features_to_select
+        least, most = max(constraints.n_forced, 1), constraints.n_forced + len(constraints.units)
+        if is_open:
+            possible = constraints.free_sizes(range(least, max(most, least + 1)))
+            return range(least, constraints.n_forced + possible[-1] + 1)
+        if isinstance(wanted, range):
+            return wanted
+        if wanted == "auto":
+            # As in scikit-learn, half is the number of steps, in either direction.
+            size = max(most - most // 2 if self.direction == "backward" else most // 2, least)
+            size = constraints.n_forced + constraints.free_sizes(range(least, size + 1))[-1]
+        elif isinstance(wanted, Integral):
+            size = int(wanted) if int(wanted) < self.n_features_in_ else 0
+        else:
+            size = int(most * wanted) if isinstance(wanted, Real) and 0 < float(wanted) <= 1 else 0
+        if size < 1:
+            raise ValueError(
+                "n_features_to_select must be < n_features and at least 1: 'auto', an integer, a "
+                f"fraction, or a range such as range(1, 4). It is {wanted!r}, and X has "
+                f"{self.n_features_in_} features."
+            )
+        return range(size, size + 1)
+
+    def _judge(self, X: Any, y: Any, unused: list[int], params: dict[str, Any]) -> _criteria.Judge:
+        metadata = {name: value for name, value in params.items() if value is not None}
+        for name in metadata.keys() & {"groups", "sample_weight"}:
+            metadata[name] = np.asarray(metadata[name])
+        if y is None and get_tags(self).target_tags.required:
+            raise ValueError(
+                "This SubsetSelector requires y to be passed, but the target y is None."
+            )
+        if self.estimator is None and self.criterion is None:
+            return _criteria.built_in(X, y, unused, metadata)
+        y = y if y is None or hasattr(y, "iloc") or hasattr(y, "tocsr") else np.asarray(y)
+        if self.criterion is not None:
+            folds = {"cv": self.cv} if self._has_cv() and self._criterion_takes_cv() else {}
+            return _criteria.given(self.criterion, X, y, unused, metadata | folds)
+        options = {"scoring": self.scoring, "cv": self.cv, "checkpoint": self.checkpoint}
+        return _criteria.cross_validated(self.estimator, X, y, unused, metadata, **options)
+
+    def _get_support_mask(self) -> Any:
+        check_is_fitted(self, "support_")
+        return self.support_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        if self.estimator is None:
+            is_own = self.criterion is not None
+            tags.input_tags.allow_nan = is_own
+            tags.input_tags.sparse = True
+            tags.target_tags.required = not is_own
+        else:
+            inner = get_tags(self.estimator)
+            tags.input_tags.allow_nan = _criteria.declares_nan(self.estimator)
+            tags.input_tags.sparse = inner.input_tags.sparse
+            tags.target_tags.required = inner.target_tags.required
+        return tags
+
+    def get_metadata_routing(self) -> Any:
+        """Return the requests of the estimator, the splitter and the scorer for metadata."""
+        if self.estimator is None:
+            return super().get_metadata_routing()
+        splitter = self.cv if hasattr(self.cv, "split") else None
+        router = MetadataRouter(owner=type(self).__name__)
+        for name, child, method in (
+            ("estimator", self.estimator, "fit"),
+            ("splitter", splitter, "split"),
+            ("scorer", check_scoring(self.estimator, self.scoring), "score"),
+        ):
+            mapping = MethodMapping().add(caller="fit", callee=method)
+            mapping.add(caller="fit_transform", callee=method)
+            router.add(method_mapping=mapping, **{name: child})
+        return router
+
+
+def _report_unfinished(result: Result, n_selected: int) -> None:
+    if result.status == "interrupted":  # or else a grid search would go on to its next fit
+        raise KeyboardInterrupt
+    if result.status == "budget":
+        message = f"The budget ran out. The {n_selected} features selected are the best so far."
+        warnings.warn(message, SearchWarning, stacklevel=3)

@@ -1,0 +1,1 @@
+"""What all the rest leans on: checks of arguments, threads, workers and old pickles."""
