@@ -6,15 +6,19 @@ and row masks keep every lag from crossing the one or landing in the other.
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property, reduce
+from numbers import Real
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from narx.support.errors import Argument, DataError, Message
+from narx.support.errors import Argument, DataError, DataWarning, Message
+from narx.support.times import in_seconds, is_time_name, unit_in
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
@@ -23,6 +27,8 @@ Names: TypeAlias = tuple[str, ...]
 Sample: TypeAlias = tuple[str, int]  # a signal's name, and a lag
 # An array, list, Series, DataFrame or dict of columns; or a list of those, one per experiment.
 Data: TypeAlias = Any
+
+SAME_PERIOD = 0.02  # the relative difference up to which two sampling periods count as one
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -190,6 +196,61 @@ def gather(
     is_flat = len(outputs) == 1 and np.ndim(ys[0]) < 2
     values = np.concatenate(parts)[:-1]
     return Signals(values, outputs, inputs or (), tuple(spans), tuple(n_measured), is_list, is_flat)
+
+
+def period_of(u: Data, y: Data, given: float | None = None) -> float | None:
+    """Return the period that is given, or else the one that the caller's frames and series carry.
+
+    It is in seconds where its unit is known. Call this from the function that the user called.
+    """
+    if given is not None:
+        return given
+    parts = [part for data in (y, u) for part in _experiments(data)[0]]
+    tables = [t for part in parts for t in (part.values() if isinstance(part, Mapping) else [part])]
+    carried = [found for table in tables if (found := _carried_period(table))]
+    if not carried:
+        return None
+    periods = [period for period, _ in carried]
+    if not math.isclose(min(periods), max(periods), rel_tol=SAME_PERIOD):
+        problem = (
+            f"The signals have sampling periods from {min(periods):.6g} to {max(periods):.6g}, so "
+            "the model gets none. Resample them to one, or give "
+        )
+        warnings.warn(DataWarning(Message(problem, Argument("sampling_period"), ".")), stacklevel=3)
+        return None
+    if not all(is_even for _, is_even in carried):
+        problem = (
+            f"The time index is uneven, but the rows are taken to be {periods[0]:.6g} apart. "
+            "Put them on a grid first, as asfreq and resample of pandas do."
+        )
+        warnings.warn(problem, DataWarning, stacklevel=3)
+    return periods[0]
+
+
+def _carried_period(table: Data) -> tuple[float, bool] | None:
+    """The period by a time index, or else by `attrs`, and whether the rows keep to it."""
+    index = getattr(table, "index", None)
+    if not hasattr(index, "dtype") or index is None or len(index) < 2:
+        return None
+    index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+    name, notes = str(index.name), table.attrs
+    if index.dtype.kind in "Mm":
+        steps, unit = np.asarray((index[1:] - index[:-1]) / np.timedelta64(1, "s")), "s"
+    elif index.dtype.kind in "iuf" and (is_time_name(name) or name == notes.get("time")):
+        steps = np.diff(index.to_numpy(dtype=float, na_value=np.nan))
+        unit = notes.get("time_unit") or unit_in(name)
+    elif isinstance(period := notes.get("sampling_period"), Real) and 0 < float(period) < math.inf:
+        # pandas hands attrs on to log[::10], whose index then tells how many rows were left out.
+        strides = np.unique(np.diff(index)) if index.dtype.kind in "iu" else ()
+        stride = abs(int(strides[0])) if len(strides) == 1 else 1
+        return in_seconds(float(period) * (stride or 1), notes.get("time_unit", "")), True
+    else:
+        return None
+    if not (steps > 0).any():
+        return None
+    usual = np.quantile(steps[steps > 0], 0.5, method="lower")
+    is_usual = np.abs(steps - usual) < usual / 2
+    return in_seconds(float(f"{steps[is_usual].mean():.12g}"), unit), bool(is_usual.all())
 
 
 def check_names(names: Names) -> None:

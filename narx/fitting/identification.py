@@ -19,7 +19,7 @@ from narx.fitting.conclusion import conclude
 from narx.fitting.regression import MAX_MEMORY, Forced, Regression, regressions
 from narx.fitting.sweeping import Settings, Sweep, sweep
 from narx.fitting.vetting import screened
-from narx.signals import Data, Names, gather
+from narx.signals import Data, Names, gather, period_of
 from narx.support.arguments import check_seconds, integers
 from narx.support.errors import Argument, DataWarning, DivergenceWarning, Message, PythonOnly, about
 from narx.terms import MAX_LAG, Term
@@ -93,7 +93,8 @@ def identify(
         Whether to tune the coefficients on the free-run error. By default that is done if it
         lowers the squared error by 5%, though not with a noise model or ``method="paper"``.
     sampling_period : float, optional
-        Seconds between samples. It is kept in the model.
+        Seconds between samples, which the model keeps. By default, what the time index or the
+        ``attrs`` of a frame or series say.
     max_seconds : float, optional
         A budget for the searches. When it is spent, the best so far is used.
     max_memory : float, default 2e9
@@ -159,6 +160,7 @@ def identify(
     )
     ss.information_criterion(settings.information, 1.0, 1, 3, 1)  # refuse a wrong name early
     signals, _ = screened(gather(u, y), outliers)
+    sampling_period = period_of(u, y, sampling_period)
     every = regressions(signals, y_lags, u_lags, degree, factors, keep, forced, max_memory, n_jobs)
     sweeps = {output: sweep(regression, settings) for output, regression in every.items()}
     fit = conclude(sweeps, signals, settings, sampling_period)

@@ -24,7 +24,7 @@ from narx.fitting.conclusion import blank_model
 from narx.fitting.diagnosis import instability
 from narx.fitting.vetting import screened
 from narx.model import Model
-from narx.signals import Data, gather
+from narx.signals import Data, gather, period_of
 from narx.support.arguments import check_count, check_seconds
 from narx.support.errors import DataWarning, about
 
@@ -61,7 +61,8 @@ def auto(
     max_lag : int, optional
         The longest lag. The default is 50, or a twentieth of the samples if that is less.
     sampling_period : float, optional
-        Seconds between samples. It is kept in the model.
+        Seconds between samples, which the model keeps. By default, what the time index or the
+        ``attrs`` of a frame or series say.
     progress : bool, default False
         Say what is being done, on standard error.
     n_jobs : int, optional
@@ -98,6 +99,7 @@ def auto(
             about("n_jobs", f"must be a number of workers, or -1 for all, not {n_jobs!r}.")
         )
     signals, notes = screened(gather(u, y), "drop")
+    sampling_period = period_of(u, y, sampling_period)
     signals, filled = with_slow_inputs_filled(signals)
     for note in filled:
         warnings.warn(note, DataWarning, stacklevel=2)
