@@ -41,6 +41,7 @@ nav:
       - benchmarks.md
       - paper.md
       - limits.md
+      - upgrading.md
   - Inside:
       - least-squares.md
       - architecture.md

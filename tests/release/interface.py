@@ -3,6 +3,7 @@
 import inspect
 import json
 import pkgutil
+import re
 from enum import EnumType
 from pathlib import Path
 from typing import get_type_hints
@@ -16,6 +17,7 @@ from narx import cli
 
 # A strategy is handed a Search, and the other two are protocols.
 _NEVER_CONSTRUCTED = {"subsetsearch.Search", "subsetsearch.Criterion", "subsetsearch.Strategy"}
+JSON_COMMANDS = {"narx fit": "--y-lags 2 --u-lags 2 --noise-lags 1", "narx auto": "--max-lag 2"}
 _BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
 
 
@@ -43,6 +45,19 @@ def signatures(name):
             value = getattr(thing, member, None)
             is_method = inspect.isfunction(value) or inspect.ismethod(value)
             found[f"{name}.{member}"] = parameters(value) if is_method else None
+    return found
+
+
+def promised(reference):
+    """The signatures of what a release's docs/api.md shows."""
+    found = {}
+    for name, options in re.findall(r"^::: (\S+)((?:\n .*)*)", reference, re.M):
+        hidden = re.findall(r"\w+", "".join(re.findall(r"!\^\((.*?)\)", options)))
+        found[name] = {
+            member: each
+            for member, each in signatures(name).items()
+            if member.removeprefix(f"{name}.") not in hidden
+        }
     return found
 
 
@@ -90,13 +105,13 @@ def flags():
     return found
 
 
-def json_keys(folder, data):
-    """The path and type of every value that `narx fit --json` prints."""
+def json_keys(command, folder, data):
+    """The path and type of every value that a command prints with --json."""
     file = str(Path(folder, "rig.csv"))
     columns = np.c_[np.arange(len(data["u"])), data["u"], data["y"]]
     np.savetxt(file, columns, delimiter=",", header="t,u,y", comments="")
-    options = "--input u --output y --time t --y-lags 2 --u-lags 2 --noise-lags 1 --json"
-    line = ["fit", file, "--test", file, *options.split()]
+    options = f"--input u --output y --time t --json {JSON_COMMANDS[command]}"
+    line = [command.split()[1], file, "--test", file, *options.split()]
     printed = CliRunner().invoke(cli.app, line, catch_exceptions=False).stdout
     return sorted(set(_paths(json.loads(printed), "")))
 

@@ -1,11 +1,11 @@
-"""Write samples/ with a clone of release 0.1.0 (commit 048e312). The samples never change.
+"""Write a release's samples, with a clone of that release. A sample that exists never changes.
 
-PYTHONPATH=CLONE:. python -P -m tests.release.record
+rm -r CLONE/tests && PYTHONPATH=CLONE:. python -P -m tests.release.record COMMIT
 """
 
 import json
 import pickle
-import re
+import sys
 import tempfile
 from pathlib import Path
 
@@ -13,47 +13,64 @@ import numpy as np
 
 import narx
 import subsetsearch as ss
-from tests.release import interface, stored
+from tests.release import interface, programs, stored
 
+RELEASES = ["048e312", "3c42049"]
 SAMPLES = Path(__file__).parent / "samples"
+# Made up. X and its target are whole numbers, whose sums are the same on every machine.
+DATA = {k: np.array(x) for k, x in json.loads((SAMPLES / "data.json").read_text("utf-8")).items()}
 
 
-def made_up_data():
-    rng = np.random.default_rng(0)
-    u, y = rng.uniform(-1, 1, 150), np.zeros(150)
-    for k in range(2, 150):
-        y[k] = 0.6 * y[k - 1] + u[k - 1] - 0.4 * u[k - 2] ** 2 + 0.05 * rng.normal()
-    # Whole numbers, whose sums are the same on every machine.
-    X = rng.integers(-9, 10, (40, 6)).astype(float)
-    target = 3 * X[:, 1] - 2 * X[:, 4] + rng.integers(-2, 3, 40)
-    return {"u": u.round(4), "y": y.round(4), "X": X, "target": target}
+def sample(release, name):
+    return json.loads((SAMPLES / release / f"{name}.json").read_text("utf-8"))
 
 
-def write(name, entries):
-    """Write JSON with one entry a line."""
+def add(release, name, entries):
+    """Add the entries that a file of JSON lacks, one a line."""
+    path = SAMPLES / release / f"{name}.json"
+    entries = entries | sample(release, name) if path.exists() else entries
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]
-    (SAMPLES / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
 
 
-def main():
+def record_interface(release):
     reference = (Path(narx.__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
-    names = re.findall(r"^::: (\S+)", reference, re.M)
-    write("signatures", {name: interface.signatures(name) for name in names})
-    write("flags", interface.flags())
-    data = made_up_data()
-    write("data", {name: values.tolist() for name, values in data.items()})
+    add(release, "signatures", interface.promised(reference))
+    add(release, "flags", flags := interface.flags())
     with tempfile.TemporaryDirectory() as folder:
-        write("json-keys", {"narx fit": interface.json_keys(folder, data)})
+        commands = [command for command in interface.JSON_COMMANDS if command in flags]
+        add(release, "json-keys", {c: interface.json_keys(c, folder, DATA) for c in commands})
 
-    objects = stored.objects(data)
+
+def record_stored(release):
+    folder, objects = SAMPLES / release, stored.objects(DATA)
+    if release != RELEASES[0]:
+        objects |= stored.newer_objects(DATA)
     for name, thing in objects.items():
         # numpy 1.26 opens numpy 2's arrays from protocol 4, but not from 5.
-        (SAMPLES / f"{name}.pickle").write_bytes(pickle.dumps(thing, protocol=4))
-    write("answers", {name: stored.answers(name, thing, data) for name, thing in objects.items()})
-    objects["model"].save(SAMPLES / "model.json")
-    (SAMPLES / "checkpoint.jsonl").unlink(missing_ok=True)
-    ss.search(stored.err(data), ss.OIF(), range(1, 4), checkpoint=SAMPLES / "checkpoint.jsonl")
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing, protocol=4))
+    add(release, "answers", {name: stored.answers(name, x, DATA) for name, x in objects.items()})
+    for name in {"model", "bounded-model"} & objects.keys():
+        objects[name].save(folder / f"{name}.json")
+    ss.search(stored.err(DATA), ss.OIF(), range(1, 4), checkpoint=folder / "checkpoint.jsonl")
+
+
+def outcome(program):
+    try:
+        return programs.answer(program)
+    except Exception as error:
+        return {"raises": type(error).__name__}
+
+
+def main(release):
+    if not (SAMPLES / release).exists():
+        (SAMPLES / release).mkdir()
+        record_interface(release)
+        record_stored(release)
+    so_far = RELEASES[: RELEASES.index(release) + 1]
+    names = [name for name, (since, _) in programs.PROGRAMS.items() if since in so_far]
+    add(release, "programs", {name: outcome(name) for name in names})
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

@@ -1,4 +1,6 @@
-"""What users stored with the release, and what each of those objects must still say."""
+"""What users stored with a release, and what each of those objects must still say."""
+
+import copy
 
 import attrs
 import numpy as np
@@ -69,9 +71,57 @@ def objects(data):
     return made
 
 
+def newer_objects(data):
+    """One of each kind that came with 3c42049, or holds more since."""
+    u, y, X, target = data["u"], data["y"], data["X"], data["target"]
+    model = narx.Model(
+        ["y(k-1)", "max(u(k-1) - 0.25, 0)", "(u(k-2) + 0.5)*(y(k-1) - y(k-2))", "u(k)"],
+        [0.5, 1.5, 0.25, 1 / 3],
+        noise={"y": [0.25]},
+        ranges={"u": (-2, 2), "y": (-5, 5)},
+        sampling_period=0.5,
+        bounds={"u": (-0.75, 0.75)},
+        change_bounds={"y": (-0.25, 0.25)},
+        saturation={"y": (-1, 1.25)},
+    )
+    running = model.start(u[:50], y[:50], forgetting=0.98, fixed=["u(k)"])
+    running.step(u[50], y[50])
+    regression = narx.Regression.of(u, y, y_lags=2, u_lags=2, degree=2)
+    is_high = target + 5 * X[:, 0] + 5 * X[:, 5] * (-1) ** np.arange(len(X)) > 0
+    made = {
+        "bounded-model": model,
+        "auto": narx.auto(u, y, max_lag=2, max_terms=4, sampling_period=0.5),
+        "auto-regressor": NARXRegressor(fitter=narx.auto).fit(pd.DataFrame({"valve": u}), y),
+        "running": running,
+        "linearized-error": narx.LinearizedSimulationError(regression),
+        "criteria": [
+            ss.GLM(X, is_high),
+            ss.GLM(X, abs(target), "poisson", ridge=0.5),
+            ss.Cox(X, 60 + target + 3 * X[:, 0], X[:, 2] > -5),
+            ss.MutualInformation(X, target),
+            ss.LinearCV(X, target, standardize=True, ridge=1.0),
+            ss.Separability(X, is_high),
+            ss.Shortlist(ss.CrossValidation(Ridge(), X, target), err(data), keep=2),
+        ],
+        "beam": [ss.Beam(2), ss.Beam(3, direction="backward")],
+        "comparison": ss.compare(err(data), [ss.SFS(), ss.Beam(2)], 2),
+        "stability": ss.stability(
+            lambda rows: ss.ERR(X[rows], target[rows]), ss.SFS(), 3, n_samples=40, n_resamples=5
+        ),
+        "ranked-result": ss.search(err(data), ss.Exhaustive(), 2, n_best=3),
+        "selector-of-classes": SubsetSelector(
+            criterion=ss.GLM, n_features_to_select=range(1, 4), requires={"b": ["a"]}, n_best=2
+        ).fit(table(data), is_high),
+        "newer-problems": [narx.DataWarning("suspect"), narx.EquilibriumWarning("several")],
+    }
+    for name, thing in made.items():
+        answers(name, thing, data)
+    return made
+
+
 def answers(name, thing, data):
     """What a stored object says, as lists, dicts, numbers and text."""
-    return _plain(_QUESTIONS[name](thing, data))
+    return plain(_QUESTIONS[name](thing, data))
 
 
 def _model(model, data):
@@ -154,6 +204,37 @@ def _regression(regression, data):
     }
 
 
+def _bounded_model(model, data):
+    return {
+        "model": _model(model, data),
+        "limits": [model.bounds, model.change_bounds, model.saturation],
+        "offsets": [factor.offset for term in model.terms for factor in term.factors],
+    }
+
+
+def _auto(fit, data):
+    return [_fit(fit, data), fit.choice.held_back, fit.choice.findings]
+
+
+def _running(running, data):
+    run = copy.deepcopy(running)
+    steps = [run.step(u, y) for u, y in zip(data["u"][51:56], data["y"][51:56], strict=True)]
+    return [steps, run.look_ahead([0.0, 1.0]), run.model.coefficients]
+
+
+def _losses(criteria, data):
+    """To five digits, since some come from iterations."""
+    return [float(f"{each.loss(subset):.5g}") for each in criteria for subset in [(1, 4), (1, 3)]]
+
+
+def _subsets(strategies, data):
+    return [ss.search(err(data), each, 2).subset for each in strategies]
+
+
+def _problems(problems, data):
+    return [[type(each).__name__, str(each)] for each in problems]
+
+
 _QUESTIONS = {
     "model": _model,
     "fit": _fit,
@@ -164,19 +245,31 @@ _QUESTIONS = {
     "regression": _regression,
     "simulation-error": lambda criterion, _: [criterion.steps, criterion.loss((1, 3))],
     "realisation": lambda made, _: [made.u[:5], made.y[:5], made.model.terms, made.lags],
-    "problems": lambda problems, _: [[type(each).__name__, str(each)] for each in problems],
+    "problems": _problems,
     "selector": _selector,
     "selector-of-ridge": _selector,
     "result": _result,
-    "strategies": lambda every, data: [ss.search(err(data), each, 2).subset for each in every],
+    "strategies": _subsets,
+    "bounded-model": _bounded_model,
+    "auto": _auto,
+    "auto-regressor": _regressor,
+    "running": _running,
+    "linearized-error": lambda criterion, data: _losses([criterion], data),
+    "criteria": _losses,
+    "beam": _subsets,
+    "comparison": lambda each, _: [each.losses, each.evaluations, each.seconds, bool(str(each))],
+    "stability": lambda each, _: [each.subsets, each.frequencies, each.n_candidates],
+    "ranked-result": lambda result, _: [[each.subset, each.loss] for each in result.ranked[2]],
+    "selector-of-classes": _selector,
+    "newer-problems": _problems,
 }
 
 
-def _plain(value):
+def plain(value):
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
+        return plain(value.tolist())
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return str(value) if isinstance(value, narx.Term) else value
