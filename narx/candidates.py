@@ -10,11 +10,11 @@ from typing import TypeAlias, overload
 import attrs
 import numpy as np
 
+from narx.functions import FUNCTIONS
 from narx.signals import Ints, Mask, Names
 from narx.support.arguments import integers
 from narx.support.errors import Argument, Message, about
 from narx.terms import (
-    FUNCTIONS,
     MAX_DEGREE,
     MAX_LAG,
     Factor,
@@ -111,14 +111,14 @@ def base_factors(
     lagged = [*_lagged(outputs, y_lags, "y_lags", 1), *_lagged(inputs, u_lags, "u_lags", 0)]
     factors = list(lagged)
     for item in [extra] if isinstance(extra, str) else extra:
-        if item in FUNCTIONS:
+        if isinstance(item, str) and item in FUNCTIONS:
             factors += [attrs.evolve(factor, function=item) for factor in lagged]
         elif isinstance(item, str) and "(" not in item:
             raise ValueError(
                 Message(
                     f"Unknown function {item!r} in ",
                     Argument("factors"),
-                    f". Use one of {FUNCTIONS}.",
+                    f". Use one of {tuple(FUNCTIONS)}.",
                 )
             )
         else:

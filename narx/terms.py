@@ -11,18 +11,19 @@ from typing import Self
 
 import attrs
 
+from narx.functions import FUNCTIONS
 from narx.support.pickles import restore
 
-HINGES = ("max", "min")  # of the argument and 0
-FUNCTIONS = ("abs", "sign", "sqrt", "tanh", "sin", "cos", *HINGES)
+HINGES = tuple(name for name, function in FUNCTIONS.items() if function.is_hinge)
 MAX_LAG = 10_000
 MAX_DEGREE = 20
 MAX_TERMS = 10_000  # of a model
 
-CALLS = {name: f"{name}(%s, 0)" if name in HINGES else f"{name}(%s)" for name in FUNCTIONS}
+CALLS = {name: function.text for name, function in FUNCTIONS.items()}
 _SAMPLE = r"""("(?:[^"\\]|\\.)*"|[^\W\d]\w*)\s*\(\s*k\s*(?:-\s*([0-9]{1,9})\s*)?\)"""
 _SHIFT = r"(?:([-+])\s*+((?:[0-9]++\.?|\.[0-9])[0-9]*+(?:[eE][-+]?[0-9]++)?)\s*+)?"
-_POWER = r"(?:\s*(?:\^|\*\*)\s*([0-9]{1,9}))?\s*(\*|\Z)"
+_POWER = r"(?:\s*(?:\^|\*\*)\s*([0-9]{1,9}))?\s*([*/]|\Z)"
+_ONE_OVER = re.compile(r"\s*+1\s*+/")
 # One pattern for "x(k-1)", and one for the like of "f(x(k-1) - z(k-2) + 3)". Both have ten groups.
 _BARE = re.compile(rf"\s*(){_SAMPLE}()()()()(){_POWER}")
 # Its leading blanks are never given back, or a long run of them would take quadratic time.
@@ -49,9 +50,11 @@ class Factor:
     ----------
     signal : str
     lag : int
-    function : {"", "abs", "sign", "sqrt", "tanh", "sin", "cos", "max", "min"}
-        "sqrt" gives 0 for a negative argument, as the outflow of an empty tank does. "max" and
-        "min" compare the argument with 0, and so make a hinge at the offset.
+    function : str
+        "", "abs", "sign", "sqrt", "tanh", "sin", "cos", "exp", "log", "reciprocal", "max" or "min".
+        The last two compare the argument with 0, and so make a hinge at the offset. Each is finite
+        everywhere: "sqrt" is 0 below 0, as the outflow of an empty tank is; "exp" stops rising at
+        100 and "log" falling at 1e-30; and the reciprocal of 0 is 0.
     minus : tuple of (str, int) or None
         The signal and lag of a sample that is subtracted first.
     offset : float
@@ -73,7 +76,7 @@ class Factor:
 
     def __attrs_post_init__(self) -> None:
         if self.function and self.function not in FUNCTIONS:
-            raise ValueError(f"Unknown function {self.function!r}. Use one of {FUNCTIONS}.")
+            raise ValueError(f"Unknown function {self.function!r}. Use one of {tuple(FUNCTIONS)}.")
         if not all(0 <= lag <= MAX_LAG for _, lag in self.samples):
             raise ValueError(f"Lags run from 0 to {MAX_LAG}, but {self} has another.")
         if not math.isfinite(self.offset):
@@ -102,9 +105,9 @@ def spelled(
     """
     argument = hold % " - ".join(sample(signal, lag) for signal, lag in factor.samples)
     argument += shift_text(factor.offset, number)
-    if factor.function:
-        return calls[factor.function] % argument
-    return f"({argument})" if factor.minus or factor.offset else argument
+    call = calls[factor.function] if factor.function else "%s"
+    needs_brackets = call.endswith("%s") and (factor.minus or factor.offset)
+    return call % (f"({argument})" if needs_brackets else argument)
 
 
 def shift_text(offset: float, number: Callable[[float], str]) -> str:
@@ -156,14 +159,23 @@ class Term:
         factors: list[Factor] = []
         position, more = 0, "*"
         while more:
+            if more == "*" and (one_over := _ONE_OVER.match(text, position)):
+                position, more = one_over.end(), "/"
             match = _BARE.match(text, position) or _WRAPPED.match(text, position)
             if not match or bool(match[8]) != (match[1] in HINGES):
                 raise ValueError(
                     f"Cannot read the term {_brief(text)} from character {position}. Write it as "
-                    "in 1, y(k-1)*u(k)^2, sign(y(k-1) - y(k-2)) or max(u(k) - 2.5, 0), with odd "
-                    "names in double quotes."
+                    "in 1, y(k-1)*u(k)^2, y(k-1)/u(k), sign(y(k-1) - y(k-2)) or "
+                    "max(u(k) - 2.5, 0), with odd names in double quotes."
+                )
+            divides = more == "/"
+            if divides and match[1]:
+                raise ValueError(
+                    f"The term {_brief(text)} divides by a function. A factor has one function at "
+                    "most, so divide by a sample, as in 1/(u(k) + 2)."
                 )
             function, name, lag, other, other_lag, sign, shift, _, power, more = match.groups()
+            function = "reciprocal" if divides else function
             minus = (_unquoted(other), int(other_lag or 0)) if other else None
             offset = -float(sign + shift) if shift else 0.0
             if not 1 <= int(power or 1) <= MAX_DEGREE - len(factors):
@@ -213,8 +225,9 @@ class Term:
 
 def product_text(term: Term, text: Callable[[Factor], str]) -> str:
     """Return a term, given the way to write a factor."""
-    parts = (f"{text(f)}^{power}" if power > 1 else text(f) for f, power in term.powers.items())
-    return "*".join(parts) or "1"
+    parts = [f"{text(f)}^{power}" if power > 1 else text(f) for f, power in term.powers.items()]
+    above = "*".join(part for part in parts if not part.startswith("1/")) or "1"
+    return above + "".join(part[1:] for part in parts if part.startswith("1/"))
 
 
 def _brief(text: str) -> str:

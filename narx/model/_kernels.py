@@ -6,40 +6,10 @@ of references to them makes the recursion five times slower.
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
+from narx.model._compiling import apply, compiled, held
 from narx.signals import Floats, Ints, Mask
-from subsetsearch._compiling import compiled
-
-# In the order of narx.terms.FUNCTIONS, after 0 for none. Hinges come as bounds.
-ABS, SIGN, SQRT, TANH, SIN, COS = range(1, 7)
-
-
-@compiled
-def apply(function: int, x: float) -> tuple[float, float]:
-    """Return a function's value and slope. A NaN, which marks a gap, passes through."""
-    if math.isnan(x):
-        return x, 1.0
-    if function == ABS:
-        return abs(x), np.sign(x)
-    if function == SIGN:
-        return np.sign(x), 0.0
-    if function == SQRT:
-        return (math.sqrt(x), 0.5 / math.sqrt(x)) if x > 0 else (0.0, 0.0)
-    if function == TANH:
-        return math.tanh(x), 1.0 - math.tanh(x) ** 2
-    if function == SIN:
-        return math.sin(x), math.cos(x)
-    return math.cos(x), -math.sin(x)
-
-
-@compiled
-def held(x: float, low: float, high: float) -> float:
-    """Return a value within bounds. A NaN passes through."""
-    raised = low if x < low else x
-    return high if raised > high else raised
 
 
 @compiled
@@ -47,6 +17,14 @@ def _factor(x: float, low: float, high: float, offset: float, function: int) -> 
     """Return a factor's value, given what it reads."""
     shifted = held(x, low, high) - offset
     return apply(function, shifted)[0] if function else shifted
+
+
+@compiled
+def _awaited(factors: Ints, f: int, last: int) -> int:
+    """Return the latest channel up to `last` that a factor reads at lag 0, or else -1."""
+    own = factors[f, 0] if factors[f, 1] == 0 and factors[f, 0] <= last else -1
+    other = factors[f, 2] if factors[f, 3] == 0 and factors[f, 2] <= last else -1
+    return int(max(own, other))
 
 
 @compiled
@@ -88,14 +66,21 @@ def run(
     Returns the first row that is NaN or passes a finite limit, or else -1. `value` is room for the
     factors' values, followed by a 1. Unsigned indices spare the test for negative ones.
     """
+    first, last, n_ready = equations[0, 0], equations[-1, 0], len(factors)
+    while n_ready and _awaited(factors, n_ready - 1, last) >= first:
+        n_ready -= 1
     for k in range(len(rows)):
         if not rows[k]:
             continue
-        for f in range(len(factors)):
-            x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
-            x -= values[k - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
-            value[f] = _factor(x, shapes[f, 0], shapes[f, 1], shapes[f, 2], factors[f, 4])
+        start, stop = 0, n_ready
         for e in range(len(equations)):
+            while stop < len(factors) and _awaited(factors, stop, last) < equations[e, 0]:
+                stop += 1
+            for f in range(np.uintp(start), np.uintp(stop)):
+                x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
+                x -= values[k - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
+                value[f] = _factor(x, shapes[f, 0], shapes[f, 1], shapes[f, 2], factors[f, 4])
+            start = stop
             total = 0.0
             for t in range(np.uintp(equations[e, 1]), np.uintp(equations[e, 2])):
                 # Exported code groups a product in the same way, so as to round alike.

@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from narx.model._kernels import apply, held
+from narx.model._compiling import apply, compiled, held
 from narx.signals import Floats, Ints, Mask
-from subsetsearch._compiling import compiled
 
 _CHUNK = 72  # an odd number of cache lines, so that reading down a column meets no conflicts
 _AT_ONCE = 4  # past outputs that one pass over the derivatives adds

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from narx.functions import FUNCTIONS
 from narx.model.bounds import Bounds
 from narx.model.expansion import Expansion, expanded, kinks, signed_samples
 from narx.model.starts import stride
@@ -27,7 +28,7 @@ _BLOCK = 256  # inputs that are solved for at once
 _N_STEPS = 50
 _ROUNDING = 1e-13  # of the numbers that an equation adds up
 _DISTINCT = 1e-9  # of the same, between two equilibria
-_CURVED = ("sqrt", "tanh", "sin", "cos")  # no polynomial between their kinks
+_CURVED = {name for name, function in FUNCTIONS.items() if function.is_curved}
 
 
 @attrs.frozen(eq=False)

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 import numpy as np
-from numpy.polynomial import Polynomial
 
+from narx.functions import FUNCTIONS
 from narx.model.bounds import Bounds
 from narx.model.program import shape_of
 from narx.signals import Floats
@@ -115,7 +115,9 @@ def _times(
 def kinks(factor: Factor, bounds: tuple[float, float]) -> list[float]:
     """Return the values of its sample or difference at which a factor is not smooth."""
     low, high, offset = shape_of(factor, bounds)
-    places = [low, high, offset] if factor.function in ("abs", "sign", "sqrt") else [low, high]
+    places = [low, high]
+    if (function := FUNCTIONS.get(factor.function)) and not function.is_hinge:
+        places += [offset + place for place in (*function.kinks, *function.domain)]
     return [place for place in places if math.isfinite(place)]
 
 
@@ -132,23 +134,14 @@ def _series(factor: Factor, bounds: tuple[float, float], x: Floats, order: int) 
     return [value, *(passes * each / math.factorial(n) for n, each in enumerate(rest, 1))]
 
 
-def _derivatives(function: str, x: Floats, order: int) -> list[Any]:
-    orders = range(order + 1)
-    if function == "abs":
-        return [np.abs(x), np.sign(x)]
-    if function == "sign":
-        return [np.sign(x)]
-    if function == "sqrt":
-        positive = np.where(x > 0, x, 1.0)
-        scales = [math.prod(0.5 - i for i in range(n)) for n in orders]
-        return [np.where(x > 0, scales[n] * positive ** (0.5 - n), 0.0) for n in orders]
-    if function == "tanh":
-        in_tanh = [Polynomial([0, 1])]
-        for _ in range(order):
-            in_tanh.append(in_tanh[-1].deriv() * Polynomial([1, 0, -1]))
-        return [polynomial(np.tanh(x)) for polynomial in in_tanh]
-    if function in ("sin", "cos"):
-        cycle = [np.sin(x), np.cos(x), -np.sin(x), -np.cos(x)]
-        first = 0 if function == "sin" else 1
-        return [cycle[(first + n) % 4] for n in orders]
-    return [x, 1.0]
+def _derivatives(name: str, x: Floats, order: int) -> list[Any]:
+    if not name or FUNCTIONS[name].is_hinge:
+        return [x, 1.0]
+    function = FUNCTIONS[name]
+    low, high = function.domain
+    with np.errstate(all="ignore"):  # at the end of a domain, a slope may be infinite
+        value, *rest = (
+            function.derivative(np.clip(x, low, high), n)
+            for n in range(order + 1 if function.is_curved else 2)
+        )
+    return [value, *(np.where((low < x) & (x < high), each, 0.0) for each in rest)]

@@ -9,9 +9,10 @@ import attrs
 import numpy as np
 
 from narx.candidates import Candidates
+from narx.functions import FUNCTIONS
 from narx.model.bounds import OPEN, Bounds
 from narx.signals import Floats, Ints, Mask, Names
-from narx.terms import FUNCTIONS, HINGES, Factor, Term, positions
+from narx.terms import HINGES, Factor, Term, positions
 
 
 def kernels() -> Any:
@@ -28,7 +29,8 @@ class Program:
     Attributes
     ----------
     factors : ndarray of shape (n_factors, 5)
-        Channel and lag; channel (or -1) and lag of the sample subtracted; function.
+        Channel and lag; channel (or -1) and lag of the sample subtracted; function. Those
+        that read an equation's present value come last, in the order of the equations.
     shapes : ndarray of shape (n_factors, 3)
         The bounds on that value, and the offset that is then subtracted. A hinge is just a bound.
     terms : ndarray of shape (n_terms, max(degree, MIN_WIDTH))
@@ -69,7 +71,20 @@ class Program:
             rows = np.vstack([rows, rows])
             shapes += [shape_of(factor, OPEN) for factor in terms.factors]
         saturation = np.array([bounds.saturation.get(names[i], OPEN) for i in equations[:, 0]])
-        return cls(rows, np.reshape(shapes, (-1, 3)), table, equations, saturation).without_unused()
+        program = cls(rows, np.reshape(shapes, (-1, 3)), table, equations, saturation)
+        return program.without_unused().in_order()
+
+    def in_order(self) -> Program:
+        """Return the program with each factor after those that can be computed sooner."""
+        channels, lags = self.factors[:, [0, 2]], self.factors[:, [1, 3]]
+        awaits = (lags == 0) & np.isin(channels, self.equations[:, 0])
+        if not awaits.any():
+            return self
+        order = np.argsort(np.where(awaits, channels, -1).max(axis=1), kind="stable")
+        terms = np.append(np.argsort(order), len(order))[self.terms]
+        return attrs.evolve(
+            self, factors=self.factors[order], shapes=self.shapes[order], terms=terms
+        )
 
     @property
     def max_lag(self) -> int:
@@ -145,8 +160,7 @@ def _encoded(factors: Sequence[Factor], names: Names) -> Ints:
 def shape_of(factor: Factor, bounds: tuple[float, float]) -> tuple[float, float, float]:
     """Return the bounds on what a factor reads, with any hinge among them, and its offset."""
     low, high = bounds
-    if factor.function == "max":
-        return max(low, factor.offset), max(high, factor.offset), factor.offset
-    if factor.function == "min":
-        return min(low, factor.offset), min(high, factor.offset), factor.offset
+    if factor.function in HINGES:
+        least, most = (end + factor.offset for end in FUNCTIONS[factor.function].domain)
+        low, high = (min(max(end, least), most) for end in bounds)
     return low, high, factor.offset

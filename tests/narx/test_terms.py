@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 
 import narx
 from narx import Factor, Term
+from narx.functions import FUNCTIONS
 
 names = st.text(max_size=6) | st.sampled_from(["y", "k", "sin", "1", "=A1", '*/ "<é>" \\'])
 lags = st.integers(0, 30)
-functions = st.sampled_from(["", "abs", "sign", "sqrt", "tanh", "sin", "cos", "max", "min"])
+functions = st.sampled_from(["", *FUNCTIONS])
 offsets = st.just(0) | st.floats(allow_nan=False, allow_infinity=False)
 factors = st.builds(Factor, names, lags, functions, st.none() | st.tuples(names, lags), offsets)
 U, Y = np.random.default_rng(0).normal(size=(2, 60))
@@ -41,7 +42,10 @@ def test_a_term_parses_back_from_its_text_in_any_order(chosen, power):
         "y(k-1)*",
         "y(k-1)^0",
         "y(k-1)^99",
-        "exp(y(k-1))",
+        "erf(y(k-1))",
+        "1/sqrt(u(k))",
+        "y(k-1)/",
+        "1/1/u(k)",
         "2*y(k-1)",
         "y(k-99999)",
     ],
