@@ -136,7 +136,7 @@ def compare(
 def _possible_sizes(n: int, size: int | Iterable[int], options: Mapping[str, Any]) -> list[int]:
     constraints = Constraints(n, **{name: options[name] for name in KEYWORDS if name in options})
     free_sizes = constraints.free_sizes(as_sizes(size, n), options.get("max_seconds"))
-    return [k + constraints.n_forced for k in free_sizes]
+    return [k + constraints.n_forced for k in free_sizes if k + constraints.n_forced]
 
 
 def _named(strategies: Iterable[Strategy] | Mapping[str, Strategy]) -> dict[str, Strategy]:

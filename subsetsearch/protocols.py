@@ -77,6 +77,9 @@ class Criterion(Protocol):
         An integer, which says that the five neighbourhood methods only estimate the losses. That
         many of the best moves are then scored by `loss`, apart from those whose estimate does not
         beat the loss that the strategy needs. The exact strategies score every move by `loss`.
+    ``proposals(subset, candidates)``, an iterable of tuples
+        A few groups of the candidates that may help only together, the most promising first. The
+        floating searches and `Beam` score the subset with each of them.
     ``monotone``
         True if adding a candidate never raises the loss.
     ``resolution``
@@ -96,6 +99,8 @@ class Criterion(Protocol):
     The neighbourhood methods only rank moves: the loss that a search reports always comes from
     `loss`. They may return NaN to rule out a move that cannot gain anything.
 
+    A subclass or wrapper with a `loss` of its own does not inherit those methods, nor ``losses``.
+
     `loss` may return a `Loss`, which is a float with the losses of its folds or with the
     reason for a failure.
     """
@@ -110,7 +115,10 @@ class Criterion(Protocol):
         n_candidates: int
 
     def loss(self, subset: Subset, /) -> float:
-        """Return the loss of a sorted, non-empty tuple of candidates. Lower is better."""
+        """Return the loss of a sorted tuple of candidates. Lower is better.
+
+        The tuple is empty only if the sizes asked for include 0.
+        """
 
 
 @runtime_checkable

@@ -41,7 +41,7 @@ class Move:
     ----------
     kind : str
         The built-in strategies use "start", "add", "remove", "backtrack", "swap", "restore",
-        "down swing", "up swing" and "visit".
+        "leap", "down swing", "up swing" and "visit".
     subset : tuple of int
         Where the step led.
     loss : float

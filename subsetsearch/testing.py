@@ -15,10 +15,11 @@ import numpy as np
 
 from subsetsearch.criteria.least_squares.err import ERR
 from subsetsearch.engine.entry import search
+from subsetsearch.engine.members import MOVES, is_monotone, refits_of, shortcut
 from subsetsearch.protocols import Criterion, Strategy, Subset
 from subsetsearch.strategies.exact import BranchAndBound, Exhaustive
 from subsetsearch.strategies.floating import OIF
-from subsetsearch.support.arguments import LossFunction, as_criterion, is_function
+from subsetsearch.support.arguments import LossFunction, as_criterion, is_function, listed
 
 __all__ = ["check_criterion", "check_strategy"]
 
@@ -60,10 +61,8 @@ def check_criterion(
     criterion = as_criterion(criterion, n_candidates)
     n = criterion.n_candidates
     _require(isinstance(n, int | np.integer) and n > 0, f"n_candidates is {n!r}, not a count.")
-    refits = getattr(criterion, "refits", 1)
-    _require(
-        isinstance(refits, int | np.integer) and refits > 0, f"refits is {refits!r}, no count."
-    )
+    if hasattr(criterion, "refits") and any(shortcut(criterion, name) for name in MOVES):
+        _require(refits_of(criterion), f"refits is {criterion.refits!r}, not a positive count.")
     rng = np.random.default_rng(0)
     sizes = range(1, min(max_size, n) + 1)
     subsets = [tuple(sorted(rng.permutation(n)[:k].tolist())) for k in sizes for _ in range(2)]
@@ -75,12 +74,13 @@ def check_criterion(
     for subset in [(), *subsets]:
         others = np.sort(rng.permutation([j for j in range(n) if j not in subset])[:6])
         _check_neighbours(criterion, subset, others.astype(np.intp), rtol)
+        _check_proposals(criterion, subset, others.astype(np.intp))
     _compare(criterion, "An earlier call of loss", subsets[::-1], first[::-1], rtol)
-    if batched := getattr(criterion, "losses", None):
+    if batched := shortcut(criterion, "losses"):
         _compare(criterion, "losses", subsets, batched(subsets), rtol)
     if hasattr(criterion, "deviance") and hasattr(criterion, "n_samples"):
         _check_likelihood(criterion, subsets, first)
-    if hasattr(criterion, "search_tree") and getattr(criterion, "monotone", False):
+    if shortcut(criterion, "search_tree") and is_monotone(criterion):
         _check_tree(criterion, rtol)
     search(criterion, OIF(), size=1)
 
@@ -126,17 +126,34 @@ def _check_neighbours(criterion: Criterion, subset: Subset, others: Any, rtol: f
         ("group_additions", (subset, joining), joined, (len(joining),)),
         ("group_removals", (subset, leaving), left, (len(leaving),)),
     ):
-        if neighbours and (method := getattr(criterion, name, None)):
+        if neighbours and (method := shortcut(criterion, name)):
             table = np.asarray(method(*arguments))
             _require(table.shape == shape, f"{name} has shape {table.shape}, not {shape}.")
-            if not hasattr(criterion, "refits"):
+            if not refits_of(criterion):
                 _compare(criterion, name, neighbours, table.ravel(), rtol, base)
-    if getattr(criterion, "monotone", False) and subset:
+    if is_monotone(criterion) and subset:
         for neighbour in larger:
             _require(
                 not criterion.loss(neighbour) > base + rtol * abs(base),
                 f"monotone is True, but {neighbour} has a higher loss than {subset}.",
             )
+
+
+def _check_proposals(criterion: Criterion, subset: Subset, others: Any) -> None:
+    propose = getattr(criterion, "proposals", None)
+    if not callable(propose) or not len(others):
+        return
+    first, again = (listed(propose(subset, others), "proposals") for _ in range(2))
+    for group in first:
+        is_group = np.ndim(group) == 1 and np.asarray(group).dtype.kind in "iu"
+        _require(
+            is_group and len(group) == len({*group} & {*others}),
+            f"proposals({subset}, {others}) holds {group!r}, not a tuple of distinct candidates.",
+        )
+    _require(
+        [*map(tuple, first)] == [*map(tuple, again)],
+        f"Two calls of proposals({subset}, {others}) differ. Seed any randomness in each call.",
+    )
 
 
 def _ranked(loss: float) -> float:

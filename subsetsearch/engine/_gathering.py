@@ -4,33 +4,32 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 
-from subsetsearch.engine._evaluation import Evaluator
 from subsetsearch.engine._ranking import Ranking
-from subsetsearch.engine.constraints.units import Constraints
+from subsetsearch.engine._scoring import Scorer
 from subsetsearch.engine.running import Search
 from subsetsearch.information import Evidence
 from subsetsearch.protocols import Loss, Subset
-from subsetsearch.results import Record, Result, SearchWarning, Status
+from subsetsearch.results import Move, Record, Result, SearchWarning, Status
+
+_HOW_TO_START = (
+    "If the criterion needs several candidates, start from some by `initial` or `forced`, or "
+    "search backward."
+)
 
 
-def gather(
-    running: Search,
-    ranking: Ranking,
-    judge: Evaluator,
-    constraints: Constraints,
-    sizes: tuple[int, ...],
-    status: Status,
-    warn_exhausted: bool,
-) -> Result:
+def gather(running: Search, sizes: tuple[int, ...], status: Status, warn_exhausted: bool) -> Result:
     """Return the result in the caller's numbering, or say why there is none."""
+    scorer, ranking = running._scorer, running._ranking
+    judge, constraints = scorer.judge, scorer.constraints
 
     def expanded(record: Record) -> Record:
         return Record(constraints.expand(record.subset), record.loss)
 
     records = dict(running.best)
     if status != "complete":
-        _salvage(ranking, judge, constraints, running.sizes[-1])
+        _salvage(ranking, scorer, running.sizes[-1])
         for size, (first, *_) in ranking.records.items():
             if size not in records or first.loss < records[size].loss:
                 records[size] = first
@@ -40,7 +39,7 @@ def gather(
     path = {k: met[k] for k in sorted(met) if k <= top and math.isfinite(met[k].loss)}
 
     asked = [path[size] for size in sizes if size in path]
-    if status == "complete" and not met.keys() - {0}:
+    if status == "complete" and not asked and not met.keys() - {0}:
         raise ValueError(
             "The search visited no subset: either no candidate can lower the loss, as when all "
             "columns are zero, or the strategy never calls search.visit."
@@ -50,8 +49,13 @@ def gather(
         advice = "Call criterion.loss on one subset to see why, and check the data for NaN."
         raise ValueError(
             "The loss was NaN or infinite for every subset tried of the sizes asked for. "
-            + (failures or advice)
+            f"{_HOW_TO_START} {failures or advice}"
         )
+    best = asked[0] if asked else path[min(path, key=lambda k: abs(k - sizes[0]))]
+    for record in asked:
+        best = record if running.beats(record.loss, best.loss) else best
+    if status == "complete" and not running._optimal:
+        _check_first_step(trace, best.subset, judge.cache)
     if failures:
         warnings.warn(failures, SearchWarning, stacklevel=3)
     if status == "complete" and max(met) < sizes[-1]:
@@ -65,9 +69,6 @@ def gather(
     elif status == "interrupted":
         warnings.warn("Interrupted: the result is the best so far.", SearchWarning, stacklevel=3)
 
-    best = asked[0] if asked else path[min(path, key=lambda k: abs(k - sizes[0]))]
-    for record in asked:
-        best = record if running.beats(record.loss, best.loss) else best
     runners_up = {}
     for size, record in path.items():
         ranked = map(expanded, ranking.records.get(size - constraints.n_forced, ()))
@@ -100,20 +101,39 @@ def _failures(cache: dict[Subset, float]) -> str:
     )
 
 
-def _salvage(ranking: Ranking, judge: Evaluator, constraints: Constraints, largest: int) -> None:
+def _check_first_step(trace: Sequence[Move], chosen: Subset, cache: dict[Subset, float]) -> None:
+    """Say so if the result holds a candidate that was taken because none could be scored."""
+    first = next((move for move in trace if move.kind == "add"), None)
+    if first is None or first.loss < math.inf:
+        return
+    start = trace[0].subset if trace[0].size < first.size else ()
+    if not (blind := {*first.subset}.difference(start) & {*chosen}):
+        return
+    message = (
+        f"No first step could be scored, so the search took {sorted(blind)} just for being first, "
+        f"and the result holds it. {_HOW_TO_START}"
+    )
+    is_challenged = any(loss < math.inf and not blind <= {*s} for s, loss in cache.items() if s)
+    if (failures := _failures(cache)) and not is_challenged:
+        raise ValueError(f"{message} {failures}")
+    warnings.warn(message, SearchWarning, stacklevel=4)
+
+
+def _salvage(ranking: Ranking, scorer: Scorer, largest: int) -> None:
     """Rank the subsets that a step had scored, and not yet visited, when it was cut short."""
-    unit_of = {leader: unit for unit, leader in enumerate(constraints.leaders.tolist())}
-
-    def units_in(subset: Subset) -> Subset:
-        return tuple(unit_of[i] for i in subset if i in unit_of)
-
-    for subset, loss in sorted(judge.cache.items()):
-        units = units_in(subset)
+    constraints, cache = scorer.constraints, scorer.judge.cache
+    for subset, loss in sorted(cache.items()):
+        units = constraints.units_in(subset)
         if loss < ranking.limit(len(units)) and constraints.allows(units):
             ranking.offer(units, loss)
-    if constraints.rules and not ranking.records:
-        # A backward search has not come down to where the rules hold. Cut down what it has.
-        latest = units_in(next(reversed(judge.cache)))
-        units = constraints.rules.first_fit((*latest, *unit_of.values()), largest)
-        ranking.offer(units, judge.criterion.loss(constraints.expand(units)))
-        judge.budget.spent += 1
+    rules = constraints.rules
+    if ranking.records or (len(cache) > 1 and not rules):
+        return
+    # Only moves were scored, or a backward search has not come down to where the rules hold.
+    latest = next(reversed(cache))
+    units = constraints.units_in(latest) if latest else scorer.most_promising()
+    if rules:
+        units = rules.first_fit((*units, *range(len(constraints.units))), largest)
+    if subset := constraints.expand(units):
+        ranking.offer(units, scorer.criterion.loss(subset))
+        scorer.budget.spent += 1

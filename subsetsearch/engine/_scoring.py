@@ -14,10 +14,20 @@ from typing import Any
 
 import numpy as np
 
+from subsetsearch.engine._budget import Budget
 from subsetsearch.engine._evaluation import Evaluator
-from subsetsearch.engine._moves import Neighbourhood, lowest
+from subsetsearch.engine._moves import Neighbourhood, lowest, outside
 from subsetsearch.engine.constraints.units import Constraints
-from subsetsearch.protocols import Floats, Mask, Subset
+from subsetsearch.engine.members import (
+    MOVES,
+    is_monotone,
+    refits_of,
+    resolution_of,
+    shortcut,
+)
+from subsetsearch.engine.shortlist import Shortlist
+from subsetsearch.protocols import Criterion, Floats, Mask, Subset
+from subsetsearch.support.arguments import as_subset, listed
 
 
 class Scorer:
@@ -27,19 +37,30 @@ class Scorer:
     """
 
     def __init__(
-        self, judge: Evaluator, guide: Evaluator, refits: int, constraints: Constraints
+        self, criterion: Criterion, constraints: Constraints, budget: Budget, n_jobs: int | None
     ) -> None:
+        if isinstance(criterion, Shortlist):
+            is_costly = type(criterion).loss is Shortlist.loss  # a subclass may have its own
+            judge = Evaluator(criterion.costly if is_costly else criterion, budget, n_jobs)
+            guide = Evaluator(criterion.cheap, budget.of_time_alone())
+            self.refits = criterion.keep
+        else:
+            judge = guide = Evaluator(criterion, budget, n_jobs)
+            self.refits = refits_of(criterion) or 1
         self.criterion = judge.criterion
-        self.budget = judge.budget
+        self.budget = budget
         self.constraints = constraints
-        self.refits = refits
-        self.resolution = float(getattr(judge.criterion, "resolution", 0.0))
+        self.resolution = resolution_of(judge.criterion)
         self.is_shortlist = guide is not judge
-        self.has_estimates = not self.is_shortlist and hasattr(judge.criterion, "refits")
+        self.has_estimates = not self.is_shortlist and refits_of(judge.criterion) > 0
         self.rests_on_estimates = False
-        self.monotone = not self.is_shortlist and bool(getattr(judge.criterion, "monotone", False))
-        self._judge = judge
+        self.monotone = not self.is_shortlist and is_monotone(judge.criterion)
+        proposers = (getattr(e.criterion, "proposals", None) for e in dict.fromkeys([guide, judge]))
+        self.proposers: list[Any] = [method for method in proposers if callable(method)]
+        self.judge = judge
         self._guide = guide
+        self._methods = {m: method for m in MOVES if (method := shortcut(guide.criterion, m))}
+        self._latest: tuple[Neighbourhood, Floats] | None = None
 
     def beats(self, loss: float, other: float) -> bool:
         """Return whether a loss is lower than another by more than the resolution."""
@@ -47,7 +68,7 @@ class Scorer:
 
     def losses(self, subsets: Sequence[Subset]) -> list[float]:
         """Return the judge's losses."""
-        return self._judge([self.constraints.expand(subset) for subset in subsets])
+        return self.judge([self.constraints.expand(subset) for subset in subsets])
 
     def scores(self, subsets: Sequence[Subset]) -> list[float]:
         """Return the guide's losses, which compare with the entries of a table."""
@@ -66,17 +87,16 @@ class Scorer:
             return np.empty(0)
         self.budget.begin_step()
         table, known = self._of_candidates(moves)
-        if known is None and wanted is None:
-            return table.ravel()
-        if wanted is None:
-            wanted = np.ones(moves.shape, dtype=bool)
-        table = np.where(wanted, table, np.nan)
+        if wanted is not None:
+            table = np.where(wanted, table, np.nan)
         if known is not None:
-            unknown = wanted & ~known
+            table = table.copy()  # it may be the criterion's own array
+            unknown = ~known if wanted is None else wanted & ~known
             self._add_groups(moves, table, unknown)
             positions = np.flatnonzero(unknown).tolist()
             table[unknown] = self.scores([moves[i] for i in positions])
-        return table.ravel()
+        self._latest = moves, table.ravel()
+        return self._latest[1]
 
     def true_table(self, moves: Neighbourhood, wanted: Mask | None) -> Floats:
         """Return a `table` that holds no estimates."""
@@ -95,9 +115,31 @@ class Scorer:
         table[rest] = self.scores([tuple(sorted(subset + parts[i])) for i in rest])
         return table
 
+    def proposals(self, subset: Subset) -> list[Subset]:
+        """Return the subset with each group that the guide or the judge proposes, as units."""
+        constraints, larger = self.constraints, []
+        others = outside(subset, len(constraints.units)).tolist()
+        if not others:
+            return []
+        self.budget.begin_step()
+        candidates = np.array(sorted(chain(*(constraints.units[i] for i in others))), dtype=np.intp)
+        for propose in self.proposers:
+            for group in listed(propose(constraints.expand(subset), candidates), "proposals"):
+                group = as_subset(group, constraints.n_candidates, "A proposal")
+                if (units := constraints.holding(group)) is not None:
+                    larger.append(tuple(sorted({*subset, *units})))
+        return list(dict.fromkeys(larger))
+
+    def most_promising(self) -> Subset:
+        """Return the best that the guide has seen, for a search that ends with nothing judged."""
+        if self._latest and (best := lowest(self._latest[1], 1)):
+            return self._latest[0][best[0]]
+        cache = self._guide.cache
+        return self.constraints.units_in(min(reversed(cache), key=cache.__getitem__))
+
     def _of_candidates(self, moves: Neighbourhood) -> tuple[Floats, Mask | None]:
         """Return the guide's table for single candidates, and the moves it covers, if not all."""
-        if not self._offers(moves.kind):
+        if moves.kind not in self._methods:
             return np.full(moves.shape, np.nan), np.zeros(moves.shape, dtype=bool)
         leaders, is_group = self.constraints.leaders, self.constraints.is_group
         members = self.constraints.expand(moves.subset)
@@ -131,7 +173,7 @@ class Scorer:
                 parts = [(unit,) for unit in moves.joiners[columns].tolist()]
                 table[row, columns], known = self._of_parts(moves.stem(row), parts)
                 unknown[row, columns] = ~known
-        elif self._offers("group_removals"):
+        elif "group_removals" in self._methods:
             groups = [self.constraints.units[moves.subset[i]] for i in np.flatnonzero(unknown)]
             members = self.constraints.expand(moves.subset)
             table[unknown] = self._ask("group_removals", (len(groups),), members, groups)
@@ -146,22 +188,19 @@ class Scorer:
         table = np.full(len(parts), np.nan)
         known = np.zeros(len(parts), dtype=bool)
         singles = [i for i, group in enumerate(groups) if len(group) == 1]
-        if singles and self._offers("additions"):
+        if singles and "additions" in self._methods:
             candidates = np.array([groups[i][0] for i in singles], dtype=np.intp)
             table[singles] = self._ask("additions", (len(singles),), members, candidates)
             known[singles] = True
-        if not known.all() and self._offers("group_additions"):
+        if not known.all() and "group_additions" in self._methods:
             rest = [groups[i] for i in np.flatnonzero(~known)]
             table[~known] = self._ask("group_additions", (len(rest),), members, rest)
             known[:] = True
         self._charge(int(known.sum()))
         return table, known
 
-    def _offers(self, name: str) -> bool:
-        return getattr(self._guide.criterion, name, None) is not None
-
     def _ask(self, name: str, shape: tuple[int, ...], *arguments: Any) -> Floats:
-        table = np.asarray(getattr(self._guide.criterion, name)(*arguments), dtype=np.float64)
+        table = np.asarray(self._methods[name](*arguments), dtype=np.float64)
         if table.shape != shape:
             raise ValueError(f"The criterion's {name} has shape {table.shape}, not {shape}.")
         return table

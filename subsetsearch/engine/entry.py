@@ -6,14 +6,13 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 
-from subsetsearch.engine._evaluation import Budget, Evaluator, Stop
+from subsetsearch.engine._budget import Budget, Stop
 from subsetsearch.engine._gathering import gather
-from subsetsearch.engine._interrupts import CtrlC
 from subsetsearch.engine._progress import progress_bar
 from subsetsearch.engine._ranking import Ranking
+from subsetsearch.engine._scoring import Scorer
 from subsetsearch.engine.constraints.units import Constraints, Costs
 from subsetsearch.engine.running import Search
-from subsetsearch.engine.shortlist import Shortlist
 from subsetsearch.protocols import Criterion, Strategy
 from subsetsearch.results import Move, Result, Status
 from subsetsearch.support.arguments import (
@@ -60,7 +59,8 @@ def search(
     strategy : Strategy
         Says where to look next.
     size : int or iterable of int
-        The size or sizes to find. Forced candidates count, and a group counts as one.
+        The size or sizes to find. Forced candidates count, and a group counts as one. If there is
+        a 0 among them, the criterion is also asked for the loss of the empty subset.
     forced, excluded : iterable of int, optional
         Candidates that every subset holds, and that none holds.
     initial : iterable of int, optional
@@ -85,7 +85,8 @@ def search(
         A budget of time, checked between evaluations.
     max_evaluations : int, optional
         A budget of subsets scored. A neighbourhood that the criterion scores in one call is
-        finished, and counts as its number of moves.
+        finished, and counts as its number of moves. It also ends a strategy that has asked for
+        nothing new 100,000 times in a row.
     callback : callable, optional
         Called with each `Move`. A true return value stops the search.
     progress : bool, default False
@@ -106,7 +107,8 @@ def search(
     Raises
     ------
     ValueError
-        If the request cannot be met, or every loss is NaN or infinite.
+        If the request cannot be met, or every loss is NaN or infinite. Also if the criterion
+        failed on every first step, and the result rests on the one that was taken blindly.
 
     Warns
     -----
@@ -128,13 +130,14 @@ def search(
         criterion.n_candidates, forced, excluded, groups, requires, exclusive, costs, max_cost
     )
     sizes = as_sizes(size, criterion.n_candidates)
-    ctrl_c = CtrlC()
-    budget = Budget(ctrl_c, max_seconds, max_evaluations)
+    budget = Budget(max_seconds, max_evaluations)
+    ctrl_c = budget.ctrl_c
     free_sizes = constraints.free_sizes(sizes, max_seconds)
-    judge, guide, refits = _evaluators(criterion, budget, n_jobs)
+    scorer = Scorer(criterion, constraints, budget, n_jobs)
+    judge = scorer.judge
     listeners = [callback] if callback else []
     ranking = Ranking(n_best)
-    running = Search(judge, guide, refits, constraints, free_sizes, initial, listeners, ranking)
+    running = Search(scorer, free_sizes, initial, listeners, ranking)
 
     status: Status = "complete"
     with ExitStack() as stack:
@@ -145,6 +148,9 @@ def search(
             reachable = [size + constraints.n_forced for size in free_sizes]
             listeners.append(stack.enter_context(progress_bar(reachable)))
         try:
+            if sizes[0] == 0 and not constraints.forced:
+                judge.score_nothing()
+                running.visit(())
             strategy.run(running)
             _visit_overlooked(running, ranking)
             ctrl_c.check()
@@ -155,20 +161,7 @@ def search(
             if not is_interrupt or len(judge.cache) == 1:  # nothing to hand back
                 raise
             status = "interrupted"
-    return gather(running, ranking, judge, constraints, sizes, status, warn_exhausted)
-
-
-def _evaluators(
-    criterion: Criterion, budget: Budget, n_jobs: int | None
-) -> tuple[Evaluator, Evaluator, int]:
-    """Return who gives the losses, who scores the moves, and how many of those are checked."""
-    if isinstance(criterion, Shortlist):
-        judge = Evaluator(criterion.costly, budget, n_jobs)
-        return judge, Evaluator(criterion.cheap, Budget(budget.ctrl_c)), criterion.keep
-    refits = getattr(criterion, "refits", 1)
-    check_counts(refits=refits)
-    judge = Evaluator(criterion, budget, n_jobs)
-    return judge, judge, refits
+    return gather(running, sizes, status, warn_exhausted)
 
 
 def _visit_overlooked(running: Search, ranking: Ranking) -> None:

@@ -7,16 +7,16 @@ from itertools import product
 
 import numpy as np
 
-from subsetsearch.engine._evaluation import Evaluator, Stop
+from subsetsearch.engine._budget import Stop
 from subsetsearch.engine._mending import Mender
 from subsetsearch.engine._moves import Neighbourhood, outside
 from subsetsearch.engine._ranking import Ranking
 from subsetsearch.engine._redundancy import Redundancy
 from subsetsearch.engine._scoring import Scorer
-from subsetsearch.engine.constraints.units import Constraints
 from subsetsearch.engine.tree import Tree
 from subsetsearch.protocols import Floats, Subset
 from subsetsearch.results import Move, Record
+from subsetsearch.support.arguments import as_move
 
 
 class Search:
@@ -27,6 +27,8 @@ class Search:
     Sizes leave out the forced ones too. A subset that breaks ``requires``, ``exclusive`` or
     ``max_cost`` is replaced, wherever it is given, by a *stand-in* of the same size that keeps
     them. So no strategy can break a constraint.
+
+    A subset is given as distinct indices, in any order. A mask or a repeated index is refused.
 
     Losses are cached, and NaN or infinite ones come back as ``math.inf``. When the budget is
     spent, any method may end the strategy by an exception that `search` handles.
@@ -50,29 +52,29 @@ class Search:
 
     def __init__(
         self,
-        judge: Evaluator,
-        guide: Evaluator,
-        keep: int,
-        constraints: Constraints,
+        scorer: Scorer,
         sizes: Iterable[int],
         initial: Iterable[int] | None,
         listeners: Sequence[Callable[[Move], object]],
-        ranking: Ranking | None = None,
+        ranking: Ranking,
     ) -> None:
-        self._scorer = scorer = Scorer(judge, guide, keep, constraints)
-        self._ranking = ranking or Ranking(1)
+        constraints = scorer.constraints
         self.n_candidates = len(constraints.units)
         self.sizes = tuple(sizes)
         self.initial = None if initial is None else constraints.locate(initial)
         self.monotone = scorer.monotone and constraints.rules is None
-        self.refits = keep
+        self.refits = scorer.refits
         self.best: dict[int, Record] = {}
+        self._scorer = scorer
+        self._budget = scorer.budget
+        self._ranking = ranking
         self._constraints = constraints
         self._mender = constraints.rules and Mender(scorer, constraints.rules, self.sizes[-1])
         self._redundancy = Redundancy(scorer)
         self._listeners = listeners
         self._leads: dict[tuple[Subset, bool, bool], dict[Subset, float]] = {}
         self._latest: dict[tuple[Subset, bool, bool], tuple[Neighbourhood, Floats]] = {}
+        self._proposed: dict[Subset, list[Subset]] = {}
         self._trace: list[Move] = []
         self._optimal = False
 
@@ -82,7 +84,9 @@ class Search:
 
     def losses(self, subsets: Iterable[Iterable[int]]) -> list[float]:
         """Return the losses of many subsets, computed on all workers, without visiting them."""
-        return self._look_at([self._stand_in(self._tidy(subset)) for subset in subsets])
+        self._budget.begin_request()
+        tidy = (as_move(subset, self.n_candidates) for subset in subsets)
+        return self._look_at([self._stand_in(subset) for subset in tidy])
 
     def visit(self, subset: Iterable[int], kind: str = "visit") -> Record:
         """Move to a subset: put it in the trace, and in `best` if it beats its size's record.
@@ -132,8 +136,10 @@ class Search:
         subset = self._tidy(subset)
         if among is None:
             return self._best(subset, False, True, below)
-        joiners = np.array(self._tidy(set(among).difference(subset)), dtype=np.intp)
-        moves = Neighbourhood(subset, False, joiners)
+        among = as_move(dict.fromkeys(among), self.n_candidates)
+        moves = Neighbourhood(
+            subset, False, np.array([j for j in among if j not in subset], np.intp)
+        )
         rules = self._constraints.rules
         table = self._scorer.table(moves, moves.allowed(rules) if rules else None)
         self._note(moves, table)
@@ -150,6 +156,32 @@ class Search:
     def best_swap(self, subset: Subset, *, below: float | None = None) -> Record | None:
         """Return the best subset with one member replaced, as `best_addition` does."""
         return self._best(self._tidy(subset), True, True, below)
+
+    def proposals(self, subset: Subset, *, up_to: int | None = None) -> list[Record]:
+        """Return the subset with each group that the criterion proposes, without visiting them.
+
+        Parameters
+        ----------
+        subset : tuple of int
+        up_to : int, optional
+            The largest size to return. The default is the largest of `sizes`.
+
+        Returns
+        -------
+        list of Record
+            Best first. It is empty if the criterion has no ``proposals``.
+        """
+        if not self._scorer.proposers:
+            return []
+        subset = self._tidy(subset)
+        up_to = self.sizes[-1] if up_to is None else up_to
+        if len(subset) < up_to and subset not in self._proposed:
+            self._proposed[subset] = self._scorer.proposals(subset)
+        fitting = [s for s in self._proposed.get(subset, ()) if len(subset) < len(s) <= up_to]
+        if self._scorer.is_shortlist:
+            del fitting[self.refits :]
+        larger = list(dict.fromkeys(map(self._stand_in, fitting)))
+        return sorted(map(Record, larger, self._look_at(larger)), key=lambda record: record.loss)
 
     def addition_losses(self, subset: Subset) -> dict[int, float]:
         """Return, for each other candidate, the loss of the subset with it.
@@ -195,13 +227,9 @@ class Search:
         return Tree(self._scorer, self.sizes, self.best, self._ranking, self.visit)
 
     def _tidy(self, subset: Iterable[int]) -> Subset:
-        units = tuple(sorted(set(map(int, subset))))
-        if units and not 0 <= units[0] <= units[-1] < self.n_candidates:
-            raise ValueError(
-                f"The strategy asked for {units}, but this search numbers its candidates from 0 "
-                f"to {self.n_candidates - 1}."
-            )
-        return units
+        """Take a strategy's request: mind the budget, and return the subset sorted."""
+        self._budget.begin_request()
+        return as_move(subset, self.n_candidates)
 
     def _stand_in(self, subset: Subset) -> Subset:
         return self._mender.stand_in(subset) if self._mender else subset

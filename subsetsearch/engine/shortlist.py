@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import attrs
 
+from subsetsearch.engine.members import MOVES
 from subsetsearch.protocols import Criterion, Subset
 from subsetsearch.support.arguments import Function, is_function
 
@@ -15,6 +18,10 @@ class Shortlist:
     Every loss that the search reports is the costly one's. Exact strategies prove nothing with
     a shortlist, since moves go unseen. A criterion that can estimate its own moves needs none:
     it declares ``refits``, which plays the part of `keep`.
+
+    It has all the attributes of the costly criterion but its scores of moves, so a size is chosen
+    as for that alone. A search tries the first `keep` groups that the two propose, the cheap
+    one's first.
 
     Parameters
     ----------
@@ -45,6 +52,11 @@ class Shortlist:
                 f"The costly criterion has {self.costly.n_candidates} candidates and the cheap "
                 f"one {self.cheap.n_candidates}. Build both on the same candidates."
             )
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name in (*MOVES, "refits", "search_tree", "costly"):
+            raise AttributeError(f"'Shortlist' object has no attribute {name!r}")
+        return getattr(self.costly, name)
 
     @property
     def n_candidates(self) -> int:

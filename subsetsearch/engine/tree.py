@@ -12,6 +12,7 @@ import numpy as np
 from subsetsearch.engine._moves import Neighbourhood, lowest, outside
 from subsetsearch.engine._ranking import Ranking
 from subsetsearch.engine._scoring import Scorer
+from subsetsearch.engine.members import is_monotone, shortcut, speaks_of_loss
 from subsetsearch.protocols import Floats, Indices, Subset
 from subsetsearch.results import Record
 
@@ -69,6 +70,8 @@ class Tree:
     monotone : bool
         Whether the criterion declares that adding a candidate never raises the loss. Without
         that, `open_sizes` has no bound to go by.
+    inherits_monotone : bool
+        Whether that was declared of another loss, as by the class that the criterion's extends.
     """
 
     def __init__(
@@ -79,7 +82,8 @@ class Tree:
         ranking: Ranking,
         visit: Callable[[Subset], Record],
     ) -> None:
-        self.monotone = scorer.monotone
+        self.monotone = is_monotone(scorer.criterion)
+        self.inherits_monotone = self.monotone and not speaks_of_loss(scorer.criterion, "monotone")
         self._scorer = scorer
         self._rules = scorer.constraints.rules
         self._sizes = sizes
@@ -90,7 +94,7 @@ class Tree:
     @cached_property
     def reach(self) -> int:
         """The largest size, or less if a monotone criterion runs out of useful additions."""
-        if not self.monotone or self._rules or self._scorer.has_estimates:
+        if not self._scorer.monotone or self._rules or self._scorer.has_estimates:
             return self._sizes[-1]
         subset: Subset = ()
         while len(subset) < self._sizes[-1]:
@@ -154,9 +158,9 @@ class Tree:
 
     def hand_over(self) -> bool:
         """Have the criterion search the whole tree, and return False if it has no way to."""
-        search_tree = getattr(self._scorer.criterion, "search_tree", None)
+        search_tree = shortcut(self._scorer.criterion, "search_tree")
         constraints, rules = self._scorer.constraints, self._rules
-        if search_tree is None or constraints.has_groups or not self.monotone:
+        if search_tree is None or constraints.has_groups or not self._scorer.monotone:
             return False
         limits = np.full(self.reach + 1, -np.inf)
         sizes = [size for size in self._sizes if 0 < size <= self.reach]

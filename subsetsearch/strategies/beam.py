@@ -41,14 +41,20 @@ class Beam:
         """Move the beam up to the largest size, and down to the smallest."""
         start = search.visit(origin(search, self.direction), "start").subset
         beam = [start]
+        proposed: list[Record] = []
         while beam and len(beam[0]) < search.sizes[-1]:
-            beam = self._step(search, beam, forward=True)
+            beam = self._step(search, beam, proposed, forward=True)
         beam = [start]
         while beam and len(beam[0]) > search.sizes[0]:
-            beam = self._step(search, beam, forward=False)
+            beam = self._step(search, beam, [], forward=False)
 
-    def _step(self, search: Search, beam: list[Subset], *, forward: bool) -> list[Subset]:
-        """Visit and return the best subsets that are one move from the beam, best first."""
+    def _step(
+        self, search: Search, beam: list[Subset], proposed: list[Record], *, forward: bool
+    ) -> list[Subset]:
+        """Visit and return the best subsets that are one move from the beam, best first.
+
+        What the criterion proposes waits in `proposed`, and competes when the beam has its size.
+        """
         best_move = search.best_addition if forward else search.best_removal
         move_losses = search.addition_losses if forward else search.removal_losses
         count = self.width * search.refits  # more than the width, if the scores are estimates
@@ -61,7 +67,11 @@ class Beam:
                     scores[tuple(sorted({*subset} ^ {candidate}))] = table[candidate]
 
         leads = heapq.nsmallest(count, scores, key=scores.__getitem__)
-        ranked = sorted(map(Record, leads, search.losses(leads)), key=lambda record: record.loss)
+        ranked = list(map(Record, leads, search.losses(leads)))
+        if forward:
+            proposed += [leap for subset in beam for leap in search.proposals(subset)]
+            ranked += [leap for leap in proposed if len(leap.subset) == len(beam[0]) + 1]
+        ranked.sort(key=lambda record: record.loss)
         if greedy:  # it wins ties, which the search knows best how to break
             ahead = sum(search.beats(record.loss, greedy.loss) for record in ranked)
             ranked.insert(ahead, greedy)

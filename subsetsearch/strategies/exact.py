@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from itertools import combinations
 
@@ -11,7 +12,14 @@ import attrs
 from subsetsearch.engine.running import Search
 from subsetsearch.engine.tree import Tree
 from subsetsearch.protocols import Strategy, Subset
+from subsetsearch.results import SearchWarning
 from subsetsearch.strategies.floating import OIF
+
+_FEW_SUBSETS = 200_000  # about ten seconds of least squares
+_UNPROVEN = (
+    "The result is not proven: the criterion has a loss of its own, but only inherits `monotone`. "
+    "If adding a candidate never raises that loss either, set `monotone = True` beside it."
+)
 
 
 @attrs.frozen
@@ -29,11 +37,7 @@ class Exhaustive:
     def run(self, search: Search) -> None:
         """Complete every stem of one member fewer by its best last member."""
         n = search.n_candidates
-        count = 0
-        for size in search.sizes:
-            if (count := count + math.comb(n, size)) > 10**30:
-                break
-        if count > self.limit:
+        if (count := _count_subsets(search)) > self.limit:
             shown = f"{count:,}" if count <= 10**30 else "more than 10^30"
             raise ValueError(
                 f"An exhaustive search would try {shown} subsets, and the limit is "
@@ -57,6 +61,9 @@ class BranchAndBound:
     No subset is better than a set that contains it, so one loss can rule out a whole branch.
     With `ERR`, the search runs in compiled code.
 
+    A subclass with its own ``loss`` must declare ``monotone`` again. If it only inherits that, all
+    subsets are tried if there are up to 200,000, and otherwise the result is not marked optimal.
+
     Parameters
     ----------
     start : Strategy, default OIF()
@@ -74,9 +81,24 @@ class BranchAndBound:
                 "added, and which declares that by `monotone = True`. Use Exhaustive() or OIF()."
             )
         self.start.run(search)
+        if tree.inherits_monotone and _count_subsets(search) <= _FEW_SUBSETS:
+            Exhaustive().run(search)
+            return
         if not tree.hand_over():
             _branch(tree, (), range(search.n_candidates))
-        search.mark_optimal()
+        if tree.inherits_monotone:
+            warnings.warn(_UNPROVEN, SearchWarning, stacklevel=3)
+        else:
+            search.mark_optimal()
+
+
+def _count_subsets(search: Search) -> int:
+    """Return the number of subsets of all the sizes, or stop counting beyond 10^30."""
+    count = 0
+    for size in search.sizes:
+        if (count := count + math.comb(search.n_candidates, size)) > 10**30:
+            break
+    return count
 
 
 def _branch(tree: Tree, stem: Subset, pool: Sequence[int]) -> bool:

@@ -67,13 +67,15 @@ def float_to(search: Search, start: Record, size: int, *, swap: bool = False) ->
     """Float from a subset to a size, or as near as moves exist, and return the subset there.
 
     The records are this run's own, so it never falls back beyond the size of its start. A
-    backtrack or swap must beat a record, and records only improve, so the run ends.
+    backtrack or swap must beat a record, and records only improve, so the run ends. A group that
+    the criterion proposes sets a record ahead, to which the run leaps unless its steps do better.
     """
     forward = size > len(start.subset)
     advance = search.best_addition if forward else search.best_removal
     retreat = search.best_removal if forward else search.best_addition
     behind = -1 if forward else +1
     best = {len(start.subset): start}
+    leaps: set[Record] = set()  # the records that have not been visited yet
     current = start
 
     while True:
@@ -84,8 +86,24 @@ def float_to(search: Search, start: Record, size: int, *, swap: bool = False) ->
             current = search.visit(step.subset, "swap")
         elif k == size or not (step := advance(current.subset)):
             return current
-        elif (record := best.get(k - behind)) and not search.beats(step.loss, record.loss):
-            current = search.visit(record.subset, "restore")
         else:
-            current = search.visit(step.subset, "add" if forward else "remove")
+            leaps |= _record_proposals(search, current.subset, size, best)
+            if (record := best.get(k - behind)) and not search.beats(step.loss, record.loss):
+                current = search.visit(record.subset, "leap" if record in leaps else "restore")
+                leaps.discard(record)
+            else:
+                current = search.visit(step.subset, "add" if forward else "remove")
         best[len(current.subset)] = current
+
+
+def _record_proposals(
+    search: Search, subset: Subset, size: int, best: dict[int, Record]
+) -> set[Record]:
+    """Enter the proposals that beat the record of their size, and return those."""
+    entered = set()
+    for proposal in search.proposals(subset, up_to=size):
+        record = best.get(len(proposal.subset))
+        if record is None or search.beats(proposal.loss, record.loss):
+            best[len(proposal.subset)] = proposal
+            entered.add(proposal)
+    return entered

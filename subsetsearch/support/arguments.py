@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import operator
+import reprlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, ValuesView
-from itertools import islice
+from itertools import islice, pairwise
 from numbers import Integral
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -60,6 +61,31 @@ def as_subset(candidates: Iterable[int], n_candidates: int, name: str) -> Subset
     return tuple(sorted(members))
 
 
+def as_move(subset: Iterable[Any], n_candidates: int) -> Subset:
+    """Return what a strategy asks for as a sorted tuple, unless it could mean something else."""
+    items = subset.tolist() if isinstance(subset, np.ndarray) else list(subset)
+    if not set(map(type, items)) <= {int}:
+        if any(isinstance(item, bool | np.bool_) or item != int(item) for item in items):
+            raise TypeError(
+                f"The strategy gave {reprlib.repr(items)}, and a subset is a list of indices. For "
+                "a mask, pass np.flatnonzero(mask)."
+            )
+        items = list(map(int, items))
+    items.sort()
+    if len(set(items)) < len(items):
+        repeated = next(a for a, b in pairwise(items) if a == b)
+        raise ValueError(
+            f"The strategy gave a subset that holds {repeated} more than once. Draw without "
+            "replacement, or for a mask of 0 and 1, pass np.flatnonzero(mask)."
+        )
+    if items and not 0 <= items[0] <= items[-1] < n_candidates:
+        raise ValueError(
+            f"The strategy asked for {tuple(items)}, but this search numbers its candidates from 0 "
+            f"to {n_candidates - 1}."
+        )
+    return tuple(items)
+
+
 def as_sizes(size: int | Iterable[int], n_candidates: int) -> tuple[int, ...]:
     """Return the sizes, rising. Of a huge range's sizes beyond the candidates, keep the last."""
     items: Iterable[int] = size if isinstance(size, Iterable) else [size]
@@ -70,8 +96,10 @@ def as_sizes(size: int | Iterable[int], n_candidates: int) -> tuple[int, ...]:
         sizes = sorted(set(map(operator.index, listed(items, "size"))))
     except TypeError:
         raise TypeError(f"size must be an integer or a range of them, not {size!r}.") from None
-    if not sizes or sizes[0] < 1:
-        raise ValueError(f"size must be one or more positive integers, not {size!r}.")
+    if not sizes or sizes[0] < 0 or sizes[-1] < 1:
+        raise ValueError(
+            f"size must be one or more positive integers, with or without 0, not {size!r}."
+        )
     return tuple(sizes)
 
 

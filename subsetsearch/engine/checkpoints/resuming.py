@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Mapping
 
 from subsetsearch.engine.checkpoints.file import Checkpoint
+from subsetsearch.engine.members import refits_of, resolution_of
 from subsetsearch.protocols import Criterion, Subset
 from subsetsearch.results import SearchWarning
 
@@ -27,8 +28,8 @@ def verify(
     mend = "was written for other data or another criterion. Give a new path."
     if max(map(max, logged)) >= criterion.n_candidates:
         raise ValueError(f"The checkpoint {checkpoint.path} has more candidates, so it {mend}")
-    rtol = _RTOL_OF_REFITS if hasattr(criterion, "refits") else _RTOL
-    rtol = max(rtol, getattr(criterion, "resolution", 0.0))
+    rtol = _RTOL_OF_REFITS if refits_of(criterion) else _RTOL
+    rtol = max(rtol, resolution_of(criterion))
     atol = 1e-14 * min(abs(next(iter(logged.values()))), 1.0)
 
     def agree(a: float, b: float) -> bool:

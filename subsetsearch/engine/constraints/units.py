@@ -10,6 +10,7 @@ import graphlib
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set, Sized
+from functools import cached_property
 from itertools import chain
 from numbers import Real
 from typing import Any, TypeAlias
@@ -74,6 +75,21 @@ class Constraints:
         if self._is_identity:
             return units
         return tuple(sorted(chain(self.forced, *(self.units[i] for i in units))))
+
+    def units_in(self, subset: Subset) -> Subset:
+        """Return the free units that hold some of the candidates."""
+        return tuple(sorted({self._unit_of[i] for i in subset if i in self._unit_of}))
+
+    def holding(self, candidates: Subset) -> Subset | None:
+        """Return the free units of the candidates and their parents, or None if one is barred."""
+        if not all(i in self._unit_of or i in self.forced for i in candidates):
+            return None
+        units = self.units_in(candidates)
+        return self.rules.with_ancestors(units) if self.rules else units
+
+    @cached_property
+    def _unit_of(self) -> dict[int, int]:
+        return {i: number for number, unit in enumerate(self.units) for i in unit}
 
     def allows(self, units: Subset) -> bool:
         """Return whether the units keep the rules."""

@@ -269,3 +269,75 @@ def test_the_criterion_and_its_data_are_freed_without_the_garbage_collector(stra
         assert alive() is None
     finally:
         gc.enable()
+
+
+class Asking:
+    def __init__(self, ask):
+        self.run = ask
+
+
+@pytest.mark.parametrize("method", ["visit", "loss", "best_swap", "addition_losses"])
+@pytest.mark.parametrize(
+    ("subset", "error", "message"),
+    [
+        (np.array([False, True, False, True]), TypeError, "flatnonzero"),
+        ((False, True), TypeError, "flatnonzero"),
+        (np.array([0, 1, 0, 1]), ValueError, "holds 0 more than once"),
+        ([2, 3, 2], ValueError, "holds 2 more than once"),
+        ([0.5, 2.0], TypeError, "indices"),
+        ([-1, 2], ValueError, "from 0 to 3"),
+    ],
+)
+def test_a_strategy_that_gives_no_indices_is_told_so(method, subset, error, message):
+    with pytest.raises(error, match=message):
+        ss.search(Plain(4, sum), Asking(lambda search: getattr(search, method)(subset)), 2)
+
+
+@pytest.mark.parametrize("subset", [{3, 1}, np.array([3.0, 1.0]), [np.uint8(1), 3], range(1, 4, 2)])
+def test_indices_may_come_in_any_container(subset):
+    assert ss.search(Plain(4, sum), Asking(lambda search: search.visit(subset)), 2).subset == (1, 3)
+
+
+def needs_two(subset):
+    return -sum(subset) if len(subset) > 1 else ss.Loss(math.inf, failure="one is too few")
+
+
+@pytest.mark.filterwarnings("ignore:.*could not be scored")
+def test_a_blind_first_step_is_not_passed_off_as_a_choice():
+    criterion = Plain(9, needs_two)
+    with pytest.raises(ValueError, match=r"took \[0\] just for being first.*initial.*too few"):
+        ss.search(criterion, ss.SFS(), 2)
+    with pytest.raises(ValueError, match="just for being first"):
+        ss.search(criterion, ss.Beam(2), 2)
+    with pytest.warns(ss.SearchWarning, match="just for being first"):
+        ss.search(Plain(9, lambda subset: float(needs_two(subset))), ss.SFS(), 2)
+
+
+@pytest.mark.filterwarnings("error:No first step", "ignore:.*could not be scored")
+@pytest.mark.parametrize(
+    ("strategy", "options"),
+    [(ss.OIF(), {}), (ss.SFS("backward"), {}), (ss.SFS(), {"initial": [8]})],
+)
+def test_a_search_that_does_not_rest_on_a_blind_step_goes_on(strategy, options):
+    assert ss.search(Plain(9, needs_two), strategy, 2, **options).subset == (7, 8)
+
+
+@pytest.mark.parametrize(
+    "strategy", [ss.SFS(), ss.OIF("backward"), ss.Beam(), ss.O2S(), ss.BranchAndBound()], ids=repr
+)
+def test_a_rule_may_choose_no_candidate_if_the_sizes_include_0(strategy):
+    X = np.random.default_rng(0).normal(size=(200, 9))
+    for y, expected in (X[:, 8], ()), (X[:, 8] + X[:, 3], (3,)):
+        criterion = ss.ERR(X[:, :8], y, center=True)
+        result = ss.search(criterion, strategy, range(4))
+        assert (
+            result.path == {0: ss.Record((), 1.0)} | ss.search(criterion, strategy, [1, 2, 3]).path
+        )
+        assert result.choose("ebic", 200).subset == expected
+
+
+def test_the_empty_subset_can_win_and_is_only_asked_for_if_wanted():
+    assert ss.search(len, ss.OIF(), range(3), n_candidates=4).subset == ()
+    assert ss.search(max, ss.OIF(), range(3), n_candidates=4, forced=[2]).subset == (2,)
+    with pytest.raises(ValueError, match="begin the sizes at 1"):
+        ss.search(max, ss.OIF(), range(3), n_candidates=4)
