@@ -77,6 +77,9 @@ class Criterion(Protocol):
         An integer, which says that the five neighbourhood methods only estimate the losses. That
         many of the best moves are then scored by `loss`, apart from those whose estimate does not
         beat the loss that the strategy needs. The exact strategies score every move by `loss`.
+    ``max_refits``
+        A larger integer, for estimates that are now good and now rough. The search then goes on to
+        score further moves, up to so many, while the errors that it sees leave them a chance.
     ``proposals(subset, candidates)``, an iterable of tuples
         A few groups of the candidates that may help only together, the most promising first. The
         floating searches and `Beam` score the subset with each of them.

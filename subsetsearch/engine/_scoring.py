@@ -21,6 +21,7 @@ from subsetsearch.engine.constraints.units import Constraints
 from subsetsearch.engine.members import (
     MOVES,
     is_monotone,
+    max_refits_of,
     refits_of,
     resolution_of,
     shortcut,
@@ -43,10 +44,11 @@ class Scorer:
             is_costly = type(criterion).loss is Shortlist.loss  # a subclass may have its own
             judge = Evaluator(criterion.costly if is_costly else criterion, budget, n_jobs)
             guide = Evaluator(criterion.cheap, budget.of_time_alone())
-            self.refits = criterion.keep
+            self.refits = self.max_refits = criterion.keep
         else:
             judge = guide = Evaluator(criterion, budget, n_jobs)
             self.refits = refits_of(criterion) or 1
+            self.max_refits = max_refits_of(criterion) or 1
         self.criterion = judge.criterion
         self.budget = budget
         self.constraints = constraints

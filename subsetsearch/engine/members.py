@@ -42,6 +42,12 @@ def refits_of(criterion: Criterion) -> int:
     return int(refits) if is_count and any(shortcut(criterion, name) for name in MOVES) else 0
 
 
+def max_refits_of(criterion: Criterion) -> int:
+    """Return how many estimated moves may be confirmed where the estimates prove rough."""
+    refits, most = refits_of(criterion), getattr(criterion, "max_refits", 0)
+    return max(refits, int(most)) if refits and isinstance(most, Integral) else refits
+
+
 def is_monotone(criterion: Criterion) -> bool:
     """Return whether the criterion says that it is, if only by inheritance."""
     monotone = getattr(criterion, "monotone", False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 
@@ -17,6 +18,8 @@ from subsetsearch.engine.tree import Tree
 from subsetsearch.protocols import Floats, Subset
 from subsetsearch.results import Move, Record
 from subsetsearch.support.arguments import as_move
+
+_DOUBT = 2  # an estimate may be off by this many times the largest error that its step has shown
 
 
 class Search:
@@ -143,7 +146,7 @@ class Search:
         rules = self._constraints.rules
         table = self._scorer.table(moves, moves.allowed(rules) if rules else None)
         self._note(moves, table)
-        return self._judged(self._lead(moves, table, self.refits), below)
+        return self._judged(self._lead(moves, table, self._scorer.max_refits), below)
 
     def best_removal(self, subset: Subset, *, below: float | None = None) -> Record | None:
         """Return the best subset with one member fewer, as `best_addition` does.
@@ -273,7 +276,7 @@ class Search:
             moves, table = self._table(subset, leave, join)
             if not join and self._scorer.monotone:
                 table = self._redundancy.spare(subset, table)
-            self._leads[key] = self._lead(moves, table, self.refits)
+            self._leads[key] = self._lead(moves, table, self._scorer.max_refits)
         return self._judged(self._leads[key], below)
 
     def _lead(self, moves: Neighbourhood, table: Floats, count: int) -> dict[Subset, float]:
@@ -282,7 +285,10 @@ class Search:
         return {self._stand_in(lead): promise for lead, promise in promises.items()}
 
     def _judged(self, promises: dict[Subset, float], below: float | None) -> Record | None:
-        leads = [lead for lead, promise in promises.items() if below is None or promise < below]
+        if self._scorer.max_refits > self.refits:
+            leads = self._in_doubt(promises, math.inf if below is None else below)
+        else:
+            leads = [lead for lead, promise in promises.items() if below is None or promise < below]
         if not leads:
             return None
         losses = self._look_at(leads)
@@ -290,3 +296,18 @@ class Search:
         if below is not None and not self.beats(loss, below):
             return None
         return Record(leads[losses.index(loss)], loss)
+
+    def _in_doubt(self, promises: dict[Subset, float], below: float) -> list[Subset]:
+        """Score ever more leads, until the errors of their estimates leave the rest no chance."""
+        leads = sorted(promises, key=promises.__getitem__)
+        estimates = np.array([promises[lead] for lead in leads])
+        count, wanted = 0, min(self.refits, len(leads))
+        while count < wanted:
+            count = wanted
+            losses = np.array(self._look_at(leads[:count]))
+            known = np.isfinite(losses) & np.isfinite(estimates[:count])
+            errors = np.abs(losses[known] - estimates[:count][known])
+            error = errors.max() if errors.size else math.inf
+            n_open = np.count_nonzero(estimates < min(losses.min(), below) + _DOUBT * error)
+            wanted = min(int(n_open), 2 * count)
+        return sorted(leads[:count])

@@ -54,7 +54,13 @@ class Shortlist:
             )
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name in (*MOVES, "refits", "search_tree", "costly"):
+        if name.startswith("_") or name in (
+            *MOVES,
+            "refits",
+            "max_refits",
+            "search_tree",
+            "costly",
+        ):
             raise AttributeError(f"'Shortlist' object has no attribute {name!r}")
         return getattr(self.costly, name)
 

@@ -88,3 +88,25 @@ def test_a_beam_refits_more_moves_than_it_keeps():
     result = ss.search(criterion, ss.Beam(2), 1)
     assert [move.subset for move in result.trace] == [(2,), (0,)]
     assert sorted(criterion.scored) == [(0,), (1,), (2,), (3,)]
+
+
+def test_with_max_refits_moves_are_scored_for_as_long_as_the_errors_leave_them_a_chance():
+    def scored(true, max_refits):
+        criterion = Estimating(1)
+        criterion.true, criterion.max_refits = np.array(true), max_refits
+        return ss.search(criterion, ss.SFS(), 1).subset, len(criterion.scored)
+
+    assert scored([1.1, 2.1, 2.9, 4.0, 5.1], 5) == ((0,), 1)
+    assert scored([3.0, 4.0, 6.0, 5.0, 1.0], 5) == ((4,), 5)
+    assert scored([3.0, 4.0, 6.0, 5.0, 1.0], 3) == ((0,), 3)
+    assert scored([np.inf, 2.0, 3.0, 4.0, 5.0], 5) == ((1,), 2)
+
+
+def test_max_refits_recovers_most_steps_that_rough_estimates_miss():
+    def n_missed(max_refits):
+        criteria = [Misleading(seed, noise=3) for seed in range(30)]
+        for criterion in criteria:
+            criterion.max_refits = max_refits
+        return sum(ss.search(c, ss.SFS(), 1) != ss.search(c.true, ss.SFS(), 1) for c in criteria)
+
+    assert n_missed(8) < n_missed(2) / 2

@@ -341,3 +341,13 @@ def test_the_empty_subset_can_win_and_is_only_asked_for_if_wanted():
     assert ss.search(max, ss.OIF(), range(3), n_candidates=4, forced=[2]).subset == (2,)
     with pytest.raises(ValueError, match="begin the sizes at 1"):
         ss.search(max, ss.OIF(), range(3), n_candidates=4)
+
+
+def test_the_closed_forms_score_the_empty_subset():
+    X, y = correlated(30, 4, 0)
+    rest = (y.sum() - y) / 29
+    assert ss.LinearCV(X, y, cv="loo").loss(()) == pytest.approx(np.mean((y - rest) ** 2))
+    assert ss.LinearCV(X, y, cv=30, ridge=1, standardize=True).loss(()) == pytest.approx(
+        np.mean((y - rest) ** 2)
+    )
+    assert ss.Separability(X, y > 0).loss(()) == pytest.approx(1)
