@@ -241,7 +241,7 @@ def _carried_period(table: Data) -> tuple[float, bool] | None:
         unit = notes.get("time_unit") or unit_in(name)
     elif isinstance(period := notes.get("sampling_period"), Real) and 0 < float(period) < math.inf:
         # pandas hands attrs on to log[::10], whose index then tells how many rows were left out.
-        strides = np.unique(np.diff(index)) if index.dtype.kind in "iu" else []
+        strides = np.unique(np.diff(index) if index.dtype.kind in "iu" else 1)
         stride = abs(int(strides[0])) if len(strides) == 1 else 1
         return in_seconds(float(period) * (stride or 1), notes.get("time_unit", "")), True
     else:
