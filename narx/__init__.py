@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from narx.fitting.linearized import LinearizedSimulationError as LinearizedSimulationError
     from narx.fitting.refinement import refine as refine
     from narx.fitting.regression import Regression as Regression
+    from narx.model import Disturbance as Disturbance
     from narx.model import Model as Model
     from narx.model import load as load
     from narx.model.operating import EquilibriumWarning as EquilibriumWarning
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Choice": "fit",
     "DataWarning": "support.errors",
+    "Disturbance": "model",
     "DivergenceWarning": "support.errors",
     "EquilibriumWarning": "model.operating",
     "Estimate": "one_step",

@@ -155,10 +155,10 @@ def gather(
     With `pad`, `y` holds initial values only, and NaN fills it up to the length of `u`.
     """
     y_name = "y_init" if pad else "y"
-    us, u_is_list = _experiments(u)
+    us, u_is_list = experiments(u)
     # Initial values may be fewer than the signals, so their shape tells nothing.
     follows_u = u_is_list or (u is None and _holds_arrays(y))
-    ys, is_list = _experiments(y, follows_u if pad else None)
+    ys, is_list = experiments(y, follows_u if pad else None)
     us = [None] * len(ys) if u is None else us
     if len(us) != len(ys):
         raise ValueError(
@@ -205,7 +205,7 @@ def period_of(u: Data, y: Data, given: float | None = None) -> float | None:
     """
     if given is not None:
         return given
-    parts = [part for data in (y, u) for part in _experiments(data)[0]]
+    parts = [part for data in (y, u) for part in experiments(data)[0]]
     tables = [t for part in parts for t in (part.values() if isinstance(part, Mapping) else [part])]
     carried = [found for table in tables if (found := _carried_period(table))]
     if not carried:
@@ -259,7 +259,7 @@ def check_names(names: Names) -> None:
         raise ValueError(f"Each signal needs a name of its own, but they are {names}. Rename one.")
 
 
-def _experiments(data: Data, is_list: bool | None = None) -> tuple[list[Data], bool]:
+def experiments(data: Data, is_list: bool | None = None) -> tuple[list[Data], bool]:
     """Split data into experiments. Nested plain lists are rows, unless too long or ragged."""
     if not isinstance(data, list | tuple) or not data:
         return [data], False
@@ -307,7 +307,7 @@ def _table(data: Data, role: str, wanted: Names | None) -> tuple[Floats, Names]:
     if width != len(wanted):
         raise ValueError(
             f"{role} must have one column for each of {list(wanted)}, but its shape is "
-            f"{table.shape}. Samples go in rows."
+            f"{table.shape if hasattr(data, 'keys') else np.shape(data)}. Samples go in rows."
         )
     return table, wanted
 

@@ -169,7 +169,7 @@ class NARXRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: i
         n_init = check_n_init(self.n_init, model.max_lag)
         if (rows := usable_rows(model, signals, self.n_init)).sum() < 2:
             raise DataError(f"Too few samples to score, after the {n_init} to start from.")
-        run = running.free_run(model, signals, rows)
+        run = running.free_run(model, signals, rows, self.n_init)
         if run.diverged is not None:
             return _DIVERGED
         weights = None if sample_weight is None else np.asarray(sample_weight)[rows]

@@ -246,9 +246,11 @@ def as_terms(terms: Iterable[Term | str]) -> list[Term]:
     return [Term.parse(item) if isinstance(item, str) else item for item in items]
 
 
-def bound(terms: Iterable[Term], outputs: Sequence[str], inputs: Sequence[str]) -> list[Term]:
+def bound(
+    terms: Iterable[Term], outputs: Sequence[str], inputs: Sequence[str], hidden: Sequence[str] = ()
+) -> list[Term]:
     """Return each term with its factors in order, having checked that it suits these signals."""
-    position = positions([*outputs, *inputs])
+    position = positions([*outputs, *hidden, *inputs])
     ordered = []
     for term in terms:
         for name, lag in (sample for factor in term.factors for sample in factor.samples):

@@ -163,7 +163,7 @@ def assess(
             "longer record, with samples in rows."
         )
     if steps is None:
-        run = running.free_run(model, signals, rows)
+        run = running.free_run(model, signals, rows, n_init)
     else:
         run = running.predict(model, signals, steps)
     residuals = running.one_step_residuals(model, signals)

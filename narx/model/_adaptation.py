@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING
+from typing import Generic
 
 import attrs
 import numpy as np
@@ -18,29 +18,33 @@ from scipy.linalg import lapack
 
 from narx.model import noise
 from narx.model.bounds import Bounds
+from narx.model.equations import M
 from narx.model.program import Program
 from narx.model.starts import reach, samples_read
 from narx.signals import Floats, Ints, Signals
 from narx.support.errors import about
 from narx.terms import Term
 
-if TYPE_CHECKING:
-    from narx.model.model import Model
-
 _BLOCK = 4096  # samples of the past that are taken in at once
 _RANK = 1e-11  # of the largest singular value: directions below it are not determined
 _EXCITED = 0.05  # of the news that would make up for forgetting: with less, forgetting fades out
 
 
-class Adaptation:
+class Adaptation(Generic[M]):
     """A model's coefficients, fitted to each sample at which all that they weigh was measured."""
 
-    def __init__(
-        self, model: Model, past: Signals, forgetting: float, fixed: Collection[Term]
-    ) -> None:
+    def __init__(self, model: M, past: Signals, forgetting: float, fixed: Collection[Term]) -> None:
         if isinstance(forgetting, bool) or not 0 < forgetting <= 1:
             raise ValueError(
                 about("forgetting", f"must be above 0 and at most 1, not {forgetting!r}.")
+            )
+        if model.hidden:
+            raise ValueError(
+                about(
+                    "forgetting",
+                    "needs measurements of all that the terms read, and this model has hidden "
+                    "signals. Leave it out, and call refine on recent data from time to time.",
+                )
             )
         if unknown := [term for term in fixed if term not in model.terms]:
             raise ValueError(about("fixed", f"holds {unknown[0]}, which is no term of the model."))
@@ -62,7 +66,7 @@ class Adaptation:
         return np.concatenate([fit.coefficients for fit in self._fits.values()])
 
     @property
-    def ranges(self) -> dict[str, tuple[float, float]]:
+    def ranges(self) -> dict[str, tuple[float, ...]]:
         """The model's fitted ranges, widened by what it has learnt from."""
         column = (self._model.outputs + self._model.inputs).index
         return {
@@ -71,11 +75,11 @@ class Adaptation:
         }
 
     @property
-    def model(self) -> Model:
+    def model(self) -> M:
         """The model with these coefficients and ranges."""
         model = self._model
         found = {output: iter(fit.coefficients) for output, fit in self._fits.items()}
-        coefficients = [next(found[output]) for output in model.targets]
+        coefficients = np.array([next(found[output]) for output in model.targets])
         return attrs.evolve(model, coefficients=coefficients, ranges=self.ranges)
 
     def follow(self, present: Floats, measured: list[float] | None) -> None:

@@ -7,14 +7,17 @@ import os
 from pathlib import Path
 from typing import Any
 
+import attrs
+
+from narx.model.equations import Disturbance, Equations
 from narx.support.files import write_text
 from narx.terms import MAX_TERMS
 
 _FORMAT = "narx-model"
-_VERSION = 2
+_VERSION = 3
 _MAX_BYTES = 16 * 2**20
 _NUMBER = (int, float)
-# A list stands for a list of its item; a dict with the key `str` for any names.
+# A list stands for a list of its item; a dict for those keys, or with the key `str` for any names.
 _SCHEMA = {
     "format": str,
     "version": int,
@@ -29,12 +32,28 @@ _SCHEMA = {
     "bounds": {str: [_NUMBER]},
     "change_bounds": {str: [_NUMBER]},
     "saturation": {str: [_NUMBER]},
+    "hidden": [str],
+    "members": {str: {str: _NUMBER}},
+    "disturbance": {str: {"weights": [_NUMBER], "scale": _NUMBER, "doubt": _NUMBER}},
 }
+# The entries that each version brought, as earlier files stand for them.
+_NEW: dict[int, dict[str, Any]] = {
+    2: {"bounds": {}, "change_bounds": {}, "saturation": {}},
+    3: {"hidden": [], "members": {}, "disturbance": {}},
+}
+_FUNCTIONS_OF_2 = {"", "abs", "sign", "sqrt", "tanh", "sin", "cos", "max", "min"}
 
 
-def write(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
-    """Save the fields. JSON floats are written with the digits that bring them back exactly."""
-    document = {"format": _FORMAT, "version": _VERSION, **fields}
+def write(path: str | os.PathLike[str], model: Equations) -> None:
+    """Save a model exactly; as version 2 if that holds it all, so that older releases open it."""
+    document = {"format": _FORMAT, "version": _VERSION, **attrs.asdict(model, recurse=False)}
+    document["terms"] = [*map(str, model.terms)]
+    document["coefficients"] = model.coefficients.tolist()
+    document["disturbance"] = {name: attrs.asdict(v) for name, v in model.disturbance.items()}
+    functions = {factor.function for term in model.terms for factor in term.factors}
+    if not model.has_state and functions <= _FUNCTIONS_OF_2:
+        document = {key: value for key, value in document.items() if key not in _NEW[3]}
+        document["version"] = 2
     write_text(path, json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
@@ -55,16 +74,17 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             f"{path} is a model file of version {version}, and this release reads up to version "
             f"{_VERSION}. Upgrade subsetsearch."
         )
-    if version == 1:  # it had no bounds
-        document = {"bounds": {}, "change_bounds": {}, "saturation": {}, **document}
-    elif version != _VERSION:
+    if version not in range(1, _VERSION + 1):
         raise ValueError(f"its version is {version!r}.")
+    for since, entries in _NEW.items():
+        document = entries | document if document["version"] < since else document
     if odd := sorted(document.keys() ^ _SCHEMA.keys()):
         raise ValueError(f"the entries {odd} are missing or unknown.")
     if wrong := [key for key, shape in _SCHEMA.items() if not _matches(document[key], shape)]:
         raise ValueError(f"the entries {wrong} hold values of the wrong kind.")
     if len(document["terms"]) > MAX_TERMS:  # before any is parsed
         raise ValueError(f"a model has 1 to {MAX_TERMS:,} terms, not {len(document['terms']):,}.")
+    document["disturbance"] = {x: Disturbance(**v) for x, v in document["disturbance"].items()}
     return {key: value for key, value in document.items() if key not in ("format", "version")}
 
 
@@ -82,5 +102,8 @@ def _matches(value: Any, shape: Any) -> bool:
     if isinstance(shape, list):
         return isinstance(value, list) and all(_matches(item, shape[0]) for item in value)
     if isinstance(shape, dict):
-        return isinstance(value, dict) and all(_matches(v, shape[str]) for v in value.values())
+        if not isinstance(value, dict):
+            return False
+        shapes = dict.fromkeys(value, shape[str]) if str in shape else shape
+        return value.keys() == shapes.keys() and all(_matches(value[x], shapes[x]) for x in value)
     return isinstance(value, shape) and not isinstance(value, bool)

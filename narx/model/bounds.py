@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import attrs
 import numpy as np
 
+from narx.model.equations import Equations
 from narx.signals import Floats, Signals
 from narx.terms import Factor, Term
-
-if TYPE_CHECKING:
-    from narx.model.model import Model
 
 OPEN = (-math.inf, math.inf)
 _MARGIN = 0.25  # of the measured range, on either side
@@ -36,7 +34,7 @@ class Bounds:
     saturation: Mapping[str, Sequence[float]] = attrs.field(factory=dict)
 
     @classmethod
-    def of(cls, model: Model) -> Self:
+    def of(cls, model: Equations) -> Self:
         """Return those of a model."""
         return cls(model.bounds, model.change_bounds, model.saturation)
 

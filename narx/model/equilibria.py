@@ -9,20 +9,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from narx.functions import FUNCTIONS
 from narx.model.bounds import Bounds
+from narx.model.equations import Equations
 from narx.model.expansion import Expansion, expanded, kinks, signed_samples
 from narx.model.starts import stride
 from narx.signals import Floats, Ints, Mask
 from narx.terms import Factor, Term
-
-if TYPE_CHECKING:
-    from narx.model.model import Model
 
 _BLOCK = 256  # inputs that are solved for at once
 _N_STEPS = 50
@@ -59,7 +56,7 @@ class Equilibria:
 class Statics:
     """A model whose signals have settled. A point is a row of its outputs and then its inputs."""
 
-    model: Model
+    model: Equations
 
     @cached_property
     def integrating(self) -> Mask:
@@ -219,7 +216,7 @@ class Statics:
         return points, sizes
 
 
-def _integrates(model: Model, output: str) -> bool:
+def _integrates(model: Equations, output: str) -> bool:
     carried = []
     for target, term, c in zip(model.targets, model.terms, model.coefficients, strict=True):
         for factor in term.factors:

@@ -10,19 +10,17 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from narx.functions import FUNCTIONS
 from narx.model.bounds import Bounds
+from narx.model.equations import Equations
 from narx.model.program import shape_of
 from narx.signals import Floats
 from narx.terms import Factor, Term
-
-if TYPE_CHECKING:
-    from narx.model.model import Model
 
 # The factors of its terms are bare samples or differences. A coefficient has a value at each point.
 Equation: TypeAlias = Mapping[Term, Any]
@@ -72,7 +70,7 @@ def signed_samples(factor: Factor) -> Iterator[tuple[int, str, int]]:
         yield sign, name, lag
 
 
-def expanded(model: Model, reading: Callable[[Factor], Floats], order: int) -> Expansion:
+def expanded(model: Equations, reading: Callable[[Factor], Floats], order: int) -> Expansion:
     """Return the Taylor polynomials, given the sample or difference that each factor reads."""
     bounds = Bounds.of(model)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import reprlib
 from collections.abc import Mapping
+from numbers import Real
 
 import numpy as np
 
@@ -36,6 +37,19 @@ def one_sample(given: Data, names: Names, argument: str, *, may_lack: bool = Fal
         )
     sample: list[float] = array.ravel().tolist()
     return sample
+
+
+def is_level(given: Data, names: Names) -> bool:
+    """Return whether data has no time axis: it is a number, or one for each of several names."""
+    if isinstance(given, Mapping):
+        return bool(given) and all(map(_is_number, given.values()))
+    if isinstance(given, list | tuple) or np.ndim(given) == 1:
+        return len(given) == len(names) > 1 and all(map(_is_number, given))
+    return bool(names) and _is_number(given)
+
+
+def _is_number(given: Data) -> bool:
+    return isinstance(given, Real) or (isinstance(given, np.ndarray) and given.ndim == 0)
 
 
 def _as_array(given: Data, names: Names) -> Floats:

@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 import html
-import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from narx.model import _file, operating, printing, running, starts
+from narx.model import _beginnings, _file, operating, printing, running, starts
+from narx.model.equations import Disturbance, Equations, Intervals
 from narx.model.stepping import RunningModel
-from narx.signals import Data, Floats, Names, check_names
+from narx.signals import Data, Names
 from narx.support.arguments import check_steps
 from narx.support.errors import about
-from narx.support.pickles import restore
-from narx.terms import MAX_LAG, MAX_TERMS, Term, as_terms, bound
+from narx.terms import Term, as_terms, bound
 
 
-@attrs.frozen(init=False, repr=False, slots=False)
-class Model:
+class Model(Equations):
     """One equation for each output: a sum of terms, each times its coefficient.
 
     Parameters
@@ -33,7 +30,7 @@ class Model:
     inputs : sequence of str, optional
         The default is the other signals that the terms read, in alphabetical order.
     targets : sequence of str, optional
-        With several outputs, the one whose equation each term belongs to.
+        With several equations, the output or hidden signal that each term belongs to.
     noise : mapping of str to sequence of float, optional
         For an output, the coefficients of its past errors e(k-1), e(k-2), ... They improve
         predictions and drop out of a free run.
@@ -46,7 +43,17 @@ class Model:
     change_bounds : mapping of str to (float, float), optional
         The same for a difference of two samples of one signal, such as ``y(k-1) - y(k-2)``.
     saturation : mapping of str to (float, float), optional
-        An output goes no further than these, whatever its equation gives.
+        An output or a hidden signal goes no further than these, whatever its equation gives.
+    hidden : sequence of str, optional
+        Signals that have an equation but are not measured. They are computed in this order, before
+        the outputs, and an equation may read those before it at lag 0.
+    members : mapping of str to mapping of str to float, optional
+        For an output that is a mean of models, the hidden signals that are their outputs, with
+        their weights. Each is started so as to explain that output, and their spread widens
+        prediction intervals.
+    disturbance : mapping of str to Disturbance, optional
+        For an output, what is added to the equations' free run in a measurement. The equations
+        then read their own outputs, never the measured ones, and its forecast is added to them.
 
     Attributes
     ----------
@@ -63,20 +70,6 @@ class Model:
     [0.0, 4.0, 2.0, 1.0]
     """
 
-    terms: tuple[Term, ...]
-    coefficients: Floats = attrs.field(eq=attrs.cmp_using(eq=np.array_equal), hash=False)
-    outputs: Names
-    inputs: Names
-    targets: Names
-    noise: dict[str, tuple[float, ...]] = attrs.field(hash=False)
-    ranges: dict[str, tuple[float, ...]] = attrs.field(hash=False)
-    sampling_period: float | None
-    bounds: dict[str, tuple[float, ...]] = attrs.field(hash=False, factory=dict)
-    change_bounds: dict[str, tuple[float, ...]] = attrs.field(hash=False, factory=dict)
-    saturation: dict[str, tuple[float, ...]] = attrs.field(hash=False, factory=dict)
-
-    __setstate__ = restore
-
     def __init__(
         self,
         terms: Iterable[Term | str],
@@ -91,16 +84,23 @@ class Model:
         bounds: Mapping[str, Sequence[float]] | None = None,
         change_bounds: Mapping[str, Sequence[float]] | None = None,
         saturation: Mapping[str, Sequence[float]] | None = None,
+        hidden: Sequence[str] = (),
+        members: Mapping[str, Mapping[str, float]] | None = None,
+        disturbance: Mapping[str, Disturbance] | None = None,
     ) -> None:
         given = as_terms(terms)
-        outputs = _names(outputs)
+        outputs, hidden = _names(outputs), _names(hidden)
         if inputs is None:
-            inputs = sorted({name for term in given for name in term.signals} - set(outputs))
+            inputs = sorted({name for term in given for name in term.signals} - {*outputs, *hidden})
         inputs = _names(inputs)
         values = np.array(coefficients, dtype=np.float64, ndmin=1)
         values.flags.writeable = False
-        self.__attrs_init__(
-            tuple(bound(given, outputs, inputs)),
+        if not isinstance(disturbance, Mapping | None):
+            raise TypeError(
+                about("disturbance", "must be a dict, such as {'y': Disturbance(...)}.")
+            )
+        super().__init__(
+            tuple(bound(given, outputs, inputs, hidden)),
             values,
             outputs,
             inputs,
@@ -111,76 +111,27 @@ class Model:
             _intervals(bounds),
             _intervals(change_bounds),
             _intervals(saturation),
-        )
-        self._check()
-
-    def _check(self) -> None:
-        check_names(self.outputs + self.inputs)
-        outputs = set(self.outputs)
-        signals = set(self.outputs + self.inputs)
-        n = len(self.terms)
-        if not 1 <= n <= MAX_TERMS:
-            raise ValueError(f"A model has 1 to {MAX_TERMS:,} terms, not {n:,}.")
-        if self.coefficients.shape != (n,):
-            raise ValueError(f"{n} terms need {n} coefficients, not {self.coefficients.size}.")
-        if len(self.targets) != n or set(self.targets) != outputs:
-            raise ValueError(
-                about("targets", f"must give each term one of {self.outputs}, and use all.")
-            )
-        if len(set(zip(self.targets, self.terms, strict=True))) < n:
-            raise ValueError("A term appears twice in one equation. Add up its coefficients.")
-        if not np.isfinite(np.concatenate([self.coefficients, *self.noise.values()])).all():
-            raise ValueError("A coefficient is NaN or infinite. Give finite numbers.")
-        if any(name not in outputs or len(c) > MAX_LAG for name, c in self.noise.items()):
-            raise ValueError(
-                about("noise", f"must map outputs to at most {MAX_LAG:,} coefficients.")
-            )
-        for argument in "ranges", "bounds", "change_bounds", "saturation":
-            kind, known = ("outputs", outputs) if argument == "saturation" else ("signals", signals)
-            for name, ends in getattr(self, argument).items():
-                is_sound = len(ends) == 2 and -math.inf < ends[0] <= ends[1] < math.inf
-                if not is_sound or name not in known:
-                    raise ValueError(
-                        about(argument, f"must map {kind} to (low, high), not {name!r} to {ends}.")
-                    )
-        if self.sampling_period is not None and not 0 < self.sampling_period < math.inf:
-            raise ValueError(
-                about("sampling_period", f"must be positive, not {self.sampling_period}.")
-            )
-
-    @property
-    def max_lag(self) -> int:
-        """How far back the terms reach, and so how many initial values a free run needs."""
-        return max(term.max_lag for term in self.terms)
-
-    @property
-    def equations(self) -> dict[str, dict[Term, float]]:
-        """For each output, its terms with their coefficients."""
-        equations: dict[str, dict[Term, float]] = {name: {} for name in self.outputs}
-        for name, term, c in zip(self.targets, self.terms, self.coefficients.tolist(), strict=True):
-            equations[name][term] = c
-        return equations
-
-    def with_equations(self, equations: Mapping[str, Mapping[Term, float]]) -> Model:
-        """Return a copy in which the given outputs have other terms and coefficients."""
-        every = {**self.equations, **equations}
-        return attrs.evolve(
-            self,
-            terms=[term for equation in every.values() for term in equation],
-            coefficients=[c for equation in every.values() for c in equation.values()],
-            targets=[name for name, equation in every.items() for _ in equation],
+            hidden,
+            {
+                name: {x: float(w) for x, w in each.items()}
+                for name, each in (members or {}).items()
+            },
+            dict(disturbance or {}),
         )
 
-    def simulate(self, u: Data, y_init: Data, *, n_samples: int | None = None) -> Any:
+    def simulate(self, u: Data, y_init: Data = None, *, n_samples: int | None = None) -> Any:
         """Run the model on an input, feeding back its own output.
 
         Parameters
         ----------
         u : array_like of shape (n_samples,) or (n_samples, n_inputs), or None
             Columns of a DataFrame or dict go by name. A list of arrays is several experiments.
-        y_init : array_like of shape (n_init,) or (n_init, n_outputs)
+        y_init : array_like of shape (n_init,) or (n_init, n_outputs), or a level, optional
             The first outputs: at least `max_lag` of them. Those that are NaN are simulated too, so
-            a column whose last cells are blank gives a forecast from its last measured ones.
+            a column whose last cells are blank gives a forecast from its last measured ones. A
+            level, which is one number for each output, stands for `max_lag` samples of it. The
+            default is to start at rest under the first input. With hidden signals or a disturbance,
+            the run goes on from the state that best explains all these outputs.
         n_samples : int, optional
             The length of the run, for a model without inputs.
 
@@ -197,7 +148,7 @@ class Model:
         ExtrapolationWarning
             If a signal passes its fitted range by more than a tenth of that range.
         """
-        signals = running.record(self, u, y_init, pad=True, n_samples=n_samples)
+        signals = _beginnings.to_simulate(self, u, y_init, n_samples)
         run = running.forecast(self, signals, starts.blank_rows(self, signals))
         run.warn(self.ranges)
         return run.shaped()
@@ -231,17 +182,19 @@ class Model:
     def start(
         self,
         u_past: Data,
-        y_past: Data,
+        y_past: Data = None,
         *,
         forgetting: float | None = None,
         fixed: Iterable[Term | str] = (),
-    ) -> RunningModel:
+    ) -> RunningModel[Model]:
         """Return the model ready to run sample by sample, from the end of a record.
 
         Parameters
         ----------
         u_past, y_past : array_like
             As for `predict`, and of one length: at least `max_lag` samples, with the latest last.
+            Either may be a level that has been held, with one number for each signal. Without
+            `y_past`, the model has been at rest under the first input, and has run from there.
         forgetting : float, optional
             Adapt the coefficients to each measurement, by recursive least squares with a memory
             of about 1 / (1 - forgetting) samples. At 1 nothing is forgotten, and they are those
@@ -328,8 +281,7 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, exactly, to a JSON file that `load` reads."""
-        texts = {"terms": [*map(str, self.terms)], "coefficients": self.coefficients.tolist()}
-        _file.write(path, attrs.asdict(self, recurse=False) | texts)
+        _file.write(path, self)
 
     def __str__(self) -> str:
         return printing.text(self)
@@ -345,7 +297,7 @@ def _names(names: Sequence[str]) -> Names:
     return (names,) if isinstance(names, str) else tuple(names)
 
 
-def _intervals(given: Mapping[str, Sequence[float]] | None) -> dict[str, tuple[float, ...]]:
+def _intervals(given: Mapping[str, Sequence[float]] | None) -> Intervals:
     return {name: tuple(map(float, ends)) for name, ends in (given or {}).items()}
 
 

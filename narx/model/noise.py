@@ -7,19 +7,16 @@ is here to handle it.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from narx.model.bounds import Bounds
+from narx.model.equations import Equations, M
 from narx.model.recursion import Recursion
 from narx.model.starts import samples_read
 from narx.signals import Floats, Names, Signals
 from narx.terms import Factor, Term
-
-if TYPE_CHECKING:
-    from narx.model.model import Model
 
 
 def names(signals: Names, n_outputs: int) -> Names:
@@ -37,8 +34,8 @@ def past_errors(name: str, n_lags: int) -> list[Term]:
     return [Term((Factor(name, lag),)) for lag in range(1, n_lags + 1)]
 
 
-def equations(model: Model) -> dict[str, dict[Term, float]]:
-    """Return each output's equation, with its past errors after its own terms."""
+def equations(model: Equations) -> dict[str, dict[Term, float]]:
+    """Return the model's equations, with an output's past errors after its own terms."""
     full = model.equations
     for output, name in zip(model.outputs, _names_in(model), strict=True):
         weights = model.noise.get(output, ())
@@ -46,14 +43,14 @@ def equations(model: Model) -> dict[str, dict[Term, float]]:
     return full
 
 
-def driven(model: Model) -> tuple[list[dict[Term, float]], Names]:
+def driven(model: Equations) -> tuple[list[dict[Term, float]], Names]:
     """Return those equations with the present error e(k) added, and the names of the noises."""
     noises = _names_in(model)
     pairs = zip(equations(model).values(), noises, strict=True)
     return [equation | {Term((Factor(name, 0),)): 1.0} for equation, name in pairs], noises
 
 
-def with_errors(model: Model, signals: Signals) -> Signals:
+def with_errors(model: Equations, signals: Signals) -> Signals:
     """Append the one-step errors that the equations read, as zero where the past is missing."""
     if not model.noise:
         return signals
@@ -69,12 +66,12 @@ def with_errors(model: Model, signals: Signals) -> Signals:
     return attrs.evolve(blank, values=values)
 
 
-def with_coefficients(model: Model, found: Sequence[Floats]) -> Model:
+def with_coefficients(model: M, found: Sequence[Floats]) -> M:
     """Return the model with new coefficients, given for each of its `equations` in their order."""
     own, weights = {}, {}
     for (output, equation), values in zip(model.equations.items(), found, strict=True):
         own[output] = dict(zip(equation, values, strict=False))
-        weights[output] = _invertible(values[len(equation) :]).tolist()
+        weights[output] = tuple(_invertible(values[len(equation) :]).tolist())
     return attrs.evolve(model.with_equations(own), noise=weights)
 
 
@@ -85,5 +82,5 @@ def _invertible(weights: Floats) -> Floats:
     return shrunk
 
 
-def _names_in(model: Model) -> Names:
-    return names(model.outputs + model.inputs, len(model.outputs))
+def _names_in(model: Equations) -> Names:
+    return names(model.channels, len(model.outputs))

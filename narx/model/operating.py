@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from narx.model.equations import Equations
 from narx.model.equilibria import Statics
 from narx.model.levels import levels, one_sample
 from narx.model.running import safe_range
 from narx.signals import Data, Floats, Mask, Names
 from narx.support.errors import ExtrapolationWarning, Message, Part
 
-if TYPE_CHECKING:
-    from narx.model.model import Model
-
 
 class EquilibriumWarning(UserWarning):
     """At some constant input a model has no stable equilibrium, or has several."""
 
 
-def warn_outside(model: Model, inputs: Floats, *advice: Part, depth: int = 4) -> None:
+def warn_outside(model: Equations, inputs: Floats, *advice: Part, depth: int = 4) -> None:
     """Warn of constant inputs that lie well outside the fitted range, `depth` frames up."""
     for name, column in zip(model.inputs, np.atleast_2d(inputs).T, strict=True):
         least, most = safe_range(model.ranges, name)
@@ -35,7 +33,7 @@ def warn_outside(model: Model, inputs: Floats, *advice: Part, depth: int = 4) ->
             warnings.warn(message, ExtrapolationWarning, stacklevel=depth)
 
 
-def steady_state(model: Model, u: Data, near: Data) -> Any:
+def steady_state(model: Equations, u: Data, near: Data) -> Any:
     """Return what `Model.steady_state` does."""
     given = levels(u, model.inputs, "u")
     shape, n = given.shape[:-1], len(model.outputs)
@@ -78,7 +76,7 @@ def _named(names: Names, values: Floats) -> str:
     return ", ".join(f"{name!r} = {x:.4g}" for name, x in zip(names, values, strict=True))
 
 
-def _where(model: Model, inputs: Floats, marked: Mask) -> str:
+def _where(model: Equations, inputs: Floats, marked: Mask) -> str:
     if not model.inputs:
         return ""
     first, last = (_named(model.inputs, row) for row in inputs[marked][[0, -1]])
@@ -108,7 +106,7 @@ def operating_point(statics: Statics, inputs: Floats, near: Data, *advice: Part)
     return np.append(outputs, inputs)
 
 
-def linearize(model: Model, u: Data, near: Data) -> Any:
+def linearize(model: Equations, u: Data, near: Data) -> Any:
     """Return what `Model.linearize` does."""
     from scipy.signal import StateSpace
 

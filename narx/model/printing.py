@@ -6,13 +6,10 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING
 
 from narx.model import noise
+from narx.model.equations import Equations
 from narx.terms import CALLS, Factor, Term, product_text, quoted, sample_text, shift_text, spelled
-
-if TYPE_CHECKING:
-    from narx.model.model import Model
 
 Centres = Mapping[str, float]
 
@@ -24,7 +21,7 @@ def number(value: float) -> str:
     return f"{value:.6g}"
 
 
-def centres(model: Model) -> dict[str, float]:
+def centres(model: Equations) -> dict[str, float]:
     """Return the offset of each signal whose bare factors share one. It is then said only once."""
     offsets = defaultdict(set)
     for factor in (factor for term in model.terms for factor in term.factors):
@@ -73,7 +70,7 @@ def left_side(output: str) -> str:
     return f"{quoted(output)}(k) ="
 
 
-def legend(model: Model) -> Iterator[str]:
+def legend(model: Equations) -> Iterator[str]:
     """Yield the sentences that stand below the equations: the centres, and the bounds."""
     primed = [
         f"{quoted(name)}' = {quoted(name)}{shift_text(centre, number)}"
@@ -97,7 +94,7 @@ def paragraph(sentence: str) -> str:
     return textwrap.fill(sentence, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
 
-def text(model: Model) -> str:
+def text(model: Equations) -> str:
     """Return the equations and their legend, in lines that fit a terminal."""
     product = partial(plain, centres(model))
     lines = []

@@ -5,21 +5,20 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
-from narx.model import noise, starts
+from narx.model import noise, observed, starts
+from narx.model._system import System
 from narx.model.accuracy import errors
 from narx.model.bounds import Bounds
+from narx.model.equations import Equations
 from narx.model.recursion import Ranges, Recursion, runaway_limit
 from narx.signals import Data, Floats, Mask, Names, Signals, gather
 from narx.support.errors import Argument, DivergenceWarning, ExtrapolationWarning, Message
 from narx.terms import Term
-
-if TYPE_CHECKING:
-    from narx.model.model import Model
 
 _MARGIN = 0.1  # of a fitted range, by which a signal may pass it unremarked
 
@@ -88,7 +87,7 @@ def extrapolation(ranges: Ranges, name: str, value: float, where: str) -> Extrap
 
 
 def record(
-    model: Model, u: Data, y: Data, *, pad: bool = False, n_samples: int | None = None
+    model: Equations, u: Data, y: Data, *, pad: bool = False, n_samples: int | None = None
 ) -> Signals:
     """Gather the caller's data under the model's names. With `pad`, `y` is only a beginning."""
     if u is None and model.inputs:
@@ -98,19 +97,32 @@ def record(
     return gather(u, y, model.inputs, model.outputs, pad=pad, n_samples=n_samples)
 
 
-def free_run(model: Model, signals: Signals, rows: Mask) -> Run:
-    """Simulate the marked rows. The others keep their measured outputs, and restart the run."""
+def free_run(model: Equations, signals: Signals, rows: Mask, n_init: int | None = None) -> Run:
+    """Simulate the marked rows. The others keep their measured outputs, and restart the run.
+
+    A model with a state starts from the one that best explains those others. If they are only the
+    `max_lag` that any start needs, it looks at the first marked ones too, unless `n_init` is set.
+    """
+    if model.has_state:
+        found = observed.free_run(System.of(model), signals, rows, may_peek=n_init is None)
+        outputs = np.where(rows[:, None], found.outputs, signals.measured)
+        return Run(signals, outputs, found.diverged)
     return _in_stretches(model, signals, rows, ~rows)
 
 
-def forecast(model: Model, signals: Signals, rows: Mask) -> Run:
+def forecast(model: Equations, signals: Signals, rows: Mask) -> Run:
     """Simulate the blank outputs in the marked rows. Every measured one is used, and kept."""
     is_blank = np.isnan(signals.measured)
-    run = _in_stretches(model, signals, rows, ~rows | ~is_blank.all(axis=1))
+    if model.has_state:
+        found = observed.free_run(System.of(model), signals, np.zeros_like(rows), may_peek=False)
+        is_wanted = rows | ~signals.rows_after(model.max_lag)
+        run = Run(signals, found.outputs, found.diverged).only(is_wanted)
+    else:
+        run = _in_stretches(model, signals, rows, ~rows | ~is_blank.all(axis=1))
     return attrs.evolve(run, outputs=np.where(is_blank, run.outputs, signals.measured))
 
 
-def _in_stretches(model: Model, signals: Signals, rows: Mask, breaks: Mask) -> Run:
+def _in_stretches(model: Equations, signals: Signals, rows: Mask, breaks: Mask) -> Run:
     """Simulate the marked rows, starting afresh after each break.
 
     A fresh start reads measured outputs wherever there are some. If it read the last stretch's
@@ -134,8 +146,11 @@ def _in_stretches(model: Model, signals: Signals, rows: Mask, breaks: Mask) -> R
     return Run(signals, outputs, min(diverged, default=None))
 
 
-def predict(model: Model, signals: Signals, steps: int) -> Run:
+def predict(model: Equations, signals: Signals, steps: int) -> Run:
     """Predict every row that has a past, from the outputs measured `steps` samples before it."""
+    if model.has_state:
+        found = observed.predict(System.of(model), signals, steps)
+        return Run(signals, found.outputs, found.diverged)
     extended = noise.with_errors(model, signals)
     recursion = recursion_of(model, noise.equations(model).values(), extended.names)
     n_unknown = len(extended.names) - len(signals.names)
@@ -149,7 +164,7 @@ def predict(model: Model, signals: Signals, steps: int) -> Run:
     return Run(signals, outputs, min(diverged, default=None))
 
 
-def one_step_residuals(model: Model, signals: Signals) -> Floats:
+def one_step_residuals(model: Equations, signals: Signals) -> Floats:
     """Return the one-step errors, with NaN in every row that lacks one."""
     residuals = signals.measured - predict(model, signals, 1).outputs
     is_whole = starts.usable_rows(model, signals, steps=1) & ~np.isnan(residuals).any(axis=1)
@@ -158,7 +173,7 @@ def one_step_residuals(model: Model, signals: Signals) -> Floats:
 
 
 def recursion_of(
-    model: Model, equations: Iterable[Mapping[Term, float]], names: Names
+    model: Equations, equations: Iterable[Mapping[Term, float]], names: Names
 ) -> Recursion:
     """Compile a model's equations, with or without their noise, under its bounds and its limit."""
     limit = runaway_limit(model.ranges, model.outputs)

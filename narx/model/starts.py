@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from narx.model.equations import Equations
 from narx.signals import Mask, Sample, Signals
 from narx.support.arguments import check_count
 from narx.support.errors import Argument, DataError, Message, PythonOnly, about
 from narx.terms import Term
-
-if TYPE_CHECKING:
-    from narx.model.model import Model
 
 
 def check_n_init(n_init: int | None, lag: int) -> int:
@@ -23,7 +20,7 @@ def check_n_init(n_init: int | None, lag: int) -> int:
     return lag if n_init is None else check_count("n_init", n_init, lag, why)
 
 
-def reach(model: Model) -> int:
+def reach(model: Equations) -> int:
     """Return how far back the terms and the noise model read."""
     return max([model.max_lag, *map(len, model.noise.values())])
 
@@ -33,26 +30,41 @@ def samples_read(terms: Iterable[Term]) -> set[Sample]:
     return {sample for term in terms for factor in term.factors for sample in factor.samples}
 
 
+def _measured_reads(model: Equations) -> set[Sample]:
+    """Return the measured samples that a row needs.
+
+    Hidden signals carry the inputs' past on, so it must be whole. The outputs' may be missing.
+    """
+    read = samples_read(model.terms)
+    if not model.hidden:
+        return read
+    lags = range(model.max_lag + 1)
+    least = {name: lag for name, lag in sorted(read, reverse=True) if name in model.inputs}
+    return {(name, lag) for name in least for lag in lags[least[name] :]}
+
+
 def usable_rows(
-    model: Model, signals: Signals, n_init: int | None = None, steps: int | None = None
+    model: Equations, signals: Signals, n_init: int | None = None, steps: int | None = None
 ) -> Mask:
     """Mark the rows at which the outputs are measured, and so is all that the model reads.
 
     `n_init` also leaves out so many at each start and after each gap. With `steps`, the rows are
     those of a prediction so far ahead, noise model included.
     """
-    read = samples_read(model.terms) if steps is None else _read_ahead(model, signals, steps)
+    read = _measured_reads(model) if steps is None else _read_ahead(model, signals, steps)
     rows = signals.rows_reading(read | {(name, 0) for name in model.outputs})
-    if steps is not None:
-        rows &= signals.rows_after(reach(model) + steps - 1)
+    rows &= signals.rows_after(model.max_lag if steps is None else reach(model) + steps - 1)
     if n_init is not None:
         rows &= signals.rows_unbroken(check_n_init(n_init, model.max_lag))
     return rows
 
 
-def _read_ahead(model: Model, signals: Signals, steps: int) -> set[Sample]:
+def _read_ahead(model: Equations, signals: Signals, steps: int) -> set[Sample]:
     """Return the measured samples on which a prediction rests."""
-    own = samples_read(model.terms)
+    own = _measured_reads(model)
+    if model.hidden:
+        backs = range(min(steps, len(signals.values)))
+        return {(name, lag + back) for name, lag in own for back in backs}
     own |= {(name, lag + 1) for name, weights in model.noise.items() for lag in range(len(weights))}
     read, predicted = set(), {0}
     for back in range(min(steps, len(signals.values))):
@@ -64,15 +76,15 @@ def _read_ahead(model: Model, signals: Signals, steps: int) -> set[Sample]:
     return read
 
 
-def stride(model: Model) -> int:
+def stride(model: Equations) -> int:
     """Return the largest step that divides every lag of an output.
 
     A run falls into so many chains of samples that never meet. A slow sensor measures one of them.
     """
-    return math.gcd(*(lag for name, lag in samples_read(model.terms) if name in model.outputs)) or 1
+    return math.gcd(*(lag for name, lag in _measured_reads(model) if name in model.outputs)) or 1
 
 
-def reachable_rows(model: Model, signals: Signals) -> Mask:
+def reachable_rows(model: Equations, signals: Signals) -> Mask:
     """Mark the rows that a run can get to, from measured outputs and for as long as inputs last."""
     step, state, inputs = stride(model), *_needs(model)
     goes_on = signals.rows_reading(inputs) & signals.rows_after(model.max_lag)
@@ -84,9 +96,9 @@ def reachable_rows(model: Model, signals: Signals) -> Mask:
     return rows
 
 
-def _needs(model: Model) -> tuple[set[Sample], set[Sample]]:
+def _needs(model: Equations) -> tuple[set[Sample], set[Sample]]:
     """Return the outputs that a run needs in order to begin, and the inputs that each row reads."""
-    step, read = stride(model), samples_read(model.terms)
+    step, read = stride(model), _measured_reads(model)
     inputs = {(name, lag) for name, lag in read if name in model.inputs}
     state = {(name, back) for name, lag in read - inputs for back in range(step, lag + 1, step)}
     return state, inputs
@@ -99,7 +111,7 @@ def _switched(on: Mask, off: Mask) -> Mask:
     return np.repeat(np.append(False, on[switches]), lengths)
 
 
-def open_rows(model: Model, signals: Signals, n_init: int | None) -> Mask:
+def open_rows(model: Equations, signals: Signals, n_init: int | None) -> Mask:
     """Mark the reachable rows with a blank output, and with `n_init` those after so many too."""
     is_wanted = np.isnan(signals.measured).any(axis=1)
     if n_init is not None:
@@ -108,7 +120,7 @@ def open_rows(model: Model, signals: Signals, n_init: int | None) -> Mask:
     return rows
 
 
-def rows_beyond(model: Model, signals: Signals) -> Mask:
+def rows_beyond(model: Equations, signals: Signals) -> Mask:
     """Mark the rows that a run can get to after each experiment's last measured outputs."""
     rows = reachable_rows(model, signals)
     for span in signals.spans:
@@ -117,15 +129,15 @@ def rows_beyond(model: Model, signals: Signals) -> Mask:
     return rows
 
 
-def blank_rows(model: Model, signals: Signals, argument: str = "y_init") -> Mask:
+def blank_rows(model: Equations, signals: Signals, argument: str = "y_init") -> Mask:
     """Mark the blank outputs that a run can fill, having checked that it gets to the end."""
     lag = model.max_lag
-    if (fewest := min(signals.n_measured)) < lag:
+    if (fewest := min(signals.n_measured)) < lag and not model.hidden:
         raise DataError(
             about(
                 argument,
                 f"has {fewest} samples, but the model reaches back {lag}. Give at least the "
-                f"first {lag} outputs.",
+                f"first {lag} outputs, or one level to hold.",
             )
         )
     if len(signals.spans) == 1 and _is_plain(signals):
@@ -149,7 +161,9 @@ def _is_plain(signals: Signals) -> bool:
     return bool(np.isnan(signals.values).sum() == n_to_come * len(signals.outputs))
 
 
-def _gap_before(row: int, model: Model, signals: Signals, filled: Mask, argument: str) -> DataError:
+def _gap_before(
+    row: int, model: Equations, signals: Signals, filled: Mask, argument: str
+) -> DataError:
     """Name the missing sample that keeps a run from a row."""
     values = signals.values.copy()
     values[filled, : len(model.outputs)] = 0.0

@@ -5,13 +5,17 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic
 
 import attrs
 import numpy as np
 
-from narx.model import noise, running, starts
+from narx.model import noise, observed, running, starts
 from narx.model._adaptation import Adaptation, window_on
+from narx.model._beginnings import to_start
+from narx.model._observer import Observer
+from narx.model._system import System
+from narx.model.equations import Equations, M
 from narx.model.levels import one_sample
 from narx.model.program import kernels
 from narx.model.running import Run
@@ -20,46 +24,57 @@ from narx.support.arguments import check_count
 from narx.support.errors import DataError, about
 from narx.terms import Term, as_terms
 
-if TYPE_CHECKING:
-    from narx.model.model import Model
 
-
-class RunningModel:
+class RunningModel(Generic[M]):
     """A model together with its recent past. `Model.start` makes one.
 
     It can be copied with `copy.deepcopy`. Threads must not share one.
     """
 
+    _observer: Observer | None = None  # of a model with a state, in place of the window
+
     def __init__(
         self,
-        model: Model,
+        model: M,
         u_past: Data,
         y_past: Data,
         forgetting: float | None,
         fixed: Iterable[Term | str],
     ) -> None:
-        past = noise.with_errors(model, running.record(model, u_past, y_past))
+        past = noise.with_errors(model, to_start(model, u_past, y_past))
         self._model, self._is_flat = model, past.is_flat
-        self._recursion = running.recursion_of(model, noise.equations(model).values(), past.names)
-        # Noise terms stay at 0 until something is measured, as a free run has none.
-        self._coefficients = np.where(_is_noise(model), 0.0, self._recursion.coefficients)
-        self._adapter: Adaptation | None = None
+        self._adapter: Adaptation[M] | None = None
         if forgetting is not None:
             self._adapter = Adaptation(model, past, forgetting, as_terms(fixed))
         elif as_terms(fixed):
             raise ValueError(about("fixed", "has a meaning only together with forgetting."))
+        self._safe = [running.safe_range(model.ranges, x) for x in model.outputs + model.inputs]
+        self._n_steps = 0
+        self._has_measured = self._has_diverged = False
+        if model.has_state:
+            whole, _ = _going_on(model, past)
+            self._observer = observed.at_the_end(System.of(model), whole, whole.n_measured[0])
+            self._recursion = self._observer.system.recursion
+            return
+        self._recursion = running.recursion_of(model, noise.equations(model).values(), past.names)
+        # Noise terms stay at 0 until something is measured, as a free run has none.
+        self._coefficients = np.where(_is_noise(model), 0.0, self._recursion.coefficients)
         # The last row is the present. Its columns are outputs, inputs and any one-step errors.
         self._window = window_on(_filled(model, past), starts.reach(model))
         self._is_now = np.arange(len(self._window)) == len(self._window) - 1
         self._room = np.ones(len(self._recursion.program.factors) + 1)
-        self._safe = [running.safe_range(model.ranges, x) for x in model.outputs + model.inputs]
-        self._n_steps = 0
-        self._has_measured = self._has_diverged = False
 
     @property
-    def model(self) -> Model:
+    def model(self) -> M:
         """The model as it is now: adapted, if that was asked for, and with wider fitted ranges."""
         return self._adapter.model if self._adapter else self._model
+
+    @property
+    def past(self) -> Floats:
+        """Internal: the last `max_lag` samples of the model's channels, without disturbances."""
+        if self._observer:
+            return self._observer.past
+        return self._window[-1 - self._model.max_lag : -1, : len(self._model.channels)].copy()
 
     def step(self, u: Data = None, y: Data = None) -> Any:
         """Take the inputs at this sample, return the outputs at this sample, and move on.
@@ -83,10 +98,32 @@ class RunningModel:
         ExtrapolationWarning
             The first time that a signal passes its fitted range by more than a tenth.
         """
-        model, window, program = self._model, self._window, self._recursion.program
-        n = len(model.outputs)
-        inputs = one_sample(u, model.inputs, "u")
-        measured = None if y is None else one_sample(y, model.outputs, "y", may_lack=True)
+        inputs = one_sample(u, self._model.inputs, "u")
+        measured = None if y is None else one_sample(y, self._model.outputs, "y", may_lack=True)
+        if self._observer:
+            outputs = self._observe(self._observer, inputs, measured)
+        else:
+            outputs = self._advance(inputs, measured)
+        self._n_steps += 1
+        return outputs[0] if self._is_flat else np.array(outputs)
+
+    def _observe(
+        self, observer: Observer, inputs: list[float], measured: list[float] | None
+    ) -> list[float]:
+        row = np.array([measured or [math.nan] * len(self._model.outputs)])
+        predicted, _ = observer.advance(np.array([inputs]), row)
+        outputs: list[float] = observed.saturated(self._model, predicted[0, : row.size]).tolist()
+        if self._is_remarkable(outputs + inputs):
+            outputs = self._remark(outputs, inputs, has_past=True)
+        if self._adapter:
+            self._adapter.follow(np.array(outputs + inputs), measured)
+            observer.coefficients = np.append(
+                found := self._adapter.coefficients, observer.coefficients[len(found) :]
+            )
+        return outputs
+
+    def _advance(self, inputs: list[float], measured: list[float] | None) -> list[float]:
+        window, program, n = self._window, self._recursion.program, len(self._model.outputs)
         if measured and not self._has_measured:
             self._has_measured = True
             self._coefficients = self._recursion.coefficients.copy()
@@ -94,9 +131,11 @@ class RunningModel:
         kernels().run(
             window, self._is_now, *program.arrays, self._coefficients, math.inf, self._room
         )
-        outputs = window[-1, :n].tolist()
+        outputs: list[float] = window[-1, :n].tolist()
         if self._is_remarkable(outputs + inputs):
-            outputs = self._remark(outputs, inputs)
+            # NaN may also come of a past that was never measured, as between a slow sensor's.
+            outputs = self._remark(outputs, inputs, has_past=not np.isnan(window[:-1]).any())
+            window[-1, :n] = outputs
         if measured:
             self._take(np.array(measured))
         if self._adapter:
@@ -105,8 +144,7 @@ class RunningModel:
                 self._coefficients = self._adapter.coefficients
         window[:-1] = window[1:]
         window[-1] = 0.0
-        self._n_steps += 1
-        return outputs[0] if self._is_flat else np.array(outputs)
+        return outputs
 
     def look_ahead(self, u: Data = None, *, n_samples: int | None = None) -> Any:
         """Return what the next steps would, without taking them.
@@ -127,18 +165,13 @@ class RunningModel:
         DivergenceWarning, ExtrapolationWarning
             As `Model.simulate` does.
         """
-        model, lag, n = self._model, len(self._window) - 1, len(self._model.outputs)
+        model, n = self._model, len(self._model.outputs)
         n_samples = None if n_samples is None else check_count("n_samples", n_samples, 1)
         no_outputs = np.empty((0,) if self._is_flat else (0, n))
         plan = running.record(model, u, no_outputs, pad=True, n_samples=n_samples)
         if np.isnan(plan.values[:, n:]).any():
             raise DataError("A planned input is NaN. Fill it in.")
-        values = np.zeros((lag + len(plan.values), self._window.shape[1]))
-        values[:lag] = self._window[:-1]
-        values[lag:, n : len(plan.names)] = plan.values[:, n:]
-        rows = np.arange(len(values)) >= lag
-        self._recursion.program.run(values, rows, self._coefficients, math.inf)
-        outputs = values[lag:, :n]
+        outputs = self._ahead(plan.values[:, n:])
         beyond = np.flatnonzero((np.abs(outputs) > self._recursion.limit).any(axis=1))
         diverged = int(beyond[0]) if len(beyond) else None
         if diverged is not None:
@@ -147,27 +180,37 @@ class RunningModel:
         run.warn(self._adapter.ranges if self._adapter else model.ranges)
         return run.shaped()
 
+    def _ahead(self, inputs: Floats) -> Floats:
+        n = len(self._model.outputs)
+        if self._observer:
+            return observed.saturated(self._model, self._observer.look_ahead(inputs)[:, :n])
+        lag = len(self._window) - 1
+        values = np.zeros((lag + len(inputs), self._window.shape[1]))
+        values[:lag] = self._window[:-1]
+        values[lag:, n : n + inputs.shape[1]] = inputs
+        rows = np.arange(len(values)) >= lag
+        self._recursion.program.run(values, rows, self._coefficients, math.inf)
+        return values[lag:, :n]
+
     def _is_remarkable(self, present: list[float]) -> bool:
         for value, (low, high) in zip(present, self._safe, strict=True):
             if not low <= value <= high:
                 return True
         return max(map(abs, present[: len(self._model.outputs)])) > self._recursion.limit
 
-    def _remark(self, outputs: list[float], inputs: list[float]) -> list[float]:
+    def _remark(self, outputs: list[float], inputs: list[float], has_past: bool) -> list[float]:
         """Warn of a divergence or else of an extrapolation, once, and return the outputs."""
         model, where = self._model, f"step {self._n_steps}"
         is_beyond = (np.abs(outputs) > self._recursion.limit).any()
-        # NaN may also come of a past that was never measured, as between a slow sensor's samples.
-        if is_beyond or (np.isnan(outputs).any() and not np.isnan(self._window[:-1]).any()):
+        if is_beyond or (np.isnan(outputs).any() and has_past):
             if not self._has_diverged:
-                warnings.warn(running.divergence(where), stacklevel=3)
+                warnings.warn(running.divergence(where), stacklevel=4)
             self._has_diverged = True
-            self._window[-1, : len(outputs)] = np.nan
             return [math.nan] * len(outputs)
         present = zip(model.outputs + model.inputs, outputs + inputs, self._safe, strict=True)
         for name, value, (low, high) in present:
             if value < low or value > high:
-                warnings.warn(running.extrapolation(model.ranges, name, value, where), stacklevel=3)
+                warnings.warn(running.extrapolation(model.ranges, name, value, where), stacklevel=4)
                 self._safe = [(-math.inf, math.inf)] * len(self._safe)
                 break
         return outputs
@@ -183,28 +226,37 @@ class RunningModel:
         return f"<RunningModel of {list(self._model.outputs)}, after {self._n_steps} steps>"
 
 
-def _is_noise(model: Model) -> Mask:
+def _is_noise(model: Equations) -> Mask:
     """Mark the noise terms among those of the equations, end to end."""
     own = model.equations
     full = noise.equations(model)
     return np.array([term not in own[output] for output in full for term in full[output]])
 
 
-def _filled(model: Model, past: Signals) -> Floats:
-    """Return the last experiment with its blanks simulated, having checked that a run can go on."""
+def _going_on(model: Equations, past: Signals) -> tuple[Signals, Mask]:
+    """Return the last experiment with some rows to come, and the blanks that a run fills in it.
+
+    It is an error if a run cannot get through to those rows.
+    """
     known = past.values[past.spans[-1]]
-    n, n_signals = len(model.outputs), len(model.outputs + model.inputs)
-    future = np.zeros((model.max_lag, known.shape[1]))
-    future[:, :n] = np.nan
+    future = np.zeros((max(model.max_lag, 1), known.shape[1]))
+    future[:, : len(model.outputs)] = np.nan
     values = np.vstack([known, future])
     whole = attrs.evolve(
         past, values=values, spans=(slice(0, len(values)),), n_measured=(len(known),), is_list=False
     )
     rows = starts.blank_rows(model, whole, "y_past")
     rows[len(known) :] = False
+    return whole, rows
+
+
+def _filled(model: Equations, past: Signals) -> Floats:
+    """Return the last experiment with its blanks simulated."""
+    whole, rows = _going_on(model, past)
     run = running.forecast(model, whole, rows)
     if run.diverged is not None:
         raise DataError("The model diverges over the blanks in y_past. Fill them in.")
-    values[:, :n] = run.outputs
+    values, n_signals = whole.values, len(model.channels)
+    values[:, : len(model.outputs)] = run.outputs
     values[:, n_signals:] = np.nan_to_num(values[:, n_signals:])
-    return values[: len(known)]
+    return values[: whole.n_measured[0]]

@@ -9,6 +9,7 @@ import numpy as np
 
 from narx.analysis.sweeps import Sweep
 from narx.model import Model
+from narx.model.equations import Equations
 from narx.model.equilibria import Equilibria
 from narx.plots.operating import CURVE, STEP_SIZE, STEPS, draw_curve, draw_steps
 from narx.writing import _page
@@ -49,7 +50,7 @@ def section(curves: Sequence[Curve], output: str) -> Iterator[str]:
         yield _page.grid(figures, "pair")
 
 
-def _causes(model: Model, output: str) -> set[str]:
+def _causes(model: Equations, output: str) -> set[str]:
     """Return the signals that reach an output, directly or through other outputs."""
     causes = {output}
     for _ in model.outputs:

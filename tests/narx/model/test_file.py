@@ -35,10 +35,33 @@ BOUNDED = narx.Model(
 )
 
 
-def test_version_2_still_opens_whole(tmp_path):
+def test_version_2_still_opens_whole():
     assert narx.load(SAMPLE.with_name("model-v2.json")) == BOUNDED
-    BOUNDED.save(tmp_path / "again.json")
-    assert narx.load(tmp_path / "again.json") == BOUNDED
+
+
+HIDDEN = narx.Model(
+    ["x(k-1)", "exp(u(k-1) - 1.0)", "x(k)/u(k)", "m(k)", "x(k)"],
+    [0.9, 0.25, -0.5, 0.75, 0.25],
+    targets=["x", "x", "m", "y", "y"],
+    hidden=["x", "m"],
+    members={"y": {"m": 0.75, "x": 0.25}},
+    disturbance={"y": narx.Disturbance([0.5, 0.25], 0.1, doubt=0.3)},
+    ranges={"x": (0, 5), "y": (0, 8), "u": (1, 4)},
+    saturation={"x": (0, 10)},
+)
+
+
+def test_version_3_still_opens_whole():
+    assert narx.load(SAMPLE.with_name("model-v3.json")) == HIDDEN
+
+
+@pytest.mark.parametrize(
+    ("model", "version"), [(BOUNDED, 2), (HIDDEN, 3), (narx.Model(["log(u(k))"], [1]), 3)]
+)
+def test_a_model_is_written_in_the_oldest_version_that_holds_it(tmp_path, model, version):
+    model.save(tmp_path / "model.json")
+    assert json.loads((tmp_path / "model.json").read_bytes())["version"] == version
+    assert narx.load(tmp_path / "model.json") == model
 
 
 @given(
@@ -55,7 +78,7 @@ def test_coefficients_and_names_come_back_exactly(tmp_path_factory, coefficient,
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "version 3.*Upgrade"),
+        ({"version": 4}, "version 4.*Upgrade"),
         ({"version": "1"}, "its version"),
         ({"format": "other"}, "lacks the entry"),
         ({"extra": 1}, "missing or unknown"),
@@ -72,6 +95,8 @@ def test_coefficients_and_names_come_back_exactly(tmp_path_factory, coefficient,
         ({"ranges": {"T": [2, 1]}}, "ranges"),
         ({"bounds": {"T": [2, 1]}}, "bounds must map"),
         ({"noise": {"unused": [1]}}, "noise"),
+        ({"disturbance": {"T": {"weights": []}}}, "wrong kind"),
+        ({"version": 3}, "missing or unknown"),
         ({"sampling_period": 0}, "sampling_period"),
     ],
 )

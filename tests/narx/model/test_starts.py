@@ -110,3 +110,40 @@ def test_a_forecast_uses_an_output_that_was_measured_for_longer():
 def test_a_gap_that_stops_the_run_is_named(model, u, y, message):
     with pytest.raises(ValueError, match=message):
         model.simulate(u, y)
+
+
+PAIR = narx.Model(
+    ["a(k-2)", "v(k-1)", "a(k-1)", "w(k)"], [0.5, 1, 1, 1], outputs=["a", "b"], targets=[*"aabb"]
+)
+
+
+def test_a_level_stands_for_the_first_outputs():
+    assert_array_equal(SLOW.simulate(U, 2), SLOW.simulate(U, [2] * 5))
+    assert_array_equal(SLOW.simulate([U, U], [2, 3])[1], SLOW.simulate(U, [3] * 5))
+    assert_array_equal(SLOW.simulate([U, U], 3)[1], SLOW.simulate(U, [3] * 5))
+    u = np.tile([1, 3], (4, 1))
+    for level in PAIR.steady_state([1, 3]), [2, 5], {"b": 5, "a": 2}, pd.Series({"b": 5, "a": 2}):
+        assert_allclose(PAIR.simulate(u, level), [[2, 5]] * 4)
+    assert PAIR.simulate(u, 0).tolist() == [[0, 0], [0, 0], [1, 3], [1, 3]]
+
+
+def test_without_first_outputs_a_run_starts_at_rest():
+    assert_allclose(SLOW.simulate(1 + Y), 1 + lfilter([0, 0.1], [1, -0.9], Y), atol=1e-12)
+    slow = narx.Model(["y(k-1)", "u(k-1)"], [0.99999, 1e-5])
+    assert_allclose(slow.simulate([7, 7, 7]), 7)
+    integrator = narx.Model(["y(k-1)", "u(k-1)"], [1, 1])
+    assert integrator.simulate([0, 2, 0, 0]).tolist() == [0, 0, 2, 2]
+
+
+def test_a_running_model_starts_from_levels():
+    assert SLOW.start(1, 3).step(1) == SLOW.start([1] * 5, [3] * 5).step(1)
+    assert SLOW.start(U[:9], 3).step(1) == SLOW.start(U[:9], [3] * 9).step(1)
+    assert SLOW.start(2).step(0) == pytest.approx(2)
+    assert SLOW.start(U[:50]).step(0) == SLOW.simulate(U)[50]
+    assert_allclose(PAIR.start({"v": 1, "w": 3}).step([1, 3]), [2, 5])
+    assert_allclose(PAIR.start([1, 3], [2, 5]).step([1, 3]), [2, 5])
+
+
+def test_an_error_shows_the_shape_that_was_passed():
+    with pytest.raises(ValueError, match=r"y_init must .* shape is \(3,\)"):
+        PAIR.simulate(np.ones((9, 2)), [1, 2, 3])

@@ -1,0 +1,183 @@
+"""The state of a model that has hidden signals or a disturbance, as measurements come in."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+import subsetsearch as ss
+from narx.model._resting import rest
+from narx.model._system import System
+from narx.signals import Floats
+
+N_FIRST = 64  # outputs, beyond the largest lag, to which a start is fitted
+_BLOCK = 4096  # rows in memory at once
+
+
+class Track(NamedTuple):
+    """Predictions by row and sensor, and their variances one step ahead."""
+
+    predicted: Floats
+    variances: Floats
+
+
+class Observer:
+    """The latest samples of every signal, and how uncertain they are.
+
+    No noise enters the plant. So measurements only reveal the state that it started from, and once
+    that is forgotten, it runs free. An unstable plant never forgets, and so stays tied to them.
+    """
+
+    def __init__(self, system: System, inputs: Floats, measured: Floats) -> None:
+        """Get ready for a record, from its first outputs and with hidden signals at rest."""
+        model, layout = system.model, system.layout
+        n, n_hidden = len(layout.firsts), len(model.hidden)
+        self.system, self.coefficients = system, system.recursion.coefficients
+        self._covariance, self._clock = system.covariance.copy(), 0
+
+        first = measured[: min(model.max_lag, n_measured(measured))]
+        levels = np.zeros(n)
+        if model.hidden:
+            levels = rest(model, system.recursion, inputs[0])
+        elif len(first):
+            levels[: len(model.outputs)] = np.nan_to_num(np.fmax.reduce(first))
+        self._window = np.tile(np.append(levels, inputs[0]), (layout.reach, 1))
+
+        pins = np.full((len(first), n), np.nan)
+        pins[:, n_hidden : len(model.computed)] = first
+        channels, outputs = layout.sensors[len(model.outputs) :].T
+        pins[:, channels] = first[:, outputs]
+        pins[np.arange(len(first))[:, None] >= layout.firsts] = np.nan
+        self._start = pins, system.priors
+        self._sensor_noise = np.where(system.member_noise > 0, np.inf, 0.0)
+
+    def advance(self, inputs: Floats, measured: Floats, steps: int = 1) -> Track:
+        """Take in rows, and return for each the prediction made before it, `steps` - 1 rows on.
+
+        The inputs go that much further than the measurements.
+        """
+        predicted, variances = np.empty((2, len(measured), len(self._sensor_noise)))
+        for start in range(0, len(measured), _BLOCK):
+            rows, block = slice(start, start + _BLOCK), measured[start : start + _BLOCK]
+            values = self._values(inputs[start : start + len(block) + steps - 1])
+            predicted[rows], variances[rows], _ = self._follow(
+                values, block, steps, self._start, self._sensor_noise, self._covariance
+            )
+            self._window = values[len(block) : len(block) + len(self._window)].copy()
+            self._clock += len(block)
+        return Track(predicted, variances)
+
+    def look_ahead(self, inputs: Floats) -> Floats:
+        """Return what `advance` would predict without measurements, and stay."""
+        window, layout = self._window, self.system.layout
+        predicted = np.empty((len(inputs), len(layout.sensors)))
+        for start in range(0, len(inputs), _BLOCK):
+            values = self._values(inputs[start : start + _BLOCK], window)
+            rows = np.arange(len(values)) >= layout.reach
+            self.system.recursion.program.run(values, rows, self.coefficients, np.inf)
+            predicted[start : start + _BLOCK] = values[layout.reach :, layout.sensors[:, 0]]
+            window = values[len(values) - layout.reach :]
+        return predicted
+
+    def catch_up(self, inputs: Floats, measured: Floats) -> Track:
+        """Do as `advance` does from the start of a record, but fit hidden signals by iteration.
+
+        From rest, the filter alone would linearise them too far from their true values.
+        """
+        model, n = self.system.model, len(self._covariance)
+        n_first = n_measured(measured[: model.max_lag + N_FIRST]) if model.hidden else 0
+        if not n_first:
+            return self.advance(inputs, measured)
+        root = self.settle(inputs[:n_first], measured[:n_first])
+        self._covariance = np.hstack([self._covariance, np.zeros((n, len(root)))])
+        first = self.advance(inputs, measured[:n_first])
+        spread = self._covariance[:, n:] @ root
+        self._covariance = self._covariance[:, :n] + spread @ spread.T
+        self._start = self._start[0], self.system.priors
+        later = self.advance(inputs[n_first:], measured[n_first:])
+        return Track(*map(np.vstack, zip(first, later, strict=True)))
+
+    @ss.one_thread()
+    def settle(self, inputs: Floats, measured: Floats) -> Floats:
+        """Fix the initial values at those that best explain a record's first rows.
+
+        Returns a square root of their covariance. Each member of a mean explains them on its own.
+        """
+        from scipy.optimize import least_squares
+
+        system, exact = self.system, 0 * self.system.priors
+        n_first = min(system.model.max_lag, len(measured))
+        is_unknown = np.arange(n_first)[:, None] < system.layout.firsts
+        spreads = np.sqrt(np.broadcast_to(system.priors, is_unknown.shape)[is_unknown])
+        if not (m := len(spreads)):
+            return np.empty((0, 0))
+        values, unseen = self._values(inputs[:n_first]), np.nan * measured[:n_first]
+        start = self._start[0], exact
+        self._follow(values, unseen, 1, start, self._sensor_noise, self._covariance.copy())
+        guess = np.where(is_unknown, values[len(self._window) :, : len(exact)], np.nan)
+
+        def pinned(shifts: Floats) -> tuple[Floats, Floats]:
+            pins = guess.copy()
+            pins[is_unknown] += spreads * shifts
+            return pins, exact
+
+        @lru_cache(1)  # the solver asks for the errors at a point, and then for their slopes
+        def errors(*shifts: float) -> Floats:
+            covariance = np.hstack([self._covariance, np.zeros((len(self._covariance), m))])
+            start, noise = pinned(np.array(shifts)), system.member_noise
+            *_, found = self._follow(self._values(inputs), measured, 1, start, noise, covariance)
+            own = found.reshape(-1, 1 + m) * np.append(1.0, -spreads)
+            return np.vstack([own, np.column_stack([shifts, np.eye(m)])])
+
+        shifts = np.zeros(m)
+        with np.errstate(all="ignore"):  # a trial may diverge
+            if not np.abs(errors(*shifts)).max() < 1e100:
+                return np.empty((0, 0))
+            shifts = least_squares(
+                lambda x: errors(*x)[:, 0],
+                shifts,
+                lambda x: np.nan_to_num(errors(*x)[:, 1:]).clip(-1e100, 1e100),
+                ftol=1e-5,
+                xtol=1e-12,
+                max_nfev=50,
+            ).x
+            triangle = np.linalg.qr(np.nan_to_num(errors(*shifts)[:, 1:]).clip(-1e100, 1e100), "r")
+        self._start = pinned(shifts)
+        return np.asarray(spreads[:, None] * np.linalg.inv(triangle))
+
+    @property
+    def past(self) -> Floats:
+        """The last `max_lag` rows of the model's channels, with the plant's own outputs."""
+        model, n = self.system.model, len(self.system.priors)
+        rows = self._window[len(self._window) - model.max_lag :]
+        return np.hstack([rows[:, : len(model.computed)], rows[:, n:]])
+
+    def _values(self, inputs: Floats, window: Floats | None = None) -> Floats:
+        """Return the window, followed by a row for each of the inputs."""
+        window = self._window if window is None else window
+        values = np.zeros((len(window) + len(inputs), window.shape[1]))
+        values[: len(window)] = window
+        values[len(window) :, len(self.system.priors) :] = inputs
+        return values
+
+    def _follow(
+        self,
+        values: Floats,
+        measured: Floats,
+        steps: int,
+        start: tuple[Floats, Floats],
+        sensor_noise: Floats,
+        covariance: Floats,
+    ) -> tuple[Floats, Floats, Floats]:
+        from narx.model._filtering import follow  # numba takes a while to import
+
+        data = values, np.array(measured, order="C"), self._clock, steps
+        model = self.system.recursion.program.arrays, self.coefficients, (*self.system.layout,)
+        return follow(*data, *model, start, sensor_noise, covariance)
+
+
+def n_measured(measured: Floats) -> int:
+    """Return the number of rows up to the last that has a measurement."""
+    return int(np.flatnonzero(~np.isnan(measured).all(axis=1)).max(initial=-1)) + 1

@@ -1,0 +1,139 @@
+"""Models with hidden signals, against the loops that one would write for them."""
+
+import copy
+
+import attrs
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import narx
+from narx.model import mean_of
+
+N = 400
+U, E = np.random.default_rng(0).normal(size=(2, N))
+EQUATIONS = {
+    "h": {"x(k-1)": 0.3, "z(k-1)": -0.5, "u(k-1)": 0.4},
+    "x": {"x(k-1)": 0.97, "tanh(h(k))": -0.05, "u(k-1)": 0.1},
+    "z": {"z(k-1)": 0.8, "x(k)": 0.1},
+    "y": {"1": 1.0, "z(k)": 2.0, "x(k)*z(k)": 0.1, "u(k)": 0.2},
+}
+MODEL = narx.Model(
+    [term for equation in EQUATIONS.values() for term in equation],
+    [c for equation in EQUATIONS.values() for c in equation.values()],
+    targets=[name for name, equation in EQUATIONS.items() for _ in equation],
+    hidden=["h", "x", "z"],
+)
+
+
+def by_hand(u, x, z):
+    y = []
+    for k in range(len(u)):
+        if k:
+            x += -0.03 * x - 0.05 * np.tanh(0.3 * x - 0.5 * z + 0.4 * u[k - 1]) + 0.1 * u[k - 1]
+            z = 0.8 * z + 0.1 * x
+        y.append(1 + 2 * z + 0.1 * x * z + 0.2 * u[k])
+    return np.array(y)
+
+
+Y = by_hand(U, 3.0, -2.0)
+
+
+@pytest.mark.parametrize("n", [2, 10, 200])
+def test_a_run_starts_from_the_state_that_explains_its_first_outputs(n):
+    assert_allclose(MODEL.simulate(U, Y[:n]), Y, atol=1e-5)
+
+
+def test_noise_on_the_first_outputs_averages_out():
+    assert np.abs(MODEL.simulate(U, (Y + 0.1 * E)[:60]) - Y)[60:].max() < 0.05
+
+
+def test_with_no_outputs_it_starts_at_rest():
+    long = np.append(np.full(2000, U[0]), U)
+    assert_allclose(MODEL.simulate(U), by_hand(long, 0, 0)[2000:], atol=1e-9)
+    assert_array_equal(MODEL.simulate(U, []), MODEL.simulate(U))
+    assert MODEL.start(U[0]).step(U[1]) == MODEL.simulate(U)[1]
+
+
+def test_validation_and_predictions_find_the_state_too():
+    assert narx.validate(MODEL, U, Y).rmse["y"] < 1e-6
+    assert narx.validate(MODEL, U, Y, n_init=20).n_samples == N - 20
+    for steps in 1, 5:
+        errors = np.abs(MODEL.predict(U, Y, steps) - Y)
+        assert errors[25:].max() < 1e-6
+
+
+def test_measurements_correct_a_wrong_start():
+    run = MODEL.start(U[:1])
+    blind = copy.deepcopy(run)
+    for k in range(1, 30):
+        corrected, free = run.step(U[k], Y[k]), blind.step(U[k])
+    assert abs(corrected - Y[29]) < abs(free - Y[29]) / 50
+
+
+def test_stepping_gives_the_numbers_of_simulate_and_predict():
+    y = Y + 0.1 * E
+    model = attrs.evolve(MODEL, disturbance={"y": narx.Disturbance([0.3], 0.1)})
+    run = model.start(U[:100], y[:100])
+    assert_array_equal(run.look_ahead(U[100:]), model.simulate(U, y[:100])[100:])
+    stepped = [run.step(*sample) for sample in zip(U[100:], y[100:], strict=True)]
+    assert_array_equal(stepped, model.predict(U, y)[100:])
+
+
+def test_gaps_and_experiments():
+    u, y = U.copy(), Y.copy()
+    u[150:160], y[::3] = np.nan, np.nan
+    result = narx.validate(MODEL, [u, U], [y, by_hand(U, -1, 1)])
+    assert result.rmse["y"] < 1e-5
+    assert result.n_samples == N - 1 + np.isfinite(np.delete(y, np.s_[150:161])).sum()
+    with pytest.raises(ValueError, match="'u' is NaN at sample 150"):
+        MODEL.simulate(u, Y[:10])
+
+
+def test_a_static_hidden_signal_changes_nothing():
+    plain = narx.Model(["y(k-1)", "tanh(u(k-1))"], [0.5, 1])
+    terms = ["tanh(u(k))", "y(k-1)", "h(k-1)"]
+    model = narx.Model(terms, [1, 0.5, 1], targets=[*"hyy"], hidden=["h"])
+    assert_allclose(model.predict(U, E), plain.predict(U, E), atol=1e-12)
+    assert_allclose(model.simulate(U, E[:10]), plain.simulate(U, E[:10]), atol=1e-12)
+
+
+def test_saturation_and_bounds_hold_for_hidden_signals():
+    terms, names = ["x(k-1)", "u(k)", "x(k)^2"], {"targets": ["x", "x", "y"], "hidden": ["x"]}
+    model = narx.Model(terms, [1, 1, 1], **names, saturation={"x": (0, 3)}, bounds={"x": (0, 2)})
+    assert model.simulate([0, 1, 5, -2, -9, 1]).tolist() == [0, 1, 4, 1, 0, 1]
+
+
+def test_a_runaway_is_reported():
+    model = narx.Model(["x(k-1)^2", "u(k)", "x(k)"], [1, 1, 1], targets=[*"xxy"], hidden=["x"])
+    with pytest.warns(narx.DivergenceWarning):
+        run = model.simulate(np.append(0, np.full(30, 2)))
+    assert run[:3].tolist() == [0, 2, 6]
+    assert np.isnan(run[-1])
+
+
+def test_a_mean_runs_as_its_members_do_each_from_its_own_start():
+    terms = ["y(k-1)", "y(k-3)", "u(k-1)^2"]
+    wide, narrow = (narx.Model(terms, [0.5, 0.1, 1], bounds={"u": (-b, b)}) for b in (2, 1))
+    models, weights = [MODEL, wide, narrow], [2, 1, 1]
+    mean = mean_of(models, weights)
+    assert mean.members == {"y": {"y_1": 0.5, "y_2": 0.25, "y_3": 0.25}}
+    for first in None, Y[:3]:
+        runs = [model.simulate(U, first) for model in models]
+        assert_allclose(mean.simulate(U, first), np.average(runs, 0, weights), atol=1e-5)
+    nested = mean_of([mean_of(models[1:]), MODEL])
+    assert_allclose(nested.simulate(U, Y[:3]), mean.simulate(U, Y[:3]), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: attrs.evolve(MODEL, hidden=["x", "h", "z"]), "reads 'h' before it is computed"),
+        (lambda: attrs.evolve(MODEL, hidden=["h", "x", "z", "w"]), "targets"),
+        (lambda: attrs.evolve(MODEL, members={"y": {"x": 0.5}}), "add up to 1"),
+        (lambda: MODEL.start(U, Y, forgetting=0.9), "has hidden signals"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
