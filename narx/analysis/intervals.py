@@ -1,4 +1,4 @@
-"""Prediction intervals, from resampled residuals that are fed through the recursion."""
+"""Prediction intervals: from resampled residuals, or from what a model knows of its errors."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from narx.model import Model, check_model, noise, running, starts
+from narx.model import Model, check_model, noise, observed, running, starts
 from narx.model.running import Run
 from narx.signals import Data, Floats, Mask, Signals, gather
 from narx.support.arguments import check_count
@@ -88,6 +88,9 @@ def prediction_interval(
     on its free run, are drawn in long blocks, which keeps their correlation, and the band is then
     centred on the run. It covers errors like the residuals, not those that new conditions bring.
 
+    With hidden signals or a disturbance nothing is drawn. The band is a normal one, and allows for
+    the disturbance, its `doubt`, the uncertain state, and how far the members of a mean disagree.
+
     Parameters
     ----------
     model : Model
@@ -101,7 +104,7 @@ def prediction_interval(
         known.
     residuals : array_like, optional
         The errors to draw from, such as `Validation.residuals` of another record. The default is
-        the model's one-step errors on `y`.
+        the model's one-step errors on `y`, or the `scale` of its disturbance if it has one.
     n_samples : int, optional
         The length of the run, for a model without inputs.
     n_runs : int, default 999
@@ -139,21 +142,11 @@ def prediction_interval(
             f"There is nothing to predict: no unknown output follows {lag} complete samples. Give "
             "a y that ends before u does, or set n_init to run free along a measured record."
         )
-    own = running.one_step_residuals(model, signals)
-    pool = own if residuals is None else gather(None, residuals, (), model.outputs).values
-    pool = _centred(pool)
-    block = 1 if _is_white(pool) else len(pool) // _N_BLOCKS
-    draws = _draws(pool, int(rows.sum()), block, np.random.default_rng(seed))
-    runs = _simulations(model, signals, rows, own, draws)
-    predicted, lower, upper = np.full((3, *own.shape), np.nan)
-    predicted[rows] = next(runs)
-    lower[rows], upper[rows] = _extremes(islice(runs, n_runs), int(tail * (n_runs + 1)))
-    if block > 1:
-        # Such errors did not all pass through the plant's nonlinearities, which would bias them.
-        radius = (upper - lower) / 2
-        is_finite = np.isfinite(radius) & np.isfinite(predicted)
-        lower[is_finite] = (predicted - radius)[is_finite]
-        upper[is_finite] = (predicted + radius)[is_finite]
+    given = None if residuals is None else gather(None, residuals, (), model.outputs).values
+    if model.has_state:
+        predicted, lower, upper = _normal_band(model, signals, rows, given, tail)
+    else:
+        predicted, lower, upper = _resampled_band(model, signals, rows, given, tail, n_runs, seed)
     if (unbounded := np.isinf(upper).any(axis=1)).any():
         message = (
             f"So many runs diverged that the band is infinite at "
@@ -163,15 +156,68 @@ def prediction_interval(
     return Interval(level=level, signals=signals, lower=lower, upper=upper, predicted=predicted)
 
 
-def _centred(residuals: Floats) -> Floats:
-    pool = residuals[~np.isnan(residuals).any(axis=1)]
+def _normal_band(
+    model: Model, signals: Signals, rows: Mask, residuals: Floats | None, tail: float
+) -> Floats:
+    """Return the run and its edges, from the variance of the state and the doubt of the model."""
+    from scipy.special import ndtri
+
+    own = model.disturbance if residuals is None else {}
+    scales = {}
+    if len(own) < len(model.outputs):
+        pool = running.one_step_residuals(model, signals) if residuals is None else residuals
+        sizes = np.sqrt(np.mean(_complete(pool) ** 2, axis=0)).tolist()
+        scales = {name: x for name, x in zip(model.outputs, sizes, strict=True) if name not in own}
+    run = observed.free_run(model, signals, rows, may_peek=False, noise=scales)
+    variances, members = run.variances.clip(min=0), iter(run.members.T)
+    for name, disturbance in model.disturbance.items():
+        variances[:, model.outputs.index(name)] += disturbance.doubt**2
+    for name, weights in model.members.items():
+        each, shares = np.array([next(members) for _ in weights]), np.array([*weights.values()])
+        variances[:, model.outputs.index(name)] += shares @ (each - shares @ each) ** 2
+    radius = -ndtri(tail) * np.sqrt(variances)
+    band = np.array([run.outputs, run.outputs - radius, run.outputs + radius])
+    is_lost = np.isnan(band[1])
+    band[1, is_lost], band[2, is_lost] = -np.inf, np.inf
+    return np.where(rows[:, None], band, np.nan)
+
+
+def _resampled_band(
+    model: Model,
+    signals: Signals,
+    rows: Mask,
+    residuals: Floats | None,
+    tail: float,
+    n_runs: int,
+    seed: int,
+) -> Floats:
+    """Return the run and its edges, from runs that are driven by resampled residuals."""
+    own = running.one_step_residuals(model, signals)
+    pool = _complete(own if residuals is None else residuals)
+    pool -= pool.mean(axis=0)
+    block = 1 if _is_white(pool) else len(pool) // _N_BLOCKS
+    draws = _draws(pool, int(rows.sum()), block, np.random.default_rng(seed))
+    runs = _simulations(model, signals, rows, own, draws)
+    predicted, lower, upper = band = np.full((3, *own.shape), np.nan)
+    predicted[rows] = next(runs)
+    lower[rows], upper[rows] = _extremes(islice(runs, n_runs), int(tail * (n_runs + 1)))
+    if block > 1:
+        # Such errors did not all pass through the plant's nonlinearities, which would bias them.
+        radius = (upper - lower) / 2
+        is_finite = np.isfinite(radius) & np.isfinite(predicted)
+        lower[is_finite] = (predicted - radius)[is_finite]
+        upper[is_finite] = (predicted + radius)[is_finite]
+    return band
+
+
+def _complete(residuals: Floats) -> Floats:
+    pool: Floats = residuals[~np.isnan(residuals).any(axis=1)]
     if len(pool) < _FEWEST_RESIDUALS:
         raise DataError(
             f"There are {len(pool)} residuals to draw from, and at least {_FEWEST_RESIDUALS} are "
             "needed. Give a longer y, or residuals=validate(model, u_train, y_train).residuals."
         )
-    centred: Floats = pool - pool.mean(axis=0)
-    return centred
+    return pool
 
 
 def _simulations(

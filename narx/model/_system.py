@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import attrs
@@ -47,11 +47,12 @@ class System:
     member_noise: Floats  # by sensor: the variance of the measured output about a member's
 
     @classmethod
-    def of(cls, model: Equations) -> Self:
-        """Encode a model that has a state."""
+    def of(cls, model: Equations, noise: Mapping[str, float] | None = None) -> Self:
+        """Encode a model that has a state, with any other sizes of the noise on its outputs."""
         equations, measured = model.equations, {name: name for name in model.outputs}
-        noise = {name: _noise(model, name) ** 2 for name in model.outputs}
-        shocks, pasts = dict(noise), {}
+        scales = {name: _noise(model, name, (noise or {}).get(name)) for name in model.outputs}
+        shocks = {name: scale**2 for name, scale in scales.items()}
+        scatter, pasts = dict(shocks), {}  # of an output about the plant's, as a variance
         for output, disturbance in model.disturbance.items():
             name = _unused(f"v {output}", [*equations, *model.inputs])
             equations[name] = {_bare(name, lag): w for lag, w in enumerate(disturbance.weights, 1)}
@@ -59,7 +60,7 @@ class System:
             equations[measured[output]] = {_bare(output, 0): 1.0, _bare(name, 0): 1.0}
             shocks[name] = shocks.pop(output)
             pasts[name] = shocks[name] * _autocovariance(disturbance)
-            noise[output] = pasts[name][0]
+            scatter[output] = pasts[name][0]
 
         names = tuple(equations)
         rings = _rings(names, [term for equation in equations.values() for term in equation])
@@ -68,9 +69,9 @@ class System:
             ring = slice(*rings[names.index(name) :][:2])
             covariance[ring, ring] = scipy.linalg.toeplitz(past)
 
-        spreads = {name: _spread(model, name, max(noise.values())) for name in model.hidden}
+        spreads = {name: _spread(model, name, max(scatter.values())) for name in model.hidden}
         for name in model.outputs:
-            spreads[name] = _UNKNOWN * max(_noise(model, name), math.sqrt(noise[name]) / 100)
+            spreads[name] = _UNKNOWN * max(scales[name], math.sqrt(scatter[name]) / 100)
         priors = np.array([spreads.get(name, 0.0) for name in names]) ** 2
         members = [(name, output) for output, each in model.members.items() for name in each]
         sensors = [(measured[output], output) for output in model.outputs] + members
@@ -86,7 +87,7 @@ class System:
             _KNOWN * priors,
             np.array([(names.index(s), model.outputs.index(y)) for s, y in sensors], dtype=np.intp),
         )
-        member_noise = [0.0] * len(model.outputs) + [noise[output] for _, output in members]
+        member_noise = [0.0] * len(model.outputs) + [scatter[output] for _, output in members]
         return cls(model, recursion, layout, priors, covariance, np.array(member_noise))
 
 
@@ -118,11 +119,13 @@ def _firsts(model: Equations) -> list[int]:
     return [max(term.max_lag for term in equation) for equation in model.equations.values()]
 
 
-def _noise(model: Equations, output: str) -> float:
+def _noise(model: Equations, output: str, scale: float | None) -> float:
     """Return the standard deviation of what enters an output afresh at each sample."""
     span = float(np.ptp(model.ranges.get(output, 0.0)))
-    if output in model.disturbance:
-        return max(model.disturbance[output].scale, _FINEST * span) or 1 / _UNKNOWN
+    if scale is None and output in model.disturbance:
+        scale = model.disturbance[output].scale
+    if scale is not None:
+        return max(scale, _FINEST * span) or _FINEST
     others = [each.scale for each in model.disturbance.values()]
     return _NOISE * span or max(others, default=0.0) or 1 / _UNKNOWN
 

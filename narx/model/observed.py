@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,19 +26,26 @@ class Observed(NamedTuple):
 
 
 def free_run(
-    system: System, signals: Signals, rows: Mask, *, may_peek: bool, with_variances: bool = False
+    model: Equations,
+    signals: Signals,
+    rows: Mask,
+    *,
+    may_peek: bool,
+    noise: Mapping[str, float] | None = None,
 ) -> Observed:
     """Predict each row from the outputs that were measured in unmarked rows before it.
 
     Where those are no more than the largest lag, `may_peek` fits the start to marked ones too.
+    Variances are computed only with `noise`, which maps any outputs to the standard deviation of
+    their one-step errors, in place of the model's own.
     """
-    model, lag = system.model, system.model.max_lag
+    system, lag = System.of(model, noise), model.max_lag
     predicted, variances = np.full((2, len(rows), len(system.member_noise)), np.nan)
     for stretch, inputs in _stretches(model, signals):
         measured, is_marked = signals.measured[stretch], rows[stretch].copy()
         is_marked[:lag] = False
         seen = np.where(is_marked[:, None], np.nan, measured)
-        n_seen = len(seen) if with_variances else max(n_measured(seen), lag)
+        n_seen = max(n_measured(seen), lag) if noise is None else len(seen)
         if may_peek and n_measured(seen[: is_marked.argmax()]) <= lag and is_marked.any():
             n_first = lag + min(N_FIRST, len(seen) // 4)
             observer = Observer(system, inputs, measured)
@@ -57,9 +64,9 @@ def free_run(
     return _observed(system, predicted, variances, is_run)
 
 
-def predict(system: System, signals: Signals, steps: int) -> Observed:
+def predict(model: Equations, signals: Signals, steps: int) -> Observed:
     """Predict each row from the outputs measured up to `steps` rows before it."""
-    model, lag = system.model, system.model.max_lag
+    system, lag = System.of(model), model.max_lag
     predicted = np.full((len(signals.values), len(system.member_noise)), np.nan)
     is_run = np.zeros(len(predicted), dtype=bool)
     for stretch, inputs in _stretches(model, signals):
@@ -67,7 +74,7 @@ def predict(system: System, signals: Signals, steps: int) -> Observed:
             continue
         measured = signals.measured[stretch][: len(inputs) - steps + 1]
         # A prediction may rest only on earlier outputs, so the start is fitted again as they come.
-        refits = [lag + n for n in (N_FIRST // 4, N_FIRST) if model.hidden]
+        refits = [lag + n for n in (starts.N_REVEALING, N_FIRST) if model.hidden]
         found = np.empty((len(measured), predicted.shape[1]))
         for start, stop in pairwise([0, *(n for n in refits if n < len(measured)), len(measured)]):
             observer = Observer(system, inputs, measured)
@@ -79,10 +86,10 @@ def predict(system: System, signals: Signals, steps: int) -> Observed:
     return _observed(system, predicted, np.nan * predicted, is_run)
 
 
-def at_the_end(system: System, signals: Signals, n_rows: int) -> Observer:
+def at_the_end(model: Equations, signals: Signals, n_rows: int) -> Observer:
     """Return the observer of the last stretch, once it has taken in the rows before `n_rows`."""
-    *_, (stretch, inputs) = _stretches(system.model, signals)
-    observer = Observer(system, inputs, signals.measured[stretch])
+    *_, (stretch, inputs) = _stretches(model, signals)
+    observer = Observer(System.of(model), inputs, signals.measured[stretch])
     observer.catch_up(inputs, signals.measured[stretch.start : n_rows])
     return observer
 

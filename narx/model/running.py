@@ -11,7 +11,6 @@ import attrs
 import numpy as np
 
 from narx.model import noise, observed, starts
-from narx.model._system import System
 from narx.model.accuracy import errors
 from narx.model.bounds import Bounds
 from narx.model.equations import Equations
@@ -104,7 +103,7 @@ def free_run(model: Equations, signals: Signals, rows: Mask, n_init: int | None 
     `max_lag` that any start needs, it looks at the first marked ones too, unless `n_init` is set.
     """
     if model.has_state:
-        found = observed.free_run(System.of(model), signals, rows, may_peek=n_init is None)
+        found = observed.free_run(model, signals, rows, may_peek=n_init is None)
         outputs = np.where(rows[:, None], found.outputs, signals.measured)
         return Run(signals, outputs, found.diverged)
     return _in_stretches(model, signals, rows, ~rows)
@@ -114,7 +113,7 @@ def forecast(model: Equations, signals: Signals, rows: Mask) -> Run:
     """Simulate the blank outputs in the marked rows. Every measured one is used, and kept."""
     is_blank = np.isnan(signals.measured)
     if model.has_state:
-        found = observed.free_run(System.of(model), signals, np.zeros_like(rows), may_peek=False)
+        found = observed.free_run(model, signals, np.zeros_like(rows), may_peek=False)
         is_wanted = rows | ~signals.rows_after(model.max_lag)
         run = Run(signals, found.outputs, found.diverged).only(is_wanted)
     else:
@@ -149,7 +148,7 @@ def _in_stretches(model: Equations, signals: Signals, rows: Mask, breaks: Mask) 
 def predict(model: Equations, signals: Signals, steps: int) -> Run:
     """Predict every row that has a past, from the outputs measured `steps` samples before it."""
     if model.has_state:
-        found = observed.predict(System.of(model), signals, steps)
+        found = observed.predict(model, signals, steps)
         return Run(signals, found.outputs, found.diverged)
     extended = noise.with_errors(model, signals)
     recursion = recursion_of(model, noise.equations(model).values(), extended.names)

@@ -13,6 +13,8 @@ from narx.support.arguments import check_count
 from narx.support.errors import Argument, DataError, Message, PythonOnly, about
 from narx.terms import Term
 
+N_REVEALING = 16  # outputs that it takes to reveal hidden signals, before a prediction is judged
+
 
 def check_n_init(n_init: int | None, lag: int) -> int:
     """Return the number of measured outputs to start from, by default the fewest possible."""
@@ -63,7 +65,8 @@ def _read_ahead(model: Equations, signals: Signals, steps: int) -> set[Sample]:
     """Return the measured samples on which a prediction rests."""
     own = _measured_reads(model)
     if model.hidden:
-        backs = range(min(steps, len(signals.values)))
+        backs = range(min(N_REVEALING + steps, len(signals.values)))
+        own.add((model.hidden[0], model.max_lag))
         return {(name, lag + back) for name, lag in own for back in backs}
     own |= {(name, lag + 1) for name, weights in model.noise.items() for lag in range(len(weights))}
     read, predicted = set(), {0}

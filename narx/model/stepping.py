@@ -14,7 +14,6 @@ from narx.model import noise, observed, running, starts
 from narx.model._adaptation import Adaptation, window_on
 from narx.model._beginnings import to_start
 from narx.model._observer import Observer
-from narx.model._system import System
 from narx.model.equations import Equations, M
 from narx.model.levels import one_sample
 from narx.model.program import kernels
@@ -53,7 +52,7 @@ class RunningModel(Generic[M]):
         self._has_measured = self._has_diverged = False
         if model.has_state:
             whole, _ = _going_on(model, past)
-            self._observer = observed.at_the_end(System.of(model), whole, whole.n_measured[0])
+            self._observer = observed.at_the_end(model, whole, whole.n_measured[0])
             self._recursion = self._observer.system.recursion
             return
         self._recursion = running.recursion_of(model, noise.equations(model).values(), past.names)

@@ -34,7 +34,7 @@ def kriged(y):
     plant = forced + X @ doubt @ X[seen].T @ inverse @ (y[seen] - forced[seen])
     gain = C[:, seen] @ inverse
     rest = X - gain @ X[seen]
-    variance = np.diag(C - gain @ C[seen] + rest @ doubt @ rest.T)
+    variance = np.diag(C - gain @ C[seen] + rest @ doubt @ rest.T).clip(min=0)
     return plant + gain @ (y[seen] - plant[seen]), variance
 
 
@@ -151,3 +151,16 @@ def test_a_forecast_stays_within_the_saturation():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_band_is_that_of_the_forecast_widened_by_the_doubt():
+    mean, variance = kriged(Y[:40])
+    for doubt in 0, 0.2:
+        model = attrs.evolve(MODEL, disturbance={"y": Disturbance(WEIGHTS, SCALE, doubt)})
+        band = narx.prediction_interval(model, U, Y[:40])
+        radius = 1.959964 * np.sqrt(variance + doubt**2)
+        assert_allclose(band.upper[40:], (mean + radius)[40:], atol=1e-5)
+        assert_allclose(band.lower[40:], (mean - radius)[40:], atol=1e-5)
+        assert np.isnan(band.lower[:40]).all()
+    wider = narx.prediction_interval(MODEL, U, Y[:40], residuals=np.tile([-0.1, 0.1], 10))
+    assert_allclose((wider.upper - mean)[40:], 2 * 1.959964 * np.sqrt(variance[40:]), atol=1e-5)

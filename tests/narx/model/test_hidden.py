@@ -137,3 +137,12 @@ def test_a_mean_runs_as_its_members_do_each_from_its_own_start():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_band_covers_the_noise_and_the_disagreement_of_members():
+    band = narx.prediction_interval(MODEL, U, Y + 0.1 * E, n_init=50)
+    assert np.median((band.upper - band.lower)[50:]) == pytest.approx(0.4, rel=0.15)
+    mean = mean_of([narx.Model(["u(k)"], [gain]) for gain in (1, 3)])
+    mean = attrs.evolve(mean, disturbance={"y": narx.Disturbance([], 0.5)})
+    band = narx.prediction_interval(mean, U, [])
+    assert_allclose(band.upper, 2 * U + 1.959964 * np.hypot(U, 0.5), atol=1e-5)

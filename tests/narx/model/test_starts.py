@@ -124,7 +124,7 @@ def test_a_level_stands_for_the_first_outputs():
     u = np.tile([1, 3], (4, 1))
     for level in PAIR.steady_state([1, 3]), [2, 5], {"b": 5, "a": 2}, pd.Series({"b": 5, "a": 2}):
         assert_allclose(PAIR.simulate(u, level), [[2, 5]] * 4)
-    assert PAIR.simulate(u, 0).tolist() == [[0, 0], [0, 0], [1, 3], [1, 3]]
+    assert PAIR.simulate(u, 0).tolist() == [[0, 0], [0, 0], [1, 3], [1, 4]]
 
 
 def test_without_first_outputs_a_run_starts_at_rest():
