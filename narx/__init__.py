@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from narx.terms import Factor as Factor
     from narx.terms import Term as Term
     from narx.writing.exporting import export as export
-    from narx.writing.exporting import to_control as to_control
     from narx.writing.reporting import report as report
+    from narx.writing.systems import to_control as to_control
 
 # Each name is imported on first use, so that `narx --help` waits for no numerical library.
 _HOMES = {
@@ -69,7 +69,7 @@ _HOMES = {
     "refine": "fitting.refinement",
     "report": "writing.reporting",
     "significance": "fitting.estimation",
-    "to_control": "writing.exporting",
+    "to_control": "writing.systems",
     "validate": "analysis.validation",
 }
 __all__ = list(_HOMES)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from narx.model import _beginnings, _file, operating, printing, running, starts
+from narx.model import _beginnings, _file, characteristics, operating, printing, running, starts
 from narx.model.equations import Disturbance, Equations, Intervals
 from narx.model.stepping import RunningModel
 from narx.signals import Data, Names
@@ -278,6 +278,40 @@ class Model(Equations):
         ([[0.5]], [[6.0]])
         """
         return operating.linearize(self, u, near)
+
+    def characteristics(self, u: Data = None, *, near: Data = None) -> Any:
+        """Return what a small step in each input does to each output, about a steady state.
+
+        Times are in seconds and frequencies in Hz, or in samples without a sampling period.
+
+        Parameters
+        ----------
+        u, near : optional
+            The operating point, as for `linearize`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each (output, input), with NaN for what does not apply. The columns are:
+
+            - ``gain``: the steady change per unit of input. It is infinite for an integrator.
+            - ``time_constant``: of the slowest mode that makes up 5% of the response or more.
+              It is negative if that mode grows.
+            - ``dead_time``: until the response sets off. An input at lag 1 has none.
+            - ``settling_time``: from the step until the response stays within 2% of its end.
+            - ``frequency``, ``damping``: the natural frequency and the damping ratio of the
+              strongest resonance.
+            - ``slope``: an integrator's steady change per unit of time and of input.
+
+        Examples
+        --------
+        >>> model = Model(["y(k-1)", "u(k-3)"], [0.9, 0.2], sampling_period=5)
+        >>> model.characteristics().loc["y", "u"].dropna().round(1).to_dict()
+        {'gain': 2.0, 'time_constant': 47.5, 'dead_time': 10.0, 'settling_time': 195.7}
+        """
+        system = operating.linearize(self, u, near)
+        found = characteristics.responses(system, self.outputs, self.inputs, starts.stride(self))
+        return characteristics.frame(found)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, exactly, to a JSON file that `load` reads."""

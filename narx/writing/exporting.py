@@ -1,19 +1,12 @@
-"""A model for use elsewhere: as LaTeX, Python or C, or as a python-control system."""
+"""A model for use elsewhere: as LaTeX, Python or C."""
 
 from __future__ import annotations
 
 import re
-from typing import Any, Literal
-
-import numpy as np
+from typing import Literal
 
 from narx.model import Model, check_model
-from narx.model.bounds import Bounds
-from narx.model.recursion import Recursion
-from narx.model.starts import samples_read
-from narx.signals import Floats
 from narx.support.errors import about
-from narx.terms import Factor
 from narx.writing import _code, _latex
 
 
@@ -53,64 +46,3 @@ def export(model: Model, language: Literal["latex", "python", "c"], *, name: str
     if language == "c":
         return _code.c(model, name)
     raise ValueError(about("language", f"must be 'latex', 'python' or 'c', not {language!r}."))
-
-
-def to_control(model: Model) -> Any:
-    """Return a model as a discrete-time nonlinear system of python-control.
-
-    Parameters
-    ----------
-    model : Model
-
-    Returns
-    -------
-    control.NonlinearIOSystem
-        Its states are the past samples, with labels such as ``"y(k-1)"``: outputs first, and each
-        signal from lag 1 to the largest that is read. Its ``dt`` is the sampling period, or True
-        without one. A "." in a name, which python-control forbids, becomes "_".
-
-    Examples
-    --------
-    >>> to_control(Model(["y(k-2)", "u(k-1)^2"], [0.5, 1.0])).state_labels
-    ['y(k-1)', 'y(k-2)', 'u(k-1)']
-    """
-    check_model(model)
-    try:
-        import control
-    except ImportError as error:
-        raise ImportError(
-            'This needs python-control. Run `pip install ".[control]"` in the clone.'
-        ) from error
-
-    names = model.outputs + model.inputs
-    n_outputs = len(model.outputs)
-    labels = [name.replace(".", "_") for name in names]
-    if len(set(labels)) < len(labels):
-        raise ValueError(f"The signals {names} differ only in '.' and '_'. Rename one.")
-    read = samples_read(model.terms)
-    depths = [max((lag for signal, lag in read if signal == name), default=0) for name in names]
-    states = [(lag, i) for i, depth in enumerate(depths) for lag in range(1, depth + 1)]
-    lags, channels = np.array(states, dtype=np.intp).reshape(-1, 2).T
-    recursion = Recursion.of(list(model.equations.values()), names, Bounds.of(model), np.inf)
-    is_now = np.arange(model.max_lag + 1) == model.max_lag
-
-    def window(x: Floats, u: Floats) -> Floats:
-        values = np.zeros((len(is_now), len(names)))
-        values[-1 - lags, channels] = x
-        values[-1, n_outputs:] = u
-        return recursion.run(values, is_now)[0]
-
-    def update(t: float, x: Floats, u: Floats, params: object) -> Floats:
-        return window(x, u)[-lags, channels]
-
-    def output(t: float, x: Floats, u: Floats, params: object) -> Floats:
-        return window(x, u)[-1, :n_outputs]
-
-    return control.NonlinearIOSystem(
-        update if states else None,
-        output,
-        inputs=labels[n_outputs:],
-        outputs=labels[:n_outputs],
-        states=[str(Factor(labels[i], lag)) for lag, i in states] or None,
-        dt=model.sampling_period or True,
-    )

@@ -1,82 +1,13 @@
 import ctypes
 import shutil
 import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 import narx
 from narx import Factor, Term, terms
-
-ODD = [
-    "a b",
-    "\"q'",
-    "<b>",
-    "*/ x /*",
-    "??/",
-    "back\\",
-    "two\nlines\r",
-    "=1+1",
-    "débit θ",
-    "{$%_#&^~}",
-]
-
-
-def odd_model():
-    output, *inputs = ODD
-    lagged = [Term((Factor(name, 1),)) for name in ODD]
-    return narx.Model(lagged, np.linspace(-0.5, 0.5, len(ODD)), outputs=[output], inputs=inputs)
-
-
-FUNCTIONS = ["abs", "sign", "sqrt", "tanh", "sin", "cos"]
-MODELS = {
-    "polynomial": narx.Model(
-        ["1", "y(k-1)", "y(k-2)*u(k-3)^2", "u(k)^3"], [1e-7, -0.5, 1 / 3, 2], sampling_period=0.25
-    ),
-    "functions": narx.Model(
-        [f"{f}({x})" for f in FUNCTIONS for x in ("u(k)", "y(k-1) - u(k-2)")]
-        + ["(y(k-1) - y(k-2))^2", "sign(u(k-1) - u(k-1))"],
-        np.linspace(-0.1, 0.12, 14),
-    ),
-    "several signals": narx.Model(
-        ["p(k-1)", "a(k)*q(k-2)", "c(k-1)^2", "p(k-1)*b(k-3)", "q(k-1)"],
-        [0.5, 0.3, 1.0, -0.4, 0.2],
-        outputs=["p", "q"],
-        targets=["p", "p", "q", "q", "p"],
-    ),
-    "no input": narx.Model(["y(k-1)", "y(k-1)^2"], [3.2, -3.2]),
-    "chaotic cubic": narx.Model(["y(k-1)", "y(k-1)^3"], [2.59, -2.59]),
-    "chaotic quintic": narx.Model(["y(k-1)", "y(k-1)^3", "y(k-1)^5"], [4.9, -19.6, 15.68]),
-    "unused input": narx.Model(["y(k-1)"], [0.9], inputs=["u"]),
-    "static": narx.Model(["u(k)^2"], [2.0]),
-    "noise": narx.Model(["y(k-1)", "u(k-1)"], [0.5, 1.0], noise={"y": [0.3, 0.1]}),
-    "hinges and bounds": narx.Model(
-        [
-            "y(k-1)",
-            "u(k)",
-            "(y(k-1) - 0.3)*(u(k-1) + 0.1)^2",
-            "max(u(k) - 0.2, 0)",
-            "min(y(k-1) - y(k-2) + 0.05, 0)*(u(k-1) + 0.1)",
-            "sin(y(k-2) - 1e-05)",
-        ],
-        [0.5, 1.0, -0.7, 2.0, 0.4, 0.1],
-        bounds={"y": (-0.5, 1.0), "u": (-0.6, 0.7)},
-        change_bounds={"y": (-0.4, 0.4)},
-    ),
-    "saturation": narx.Model(["y(k-1)", "u(k-1)"], [0.9, 1.0], saturation={"y": (-0.5, 1.0)}),
-    "odd names": odd_model(),
-}
-every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
-N = 200
-
-
-def free_run(model):
-    """Inputs and the output, each with a column for each signal."""
-    rng = np.random.default_rng(0)
-    u = rng.uniform(-1, 1, (N, len(model.inputs)))
-    y_init = rng.uniform(0, 1, (model.max_lag, len(model.outputs)))
-    return u, model.simulate(u if model.inputs else None, y_init, n_samples=N)
+from tests.narx.writing.models import MODELS, N, every_model, free_run, odd_model
 
 
 @every_model
@@ -170,35 +101,6 @@ def test_latex_compiles_and_fits_the_page(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stdout
     assert b"Overfull" not in done.stdout
-
-
-@every_model
-def test_control_simulates_alike(model):
-    control = pytest.importorskip("control")
-    system, (u, y), lag = narx.to_control(model), free_run(model), model.max_lag
-    columns = dict(zip(model.outputs + model.inputs, np.c_[y, u].T, strict=True))
-    states = [Term.parse(label).factors[0] for label in system.state_labels]
-    x0 = [columns[state.signal][lag - state.lag] for state in states]
-    times = np.arange(N - lag) * (model.sampling_period or 1)
-    inputs = u[lag:].T if model.inputs else 0
-    response = control.input_output_response(system, times, inputs, x0 or 0, squeeze=False)
-    np.testing.assert_allclose(response.outputs.T, y[lag:], rtol=1e-12, atol=1e-12)
-    assert system.dt == (model.sampling_period or True)
-    assert (system.input_labels, system.output_labels) == ([*model.inputs], [*model.outputs])
-
-
-def test_control_linearises_to_the_right_poles_and_gain():
-    pytest.importorskip("control")
-    model = narx.Model(["y(k-1)", "y(k-2)", '"run.u"(k-1)', "y(k-1)^3"], [0.9, -0.2, 0.6, 5])
-    linear = narx.to_control(model).linearize(np.zeros(3), 0)
-    np.testing.assert_allclose(sorted(linear.poles().real), [0, 0.4, 0.5], atol=1e-6)
-    assert linear.dcgain() == pytest.approx(2)
-
-
-def test_a_missing_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "control", None)
-    with pytest.raises(ImportError, match=r'pip install "\.\[control\]"'):
-        narx.to_control(MODELS["static"])
 
 
 def test_bad_requests():

@@ -1,0 +1,217 @@
+"""Linear systems in discrete time: their minimal, reduced and continuous forms.
+
+python-control leaves these to Slycot, which has no wheels for most platforms.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from narx.signals import Floats, Mask
+
+MARGINAL = 1e-7  # a pole this near the unit circle is on it: rounding splits a double one so far
+_DEPENDENT = 1e-10  # the share of a direction that is new, below which it is rounding
+_NEARLY_ZERO = 1e-3  # a pole that is gone within a sample
+_N_TIMES = 4096  # at which a step response is taken
+
+
+class Linear(NamedTuple):
+    """x(k+1) = A x(k) + B u(k), and y(k) = C x(k) + D u(k)."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+
+    @classmethod
+    def of(cls, system: Any) -> Linear:
+        """Return the matrices of a state-space system of SciPy."""
+        return cls(system.A, system.B, system.C, system.D)
+
+    def pair(self, row: int, column: int) -> Linear:
+        """Return the system from one input to one output."""
+        return Linear(self.A, self.B[:, [column]], self.C[[row]], self.D[[row]][:, [column]])
+
+    def poles(self) -> np.ndarray:
+        """Return the eigenvalues of A, as complex numbers."""
+        return np.linalg.eigvals(self.A).astype(complex)
+
+    def transfer(self, z: complex) -> np.ndarray:
+        """Return the transfer function at a point of the z-plane."""
+        return np.asarray(
+            self.D + self.C @ np.linalg.solve(z * np.eye(len(self.A)) - self.A, self.B)
+        )
+
+    def scaled(self, inputs: Floats) -> Linear:
+        """Return the system with each input's effect multiplied."""
+        return self._replace(B=self.B * inputs, D=self.D * inputs)
+
+    def projected(self, left: Floats, right: Floats) -> Linear:
+        """Return the system in the states ``left @ x``, where ``left @ right`` is the identity."""
+        return Linear(left @ self.A @ right, left @ self.B, self.C @ right, self.D)
+
+    def every(self, n: int) -> Linear:
+        """Return the system as seen at every n-th sample, with the input held in between."""
+        return self._from_joint(np.linalg.matrix_power(self._joint(), n))
+
+    def steps(self) -> Floats:
+        """Return the responses to unit steps, of shape (n_times, n_outputs, n_inputs)."""
+        power, seen = self._joint(), np.hstack([self.C, self.D])[None]
+        with np.errstate(all="ignore"):  # an unstable one overflows
+            while len(seen) < _N_TIMES:
+                seen, power = np.concatenate([seen, seen @ power]), power @ power
+        return seen[:, :, len(self.A) :]
+
+    def horizon(self) -> int:
+        """Return a number of samples in which the responses settle, or else show that they grow."""
+        rates = np.log(np.abs(self.poles()).clip(1e-300))
+        if (rates > MARGINAL).any():
+            return len(self.A) + 3 + math.ceil(3 / rates.max())
+        slowest = rates[rates < -MARGINAL].max(initial=-1.0)
+        return len(self.A) + 3 + math.ceil(-15 / slowest)
+
+    def spacing(self) -> int:
+        """Return the n for which ``every(n).steps()`` covers the horizon."""
+        return math.ceil(self.horizon() / _N_TIMES)
+
+    def continuous(self) -> tuple[Linear, Linear]:
+        """Return the continuous system that has these samples under a held input, and its own.
+
+        Time is in samples. A pole at 0, as a delay has, or on the negative axis has no logarithm.
+        Then the trapezoidal rule stands in, which makes each sample of delay a Padé approximant.
+        """
+        joint, poles = self._joint(), self.poles()
+        identity = np.eye(len(joint))
+        if np.any(np.abs(poles - np.minimum(poles.real, 0)) < _NEARLY_ZERO):
+            rates = 2 * np.linalg.solve(joint + identity, joint - identity)
+        else:
+            rates = linalg.logm(joint).real
+        return self._from_joint(rates), self._from_joint(linalg.expm(rates))
+
+    def _joint(self) -> Floats:
+        """Return the matrix that moves the states and a constant input on together."""
+        n, m = self.B.shape
+        return np.vstack([np.hstack([self.A, self.B]), np.eye(m, n + m, k=n)])
+
+    def _from_joint(self, joint: Floats) -> Linear:
+        n = len(self.A)
+        return Linear(joint[:n, :n], joint[:n, n:], self.C, self.D)
+
+
+def minimal(system: Linear) -> Linear:
+    """Return the system without the states that no input moves, or no output shows.
+
+    The other states are mixed only if they must be, so that a delay's poles stay exactly at 0.
+    """
+    A, B, C, _ = system
+    is_linked = _linked(A, B) & _linked(A.T, C.T)
+    kept = np.eye(len(A))[is_linked]
+    system = system.projected(kept, kept.T)
+    scales = _scales(system)
+    even = system.projected(np.diag(1 / scales), np.diag(scales))
+    moved = _reachable(even.A, even.B)
+    if moved.shape[1] < len(even.A):
+        even = even.projected(moved.T, moved)
+    shown = _reachable(even.A.T, even.C.T)
+    if shown.shape[1] < len(even.A):
+        even = even.projected(shown.T, shown)
+    return even if len(even.A) < len(system.A) else system
+
+
+def _linked(A: Floats, B: Floats) -> Mask:
+    """Mark the states to which a chain of nonzero entries leads from an input."""
+    is_linked = np.asarray(B.any(axis=1))
+    for _ in A:
+        is_linked |= A[:, is_linked].any(axis=1)
+    return is_linked
+
+
+def _scales(system: Linear) -> Floats:
+    """Return how far each state moves soon after a pulse, so that units decide no rank."""
+    A, moved = np.abs(system.A), np.abs(system.B)
+    scales = np.zeros(len(A))
+    for _ in A:
+        scales = np.where(scales > 0, scales, moved.max(axis=1))
+        moved = A @ np.minimum(moved, scales[:, None])
+    return np.where(scales > 0, scales, 1.0)
+
+
+def _reachable(A: Floats, B: Floats) -> Floats:
+    """Return an orthonormal basis of the columns of B, AB, A²B and so on."""
+    basis = np.empty((len(A), 0))
+    waiting = [column / np.linalg.norm(column) for column in B.T if column.any()]
+    while waiting and basis.shape[1] < len(A):
+        new = waiting.pop(0)
+        for _ in range(2):  # once leaves too much rounding
+            new = new - basis @ (basis.T @ new)
+        if np.linalg.norm(new) > _DEPENDENT:
+            basis = np.column_stack([basis, new / np.linalg.norm(new)])
+            waiting.append(A @ basis[:, -1])
+    return basis
+
+
+def n_lasting(system: Linear) -> int:
+    """Return the number of modes that do not die away."""
+    return int(np.sum(np.abs(system.poles()) >= 1 - MARGINAL))
+
+
+def reduced(system: Linear, order: int) -> Linear:
+    """Return at most `order` states, by balancing them and letting the weakest settle at once.
+
+    That keeps the steady gain. Modes that do not die away are kept as they are. Outputs count
+    alike, whatever their units.
+    """
+    lasting, fading = _split(system)
+    sizes = np.linalg.norm(fading.C @ _gramian_root(fading.A, fading.B), axis=1)
+    A, B, C, D = _balanced(fading, 1 / np.where(sizes > 0, sizes, 1.0))
+    n = min(order - len(lasting.A), len(A))
+    settled = np.linalg.solve(np.eye(len(A) - n) - A[n:, n:], np.hstack([A[n:, :n], B[n:]]))
+    return Linear(
+        linalg.block_diag(lasting.A, A[:n, :n] + A[:n, n:] @ settled[:, :n]),
+        np.vstack([lasting.B, B[:n] + A[:n, n:] @ settled[:, n:]]),
+        np.hstack([lasting.C, C[:, :n] + C[:, n:] @ settled[:, :n]]),
+        D + C[:, n:] @ settled[:, n:],
+    )
+
+
+def _split(system: Linear) -> tuple[Linear, Linear]:
+    """Return the modes that last and those that fade, as two systems that add up."""
+    T, Z, n = linalg.schur(system.A, sort=lambda re, im: math.hypot(re, im) >= 1 - MARGINAL)
+    coupling = np.zeros((n, len(T) - n))
+    if coupling.size:
+        coupling = linalg.solve_sylvester(T[:n, :n], -T[n:, n:], -T[:n, n:])
+    first, rest = Z[:, :n], Z[:, n:]
+    lasting = system.projected(first.T - coupling @ rest.T, first)
+    return lasting, system.projected(rest.T, rest + first @ coupling)
+
+
+def _balanced(system: Linear, weights: Floats) -> Linear:
+    """Return a stable system in states that are each as easy to move as to see, strongest first."""
+    moved = _gramian_root(system.A, system.B)
+    shown = _gramian_root(system.A.T, system.C.T * weights)
+    left, strengths, right = np.linalg.svd(shown.T @ moved, full_matrices=False)
+    n = np.sum(strengths > _DEPENDENT * strengths.max(initial=0.0))
+    roots = np.sqrt(strengths[:n])
+    return system.projected((shown @ left[:, :n] / roots).T, moved @ right[:n].T / roots)
+
+
+def _gramian_root(A: Floats, B: Floats) -> Floats:
+    """Return R with R Rᵀ = Σ Aᵏ B Bᵀ (Aᵀ)ᵏ. Each round doubles the terms, and squares nothing."""
+    for _ in range(32):  # enough for any pole that is not marginal
+        B, A = np.linalg.qr(np.hstack([B, A @ B]).T, mode="r").T, A @ A
+    return B
+
+
+def step_error(system: Linear, other: Linear) -> float:
+    """Return the widest gap between their step responses, as a share of that output's largest."""
+    spacing, horizon = system.spacing(), system.horizon()
+    true, near = (
+        np.concatenate([each.steps()[:horizon], each.every(spacing).steps()[: horizon // spacing]])
+        for each in (system, other)
+    )
+    gaps, peaks = (np.abs(responses).max(axis=(0, 2)) for responses in (near - true, true))
+    return float(np.max(gaps / np.where(peaks > 0, peaks, 1.0)))
