@@ -5,14 +5,14 @@ from __future__ import annotations
 import html
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.model import Model, printing
+from narx.model import Model, characteristics, printing
 from narx.model.running import free_run
 from narx.model.starts import usable_rows
 from narx.one_step import Estimate, tabulate
@@ -117,42 +117,48 @@ class Fit:
         rmse, _ = free_run(self.model, self.signals, rows).errors(rows)
         return rmse
 
-    def _shows_table(self, output: str) -> bool:
-        """Say no for terms that were chosen on the free run: one-step statistics misjudge them."""
-        return not scores_are_errors(self.choices[output])
-
-    def _notes(self, output: str) -> list[str]:
-        choice, rmse = self.choices[output], self.rmse[output]
-        error = f"{rmse:.4g}" if rmse < np.inf else "infinite, since the model diverges"
-        notes = [
-            f"Size: {choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}"
-        ]
-        if self._shows_table(output):
-            explained = sum(row.err for row in self.table if row.output == output)
-            notes.append(f"Sum of ERR: J = {explained:.6g}")
-        notes += [f"Free-run RMSE of {output} on the training data: {error}", *trust(choice)]
-        return notes if choice.search.finished else ["The search was cut short.", *notes]
-
     def __str__(self) -> str:
-        lines = [str(self.model)]
+        lines = [*map(printing.paragraph, opening(self))]
         for output in self.choices:
+            lines += ["", printing.paragraph(f"Output {output}")]
+            lines += [printing.paragraph(sentence, "  ") for sentence in self._notes(output)]
             if self._shows_table(output):
                 lines += ["", *_aligned(cells(self, output))]
-            lines += ["", *map(printing.paragraph, self._notes(output))]
-        return "\n".join([*lines, printing.paragraph(self.refinement)])
+            lines += ["", *printing.equation_lines(self.model, output)]
+        if len(self.choices) > 1:
+            lines.append("")
+        lines += map(printing.paragraph, [*printing.legend(self.model), self.refinement])
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r}>"
 
     def _repr_html_(self) -> str:
-        parts = [self.model._repr_html_()]
+        parts = [_element("p", sentence) for sentence in opening(self)]
         for output in self.choices:
+            notes = "".join(_element("li", sentence) for sentence in self._notes(output))
+            parts += [_element("h4", f"Output {output}"), f"<ul>{notes}</ul>"]
             if self._shows_table(output):
                 head, *body = cells(self, output)
                 rows = [_html_row("th", head), *(_html_row("td", row) for row in body)]
                 parts.append(f"<table>{''.join(rows)}</table>")
-            parts += [f"<p>{html.escape(note)}</p>" for note in self._notes(output)]
-        return "\n".join([*parts, f"<p>{self.refinement}</p>"])
+        return "\n".join([*parts, self.model._repr_html_(), _element("p", self.refinement)])
+
+    def _shows_table(self, output: str) -> bool:
+        """Say no for terms that were chosen on the free run: one-step statistics misjudge them."""
+        return not scores_are_errors(self.choices[output])
+
+    def _notes(self, output: str) -> Iterator[str]:
+        choice, rmse = self.choices[output], self.rmse[output]
+        error = f"{rmse:.4g}" if rmse < np.inf else "infinite, since the model diverges"
+        yield from held_back(choice)
+        yield f"Free-run RMSE on the training data: {error}."
+        yield from behaviour(self, output)
+        yield from own_findings(self, output)
+        yield f"Size: {size(choice)}"
+        if self._shows_table(output):
+            explained = sum(row.err for row in self.table if row.output == output)
+            yield f"Sum of ERR: J = {explained:.6g}."
 
 
 def smallest_plausible(curve: Mapping[int, float]) -> int:
@@ -176,15 +182,58 @@ def favoured(choice: Choice) -> dict[str, int]:
     return sizes
 
 
-def trust(choice: Choice) -> list[str]:
-    """Return the sentences that say how far to trust a model of `auto`."""
-    if not choice.held_back:
-        return list(choice.findings)
-    errors = (
-        "Free-run RMSE on held-back data: {model:.4g}, against {linear:.4g} for the best linear "
-        "model and {constant:.4g} for a constant."
-    )
-    return [errors.format(**choice.held_back), *choice.findings]
+def title(model: Model) -> str:
+    """Return what the model is of."""
+    inputs = f" from {', '.join(model.inputs)}" if model.inputs else ""
+    return f"NARX model of {', '.join(model.outputs)}{inputs}"
+
+
+def opening(fit: Fit) -> Iterator[str]:
+    """Yield the title, and what holds for every output."""
+    period = fit.model.sampling_period
+    yield title(fit.model) + (f", sampled every {period:.6g} s" if period else "")
+    yield from shared_findings(fit)
+
+
+def shared_findings(fit: Fit) -> list[str]:
+    """Return what is said once, for the whole fit."""
+    cut = "The search was cut short, and this is the best model that it had found."
+    first, *others = (choice.findings for choice in fit.choices.values())
+    shared = [each for each in first if others and all(each in other for other in others)]
+    return [cut] * (not fit.finished) + [f"For each output: {each}" for each in shared]
+
+
+def own_findings(fit: Fit, output: str) -> list[str]:
+    """Return the other findings on one output."""
+    shared = shared_findings(fit)
+    findings = fit.choices[output].findings
+    return [each for each in findings if f"For each output: {each}" not in shared]
+
+
+def size(choice: Choice) -> str:
+    """Return the number of terms, and why."""
+    return f"{choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}"
+
+
+def held_back(choice: Choice) -> Iterator[str]:
+    """Yield the error to expect of a model of `auto`."""
+    if errors := choice.held_back:
+        folds, spread = choice.fold_errors, ""
+        if len(folds) > 1:
+            spread = f" ({min(folds):.3g} to {max(folds):.3g} over {len(folds)} folds)"
+        yield (
+            f"Free-run RMSE on held-back data: {errors['model']:.4g}{spread}, against "
+            f"{errors['linear']:.4g} for the best linear model and {errors['constant']:.4g} for a "
+            "constant."
+        )
+
+
+def behaviour(fit: Fit, output: str) -> Iterator[str]:
+    """Yield the characteristics of a model of `auto` about its mean inputs, one input at a time."""
+    model, choice = fit.model, fit.choices[output]
+    if choice.held_back:
+        means = np.nanmean(fit.signals.values[:, len(model.outputs) :], axis=0)
+        yield from characteristics.sentences(model, choice.fold_models, means, output)
 
 
 def cells(fit: Fit, output: str) -> list[list[str]]:
@@ -198,9 +247,9 @@ def cells(fit: Fit, output: str) -> list[list[str]]:
     }
     if not fit.refined:
         del columns["least squares"]
-    centres = printing.centres(fit.model)
+    notation = printing.Notation.of(fit.model)
     rows = [
-        [printing.short(row.term, centres), *(cell.format(row) for cell in columns.values())]
+        [notation.term(row.term), *(cell.format(row) for cell in columns.values())]
         for row in fit.table
         if row.output == output
     ]
@@ -213,5 +262,8 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 
 
 def _html_row(tag: str, row: list[str]) -> str:
-    content = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-    return f"<tr>{content}</tr>"
+    return f"<tr>{''.join(_element(tag, cell) for cell in row)}</tr>"
+
+
+def _element(tag: str, text: str) -> str:
+    return f"<{tag}>{html.escape(text)}</{tag}>"

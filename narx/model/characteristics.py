@@ -1,138 +1,109 @@
-"""What a small step in each input does to each output: gain, time constant, dead time and so on."""
+"""What a small step in each input does to each output, as a table and in words."""
 
 from __future__ import annotations
 
-import cmath
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+import attrs
 
-from narx.model.linear import MARGINAL, Linear, minimal, n_lasting
+from narx.model import operating
+from narx.model._step_response import Response, response
+from narx.model.linear import Linear, minimal
+from narx.model.starts import stride
 from narx.signals import Floats
+from narx.support.errors import ExtrapolationWarning
+from narx.support.silence import ignoring
 
-_SETTLED = 0.02  # of the response's greatest distance from its end
-_STIRRED = 0.02  # of its peak: by then it has surely begun
-_ABRUPT = 8  # times the rise of the sample before. A lag of third order starts with 7.
-_NOTABLE = 0.05  # of the peak, the least amplitude of a mode that counts
-_RESONANT = math.sqrt(0.5)  # the damping below which the gain has a peak
-
-
-class Response(NamedTuple):
-    """The figures of one step response. `Model.characteristics` says what they mean."""
-
-    gain: float
-    time_constant: float = math.nan
-    dead_time: float = math.nan
-    settling_time: float = math.nan
-    frequency: float = math.nan
-    damping: float = math.nan
-    slope: float = math.nan
+if TYPE_CHECKING:
+    from narx.model.model import Model
 
 
-def responses(
-    system: Any, outputs: Sequence[str], inputs: Sequence[str], stride: int
-) -> dict[tuple[str, str], Response]:
-    """Return those of a linearised model by output and input. It has every `stride`-th output."""
-    whole, period = Linear.of(system).every(stride), system.dt * stride
-    return {
-        (output, name): _response(minimal(whole.pair(i, j)), period)
-        for i, output in enumerate(outputs)
-        for j, name in enumerate(inputs)
-    }
-
-
-def frame(found: dict[tuple[str, str], Response]) -> Any:
+def frame(model: Model, linearised: Any) -> Any:
     """Return what `Model.characteristics` does."""
     import pandas as pd
 
-    index = pd.MultiIndex.from_tuples(found, names=["output", "input"])
-    return pd.DataFrame(list(found.values()), index=index)
+    rows = [
+        {"output": output, "input": name, **attrs.asdict(figures)}
+        for output in model.outputs
+        for name, figures in _responses(model, linearised, output).items()
+    ]
+    return pd.DataFrame(rows).set_index(["output", "input"])
 
 
-def _response(system: Linear, period: float) -> Response:
-    """Return the figures of a minimal system with one input and one output."""
-    if not len(system.A) and not system.D.any():
-        return Response(0.0)
-    spacing, horizon = system.spacing(), system.horizon()
-    whole = system.every(spacing).steps().ravel()[: horizon // spacing + 1]
-    peak = float(np.abs(whole).max())
-    dead_time = _dead_time(system.steps().ravel()[: horizon + 1], peak)
-    if np.any(np.abs(system.poles() - 1) < MARGINAL):
-        rate = _response(_rate(system), period)
-        return rate._replace(
-            gain=math.copysign(math.inf, rate.gain),
-            dead_time=dead_time * period,
-            settling_time=math.inf,
-            slope=rate.gain / period,
-        )
+def sentences(model: Model, folds: Sequence[Model], inputs: Floats, output: str) -> Iterator[str]:
+    """Yield an output's characteristics about some inputs, with their range over other models."""
+    point = dict(zip(model.inputs, inputs, strict=True))
+    names = [name for name in model.inputs if name in causes(model, output)]
+    if not names:
+        return
+    own, *others = (_about(each, point, output) for each in (model, *folds))
+    where = ", ".join(f"{name} = {point[name]:.4g}" for name in names)
+    if not own:
+        yield f"No gain or time constant is given: no stable steady state was found at {where}."
+        return
+    ranges = ", with the range over the folds in brackets" if any(others) else ""
+    yield f"Small steps about {where}{ranges}:"
+    for name in names:
+        rest = [other[name] for other in others if name in other]
+        yield f"From {name}: {_described(own[name], rest, bool(model.sampling_period))}."
+    if n_lost := others.count({}):
+        yield f"In {n_lost} of {len(others)} folds, no stable steady state was found there."
 
-    gain = float(system.transfer(1.0).real.item())
-    modes = _modes(system, dead_time, peak)
-    if modes:
-        slowest = max(mode.real for mode in modes)
-        time_constant = -1 / slowest if abs(slowest) > MARGINAL else math.inf
-    else:  # only past inputs shape it
-        time_constant = spacing * np.argmax(np.abs(whole) > (1 - 1 / math.e) * peak) - dead_time
-    settling = math.inf if n_lasting(system) else _settling(np.abs(whole - gain)) * spacing
-    found = Response(
-        gain,
-        time_constant=float(time_constant * period),
-        dead_time=dead_time * period,
-        settling_time=max(settling, dead_time) * period,
-    )
-    for mode in modes:
-        if 0 < mode.imag < math.pi and (damping := -mode.real / abs(mode)) < _RESONANT:
-            return found._replace(frequency=abs(mode) / (2 * math.pi * period), damping=damping)
+
+def causes(model: Model, output: str) -> set[str]:
+    """Return the signals that reach an output, directly or through other equations."""
+    equations, found, new = model.equations, set[str](), {output}
+    while new:
+        found |= new
+        new = {x for name in new for term in equations.get(name, ()) for x in term.signals} - found
     return found
 
 
-def _rate(system: Linear) -> Linear:
-    """Return the system whose output is an integrating one's change per sample."""
-    A, B, C, _ = system
-    return minimal(Linear(A, B, C @ A - C, C @ B))
+def _about(model: Model, point: Mapping[str, float], output: str) -> dict[str, Response]:
+    """Return the responses there, or none without a steady state."""
+    try:
+        with ignoring(ExtrapolationWarning):  # a fold may not have been there
+            linearised = operating.linearize(model, point, None)
+    except ValueError:
+        return {}
+    return _responses(model, linearised, output)
 
 
-def _modes(system: Linear, dead_time: float, peak: float) -> list[complex]:
-    """Return the logarithms of the poles that show in the step response, strongest first."""
-    amplitudes = {}
-    for pole in system.poles():
-        if pole.imag >= 0 and abs(pole) > MARGINAL:
-            # The residue, taken just beside the pole, where it is finite for a double one too.
-            gap = 1e-4 * abs(pole) * abs(1 - pole)
-            residue = gap * system.transfer(pole + gap).item() / (pole - 1)
-            amplitude = abs(residue) * abs(pole) ** dead_time * (2 if pole.imag else 1)
-            if amplitude >= _NOTABLE * peak or abs(pole) >= 1 - MARGINAL:
-                amplitudes[cmath.log(pole)] = amplitude
-    return sorted(amplitudes, key=amplitudes.__getitem__, reverse=True)
+def _responses(model: Model, linearised: Any, output: str) -> dict[str, Response]:
+    """Return one output's response to each input."""
+    step, row = stride(model), model.outputs.index(output)
+    system = Linear.of(linearised).every(step)  # as a slow sensor sees it
+    return {
+        name: response(minimal(system.pair(row, column)), step * linearised.dt)
+        for column, name in enumerate(model.inputs)
+    }
 
 
-def _dead_time(response: Floats, peak: float) -> float:
-    """Return how many samples pass before a step response sets off.
+def _described(own: Response, others: Sequence[Response], has_period: bool) -> str:
+    """Return the figures in words, each with the range that it has in the other responses."""
+    if not own.gain and math.isnan(own.dead_time):
+        return "no effect"
+    time, rate = (" s", "second") if has_period else (" samples", "sample")
+    wordings = {
+        "slope": f"integrates, with a slope of %s per {rate}",
+        "gain": "gain %s",
+        "time_constant": f"time constant %s{time}",
+        "dead_time": f"dead time %s{time}",
+        "settling_time": f"settling time %s{time}",
+        "frequency": "resonance at %s " + ("Hz" if has_period else "cycles per sample"),
+        "damping": "damping %s",
+    }
+    parts = ["unstable"] if own.time_constant < 0 else []
+    for figure, wording in wordings.items():
+        if math.isfinite(value := getattr(own, figure)):
+            values = [x for other in others if not math.isnan(x := getattr(other, figure))]
+            ends = {_rounded(x): None for x in sorted(values)[:1] + sorted(values)[-1:]}
+            is_news = ends.keys() - {_rounded(value)}
+            parts.append(wording % _rounded(value) + (f" ({' to '.join(ends)})" if is_news else ""))
+    return ", ".join(parts) or "integrates more than once"
 
-    It is followed back from where it has surely begun, so a small early term does not count.
-    """
-    rises = np.diff(response, prepend=0.0)
-    is_stirred = np.abs(response[:-2]) >= _STIRRED * peak
-    k = int(is_stirred.argmax()) if is_stirred.any() else len(is_stirred) - 1
-    while k and rises[k - 1] * rises[k] > rises[k] ** 2 / _ABRUPT:
-        k -= 1
-    if not rises[k + 1] and not rises[k + 2]:
-        return k
-    # A response that is steepest at once is an exponential, which can be traced between samples.
-    elapsed, decay = 1.0, rises[k + 2] / rises[k + 1] if rises[k + 1] else 0.0
-    if 0 < decay < 1 + MARGINAL and response[k] * rises[k + 1] > 0:
-        rate = min(math.log(decay), -MARGINAL)
-        elapsed = math.log1p(-response[k] / rises[k + 1] * math.expm1(rate)) / -rate
-    return max(round(k - min(elapsed, 2.0), 4), 0.0)
 
-
-def _settling(distances: Floats) -> float:
-    """Return when the distances from the end become small for good."""
-    limit = _SETTLED * distances.max()
-    outside = np.flatnonzero(distances[:-1] > limit)
-    if not len(outside):
-        return 0.0
-    before, after = distances[outside[-1] :][:2]
-    return float(outside[-1] + (before - limit) / (before - after))
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"

@@ -6,6 +6,7 @@ python-control leaves these to Slycot, which has no wheels for most platforms.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,11 +41,9 @@ class Linear(NamedTuple):
         """Return the eigenvalues of A, as complex numbers."""
         return np.linalg.eigvals(self.A).astype(complex)
 
-    def transfer(self, z: complex) -> np.ndarray:
-        """Return the transfer function at a point of the z-plane."""
-        return np.asarray(
-            self.D + self.C @ np.linalg.solve(z * np.eye(len(self.A)) - self.A, self.B)
-        )
+    def gain(self) -> Floats:
+        """Return how far the outputs' equilibrium moves with each input."""
+        return self.D + self.C @ np.linalg.solve(np.eye(len(self.A)) - self.A, self.B)
 
     def scaled(self, inputs: Floats) -> Linear:
         """Return the system with each input's effect multiplied."""
@@ -70,8 +69,8 @@ class Linear(NamedTuple):
         """Return a number of samples in which the responses settle, or else show that they grow."""
         rates = np.log(np.abs(self.poles()).clip(1e-300))
         if (rates > MARGINAL).any():
-            return len(self.A) + 3 + math.ceil(3 / rates.max())
-        slowest = rates[rates < -MARGINAL].max(initial=-1.0)
+            return len(self.A) + 3 + math.ceil(3 / float(rates.max()))
+        slowest = float(rates[rates < -MARGINAL].max(initial=-1.0))
         return len(self.A) + 3 + math.ceil(-15 / slowest)
 
     def spacing(self) -> int:
@@ -165,7 +164,7 @@ def reduced(system: Linear, order: int) -> Linear:
     That keeps the steady gain. Modes that do not die away are kept as they are. Outputs count
     alike, whatever their units.
     """
-    lasting, fading = _split(system)
+    lasting, fading = split(system, lambda pole: abs(pole) >= 1 - MARGINAL)
     sizes = np.linalg.norm(fading.C @ _gramian_root(fading.A, fading.B), axis=1)
     A, B, C, D = _balanced(fading, 1 / np.where(sizes > 0, sizes, 1.0))
     n = min(order - len(lasting.A), len(A))
@@ -178,15 +177,15 @@ def reduced(system: Linear, order: int) -> Linear:
     )
 
 
-def _split(system: Linear) -> tuple[Linear, Linear]:
-    """Return the modes that last and those that fade, as two systems that add up."""
-    T, Z, n = linalg.schur(system.A, sort=lambda re, im: math.hypot(re, im) >= 1 - MARGINAL)
+def split(system: Linear, is_wanted: Callable[[complex], bool]) -> tuple[Linear, Linear]:
+    """Return the modes of some poles, and the others. Each part has all of D."""
+    T, Z, n = linalg.schur(system.A, sort=lambda re, im: is_wanted(complex(re, im)))
     coupling = np.zeros((n, len(T) - n))
     if coupling.size:
         coupling = linalg.solve_sylvester(T[:n, :n], -T[n:, n:], -T[:n, n:])
     first, rest = Z[:, :n], Z[:, n:]
-    lasting = system.projected(first.T - coupling @ rest.T, first)
-    return lasting, system.projected(rest.T, rest + first @ coupling)
+    wanted = system.projected(first.T - coupling @ rest.T, first)
+    return wanted, system.projected(rest.T, rest + first @ coupling)
 
 
 def _balanced(system: Linear, weights: Floats) -> Linear:
@@ -202,7 +201,7 @@ def _balanced(system: Linear, weights: Floats) -> Linear:
 def _gramian_root(A: Floats, B: Floats) -> Floats:
     """Return R with R Rᵀ = Σ Aᵏ B Bᵀ (Aᵀ)ᵏ. Each round doubles the terms, and squares nothing."""
     for _ in range(32):  # enough for any pole that is not marginal
-        B, A = np.linalg.qr(np.hstack([B, A @ B]).T, mode="r").T, A @ A
+        B, A = np.linalg.qr(np.hstack([B, A @ B]).T)[1].T, A @ A
     return B
 
 

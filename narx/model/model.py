@@ -309,9 +309,7 @@ class Model(Equations):
         >>> model.characteristics().loc["y", "u"].dropna().round(1).to_dict()
         {'gain': 2.0, 'time_constant': 47.5, 'dead_time': 10.0, 'settling_time': 195.7}
         """
-        system = operating.linearize(self, u, near)
-        found = characteristics.responses(system, self.outputs, self.inputs, starts.stride(self))
-        return characteristics.frame(found)
+        return characteristics.frame(self, operating.linearize(self, u, near))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, exactly, to a JSON file that `load` reads."""

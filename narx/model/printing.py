@@ -1,19 +1,24 @@
-"""An equation as signed pieces, from which print, the report and LaTeX make their lines."""
+"""A model in short symbols and signed pieces, from which print, the report and LaTeX make lines."""
 
 from __future__ import annotations
 
+import re
 import textwrap
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from typing import TYPE_CHECKING, Self
 
+import attrs
+
+from narx.functions import FUNCTIONS
 from narx.model import noise
-from narx.model.equations import Equations
 from narx.terms import CALLS, Factor, Term, product_text, quoted, sample_text, shift_text, spelled
 
-Centres = Mapping[str, float]
+if TYPE_CHECKING:
+    from narx.model.model import Model
 
 _WIDTH = 80
+_LONGEST_SYMBOL = 14
 
 
 def number(value: float) -> str:
@@ -21,36 +26,96 @@ def number(value: float) -> str:
     return f"{value:.6g}"
 
 
-def centres(model: Equations) -> dict[str, float]:
-    """Return the offset of each signal whose bare factors share one. It is then said only once."""
+@attrs.frozen
+class Notation:
+    """How one model's signals stand in its equations.
+
+    Attributes
+    ----------
+    symbols
+        A short word for each signal whose name is not one.
+    centres
+        The offset of each signal whose bare factors share one. A prime then says it.
+    """
+
+    symbols: Mapping[str, str]
+    centres: Mapping[str, float]
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        """Return that of a model."""
+        return cls(_symbols(model), _centres(model))
+
+    def symbol(self, name: str) -> str:
+        """Return what stands for a signal."""
+        return self.symbols.get(name, name)
+
+    def sample(self, name: str, lag: int, mark: str = "") -> str:
+        """Return a sample, with any mark after its symbol."""
+        return sample_text(self.symbol(name), lag, mark)
+
+    def is_centred(self, factor: Factor) -> bool:
+        """Return whether a factor is just a sample less its signal's centre, and so has a prime."""
+        is_bare = not factor.function and not factor.minus
+        return is_bare and factor.offset == self.centres.get(factor.signal)
+
+    def term(self, term: Term) -> str:
+        """Return a term as an equation shows it."""
+
+        def factor_text(factor: Factor) -> str:
+            if self.is_centred(factor):
+                return self.sample(factor.signal, factor.lag, "'")
+            return spelled(factor, self.sample, CALLS, number)
+
+        return product_text(term, factor_text)
+
+    def product(self, magnitude: float, term: Term) -> str:
+        """Return a term after its coefficient."""
+        text = self.term(term)
+        return number(magnitude) + (text[1:] if text.startswith("1") else f"*{text}")
+
+
+def _symbols(model: Model) -> dict[str, str]:
+    """Shorten "Fan speed (%)" to Fan_speed, or else Fan or speed, or else the like of u2."""
+    kinds = {"y": model.outputs, "u": model.inputs}
+    names = [name for group in kinds.values() for name in group]
+    shown = {*model.targets, *model.bounds, *model.change_bounds}
+    shown.update(*(term.signals for term in model.terms))
+    spellings = {name: _spellings(name) for name in shown if not _is_symbol(name)}
+    claims = Counter(word for words in spellings.values() for word in set(words))
+    taken = {*names, *noise.names(model.outputs + model.inputs, len(model.outputs))}
+    taken |= {*FUNCTIONS, "k"}
+    symbols = {}
+    for letter, group in kinds.items():
+        for place, name in enumerate(group, 1):
+            if name in spellings:
+                own = [word for word in spellings[name] if claims[word] == 1 and word not in taken]
+                symbol = own[0] if own else f"{letter}{place if len(group) > 1 else ''}"
+                while symbol in taken or (not own and symbol in claims):
+                    symbol += "_"
+                symbols[name] = symbol
+                taken.add(symbol)
+    return symbols
+
+
+def _spellings(name: str) -> list[str]:
+    """Return the short forms of a name without its unit, best first."""
+    words = re.findall(r"[^\W_]+", re.split(r"[(\[]| / ", name)[0])
+    forms = [words, words[:2], words[-2:], words[:1], words[-1:]]
+    return [symbol for form in forms if _is_symbol(symbol := "_".join(form))]
+
+
+def _is_symbol(text: str) -> bool:
+    return quoted(text) == text and len(text) <= _LONGEST_SYMBOL
+
+
+def _centres(model: Model) -> dict[str, float]:
     offsets = defaultdict(set)
     for factor in (factor for term in model.terms for factor in term.factors):
         if factor.offset and not factor.function and not factor.minus:
             offsets[factor.signal].add(factor.offset)
     names = model.outputs + model.inputs
     return {name: min(offsets[name]) for name in names if len(offsets[name]) == 1}
-
-
-def is_centred(factor: Factor, shared: Centres) -> bool:
-    """Return whether a factor is just a sample less its signal's centre, and so has a prime."""
-    is_bare = not factor.function and not factor.minus
-    return is_bare and factor.offset == shared.get(factor.signal)
-
-
-def short(term: Term, shared: Centres) -> str:
-    """Return a term as an equation shows it, with primes and rounded numbers."""
-
-    def factor_text(factor: Factor) -> str:
-        if is_centred(factor, shared):
-            return sample_text(factor.signal, factor.lag, "'")
-        return spelled(factor, sample_text, CALLS, number)
-
-    return product_text(term, factor_text)
-
-
-def plain(shared: Centres, magnitude: float, term: Term) -> str:
-    """Return a term after its coefficient, as text."""
-    return f"{number(magnitude)}*{short(term, shared)}" if term.degree else number(magnitude)
 
 
 def pieces(
@@ -65,45 +130,54 @@ def pieces(
     return found
 
 
-def left_side(output: str) -> str:
-    """Return what stands before the pieces."""
-    return f"{quoted(output)}(k) ="
-
-
-def legend(model: Equations) -> Iterator[str]:
-    """Yield the sentences that stand below the equations: the centres, and the bounds."""
+def legend(model: Model) -> Iterator[str]:
+    """Yield the sentences that stand below the equations: symbols, centres and bounds."""
+    notation = Notation.of(model)
+    symbol = notation.symbol
+    if notation.symbols:
+        yield f"Symbols: {', '.join(f'{symbol(n)} is {quoted(n)}' for n in notation.symbols)}."
     primed = [
-        f"{quoted(name)}' = {quoted(name)}{shift_text(centre, number)}"
-        for name, centre in centres(model).items()
+        f"{symbol(name)}' = {symbol(name)}{shift_text(centre, number)}"
+        for name, centre in notation.centres.items()
     ]
     if primed:
         yield f"Here {', '.join(primed)}."
     held = [
-        f"{what}{quoted(name)} from {number(low)} to {number(high)}"
+        f"{what}{symbol(name)} from {number(low)} to {number(high)}"
         for what, bounds in (("", model.bounds), ("a change of ", model.change_bounds))
         for name, (low, high) in bounds.items()
     ]
     if held:
         yield f"Nonlinear terms read values held within bounds: {', '.join(held)}."
     for name, (low, high) in model.saturation.items():
-        yield f"{quoted(name)} itself saturates at {number(low)} and {number(high)}."
+        yield f"{symbol(name)} itself saturates at {number(low)} and {number(high)}."
 
 
-def paragraph(sentence: str) -> str:
+def paragraph(sentence: str, indent: str = "") -> str:
     """Return prose in lines that fit a terminal."""
-    return textwrap.fill(sentence, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+    return textwrap.fill(
+        sentence,
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=f"{indent}  ",
+        break_on_hyphens=False,
+    )
 
 
-def text(model: Equations) -> str:
-    """Return the equations and their legend, in lines that fit a terminal."""
-    product = partial(plain, centres(model))
-    lines = []
-    for output, equation in noise.equations(model).items():
-        left = left_side(output)
-        first, *rest = pieces(equation, product)
-        lines.append(f"{left} {first}")
-        for piece in rest:
-            if len(lines[-1]) + 1 + len(piece) > _WIDTH:
-                lines.append(" " * (len(left) - 2))
-            lines[-1] += f" {piece}"
+def equation_lines(model: Model, output: str) -> list[str]:
+    """Return one equation, in lines that fit a terminal."""
+    notation = Notation.of(model)
+    left = f"{notation.sample(output, 0)} ="
+    first, *rest = pieces(noise.equations(model)[output], notation.product)
+    lines = [f"{left} {first}"]
+    for piece in rest:
+        if len(lines[-1]) + 1 + len(piece) > _WIDTH:
+            lines.append(" " * (len(left) - 2))
+        lines[-1] += f" {piece}"
+    return lines
+
+
+def text(model: Model) -> str:
+    """Return the equations and their legend."""
+    lines = [line for output in model.outputs for line in equation_lines(model, output)]
     return "\n".join([*lines, *map(paragraph, legend(model))])

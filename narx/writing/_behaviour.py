@@ -9,7 +9,7 @@ import numpy as np
 
 from narx.analysis.sweeps import Sweep
 from narx.model import Model
-from narx.model.equations import Equations
+from narx.model.characteristics import causes
 from narx.model.equilibria import Equilibria
 from narx.plots.operating import CURVE, STEP_SIZE, STEPS, draw_curve, draw_steps
 from narx.writing import _page
@@ -28,9 +28,7 @@ def static_curves(model: Model) -> list[Curve]:
 
 def section(curves: Sequence[Curve], output: str) -> Iterator[str]:
     """Yield a pair of figures for each input that can move an output."""
-    curves = [
-        curve for curve in curves if curve[0].input in _causes(curve[0].statics.model, output)
-    ]
+    curves = [curve for curve in curves if curve[0].input in causes(curve[0].statics.model, output)]
     if not curves:
         return
     yield _page.tag("h3", "Static curve and step responses")
@@ -48,15 +46,6 @@ def section(curves: Sequence[Curve], output: str) -> Iterator[str]:
             draw = partial(draw_steps, sweep, responses, size, output)
             figures.append(_page.figure(draw, _SIZE, f"Steps of {sweep.input}", caption))
         yield _page.grid(figures, "pair")
-
-
-def _causes(model: Equations, output: str) -> set[str]:
-    """Return the signals that reach an output, directly or through other outputs."""
-    causes = {output}
-    for _ in model.outputs:
-        pairs = zip(model.targets, model.terms, strict=True)
-        causes |= {name for target, term in pairs if target in causes for name in term.signals}
-    return causes
 
 
 def _on_curve(sweep: Sweep, found: Equilibria, output: str) -> Iterator[str]:

@@ -7,11 +7,12 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from functools import partial
 
+from narx.functions import FUNCTIONS
 from narx.model import Model, noise, printing
-from narx.model.printing import Centres
+from narx.model.printing import Notation
 from narx.terms import Factor, Term, shift_text, spelled
-from narx.writing._functions import LATEX
 
+_CALLS = {name: function.latex for name, function in FUNCTIONS.items()}
 _WIDTH = 65  # characters of plain text that fit a line of an article
 _WIDER = {r"sqrt\(": 7, r"\de[-+]\d": 4, r"\(k-": 1.25, "min|max": 1}  # than in plain text
 _GREEK_COMMANDS = dict(
@@ -61,22 +62,22 @@ _ESCAPES = {
 
 def latex(model: Model) -> str:
     """Return an ``align*`` environment, with coefficients to six digits."""
-    centres = printing.centres(model)
-    lines = [line for each in noise.equations(model).items() for line in _lines(*each, centres)]
-    lines += _legend(model, centres)
+    notation = Notation.of(model)
+    lines = [line for each in noise.equations(model).items() for line in _lines(*each, notation)]
+    lines += _legend(model, notation)
     return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n"
 
 
-def _lines(output: str, equation: Mapping[Term, float], centres: Centres) -> Iterator[str]:
-    line = f"  {_sample(output, 0)} &="
-    used = _width(output)
-    pieces = printing.pieces(equation, partial(_product, centres), minus="- ")
+def _lines(output: str, equation: Mapping[Term, float], notation: Notation) -> Iterator[str]:
+    line = f"  {_sample(notation, output, 0)} &="
+    used = _width(notation.symbol(output))
+    pieces = printing.pieces(equation, partial(_product, notation), minus="- ")
     for i, (piece, (term, c)) in enumerate(zip(pieces, equation.items(), strict=True)):
-        width = _width(f"+ {printing.plain(centres, abs(c), term)}")
+        width = _width(f"+ {notation.product(abs(c), term)}")
         if i and used + width > _WIDTH:
             yield line
             line = r"    &\quad"
-            used = _width(output)
+            used = _width(notation.symbol(output))
         line += f" {piece}"
         used += width
     yield line
@@ -89,20 +90,25 @@ def _width(plain: str) -> float:
     return len(chars) + 0.5 * sum(map(str.isupper, chars)) + extra
 
 
-def _legend(model: Model, centres: Centres) -> Iterator[str]:
-    for name, centre in centres.items():
-        yield f"  {_symbol(name)}' &= {_symbol(name)}{shift_text(centre, _number)}"
+def _legend(model: Model, notation: Notation) -> Iterator[str]:
+    def short(name: str) -> str:
+        return _symbol(notation.symbol(name))
+
+    for name in notation.symbols:
+        yield rf"  {short(name)} &: {_symbol(name)}"
+    for name, centre in notation.centres.items():
+        yield f"  {short(name)}' &= {short(name)}{shift_text(centre, _number)}"
     for mark, bounds in ("", model.bounds), (r"\Delta ", model.change_bounds):
         for name, (low, high) in bounds.items():
             interval = f"[{_number(low)}, {_number(high)}]"
-            yield rf"  {mark}{_symbol(name)} &\in {interval} \text{{, held so in nonlinear terms}}"
+            yield rf"  {mark}{short(name)} &\in {interval} \text{{, held so in nonlinear terms}}"
     for name, (low, high) in model.saturation.items():
         interval = f"[{_number(low)}, {_number(high)}]"
-        yield rf"  {_sample(name, 0)} &\in {interval} \text{{, where it saturates}}"
+        yield rf"  {_sample(notation, name, 0)} &\in {interval} \text{{, where it saturates}}"
 
 
-def _product(centres: Centres, magnitude: float, term: Term) -> str:
-    powers = (_power(factor, power, centres) for factor, power in term.powers.items())
+def _product(notation: Notation, magnitude: float, term: Term) -> str:
+    powers = (_power(factor, power, notation) for factor, power in term.powers.items())
     return r"\,".join([_number(magnitude), *powers])
 
 
@@ -111,16 +117,16 @@ def _number(value: float) -> str:
     return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
 
 
-def _power(factor: Factor, power: int, centres: Centres) -> str:
-    if printing.is_centred(factor, centres):
-        text = _sample(factor.signal, factor.lag, "'")
+def _power(factor: Factor, power: int, notation: Notation) -> str:
+    if notation.is_centred(factor):
+        text = _sample(notation, factor.signal, factor.lag, "'")
     else:
-        text = spelled(factor, _sample, LATEX, _number)
+        text = spelled(factor, partial(_sample, notation), _CALLS, _number)
     return f"{text}^{{{power}}}" if power > 1 else text
 
 
-def _sample(signal: str, lag: int, mark: str = "") -> str:
-    return f"{_symbol(signal)}{mark}(k-{lag})" if lag else f"{_symbol(signal)}{mark}(k)"
+def _sample(notation: Notation, signal: str, lag: int, mark: str = "") -> str:
+    return _symbol(notation.symbol(signal)) + mark + (f"(k-{lag})" if lag else "(k)")
 
 
 def _symbol(name: str) -> str:

@@ -13,7 +13,18 @@ import numpy as np
 
 from narx import plots
 from narx.analysis.validation import NO_TESTS, Validation, assess
-from narx.fit import Fit, cells, favoured, scores_are_errors, trust
+from narx.fit import (
+    Fit,
+    behaviour,
+    cells,
+    favoured,
+    held_back,
+    own_findings,
+    scores_are_errors,
+    shared_findings,
+    size,
+    title,
+)
 from narx.model import Model, noise, printing
 from narx.model.accuracy import described
 from narx.model.running import record
@@ -74,16 +85,13 @@ def report(
             )
         results["test"] = assess(model, record(model, *test), n_init=n_init)
     parts = [] if source is None else [tag("p", f"Data: {source}")]
-    parts += [*_equations(model), *_summary(fit, results)]
+    parts += [*_summary(fit, results), *_equations(model)]
     curves = _behaviour.static_curves(model)
     for output in model.outputs:
         parts += [tag("h2", f"Output {output}"), *_trust(fit, output), *_runs(results, output)]
         parts += [*_behaviour.section(curves, output), *_terms(fit, output)]
         parts += [*_search(fit, output), *_residuals(results, output, fit.refined)]
-    title = f"NARX model of {', '.join(model.outputs)}"
-    if model.inputs:
-        title += f" from {', '.join(model.inputs)}"
-    write_text(path, _page.document(title, parts))
+    write_text(path, _page.document(title(model), parts))
 
 
 def require_matplotlib() -> None:
@@ -95,10 +103,10 @@ def require_matplotlib() -> None:
 
 
 def _equations(model: Model) -> Iterator[str]:
-    product = partial(printing.plain, printing.centres(model))
+    notation = printing.Notation.of(model)
     for output, equation in noise.equations(model).items():
-        pieces = printing.pieces(equation, product, minus="- ")
-        yield _page.equation([printing.left_side(output), *pieces])
+        pieces = printing.pieces(equation, notation.product, minus="- ")
+        yield _page.equation([f"{notation.sample(output, 0)} =", *pieces])
     for sentence in printing.legend(model):
         yield tag("p", sentence)
 
@@ -121,18 +129,22 @@ def _summary(fit: Fit, results: dict[str, Validation]) -> Iterator[str]:
     yield _page.table(rows)
     notes = [fit.refinement]
     if fit.model.sampling_period:
-        notes.append(f"The sampling period is {fit.model.sampling_period:.6g}.")
-    if not fit.finished:
-        notes.append("The search was cut short, and this is the best model that it had found.")
+        notes.append(f"The sampling period is {fit.model.sampling_period:.6g} s.")
     if "test" not in results:
         notes.append("There is no test data: errors on the training data flatter a model.")
     yield tag("p", " ".join(notes))
+    if findings := shared_findings(fit):
+        yield _page.bullets(findings)
 
 
 def _trust(fit: Fit, output: str) -> Iterator[str]:
-    if sentences := trust(fit.choices[output]):
+    if sentences := [*held_back(fit.choices[output]), *own_findings(fit, output)]:
         yield tag("h3", "How far to trust it")
         yield _page.bullets(sentences)
+    if sentences := list(behaviour(fit, output)):
+        yield tag("h3", "Gains and times")
+        yield tag("p", sentences[0])
+        yield _page.bullets(sentences[1:])
 
 
 def _terms(fit: Fit, output: str) -> Iterator[str]:
@@ -179,12 +191,12 @@ def _close_up(result: Validation, output: str, ax: Axes) -> None:
 def _search(fit: Fit, output: str) -> Iterator[str]:
     choice = fit.choices[output]
     search = choice.search
-    size = f"{choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}"
+    sizes = size(choice)
     kind = "Held-back errors" if scores_are_errors(choice) else "Information criteria"
     if rings := [f"{k} ({label})" for label, k in favoured(choice).items()]:
-        size += f" Rings mark the size that each curve favours: {', '.join(rings)}."
+        sizes += f" Rings mark the size that each curve favours: {', '.join(rings)}."
     if any(math.inf in curve.values() for curve in choice.scores.values()):
-        size += " Sizes that diverge are left out."
+        sizes += " Sizes that diverge are left out."
     path = (
         f"The search made {len(search.trace):,} moves and scored {search.n_evaluations:,} subsets."
     )
@@ -192,7 +204,7 @@ def _search(fit: Fit, output: str) -> Iterator[str]:
     figures = (
         _page.figure(partial(draw, fit, output=output), (5.0, 3.3), alt, caption)
         for draw, alt, caption in (
-            (plots.scores, f"{kind} by number of terms", size),
+            (plots.scores, f"{kind} by number of terms", sizes),
             (plots.trajectory, "Number of terms after each move", path),
         )
     )

@@ -90,7 +90,7 @@ def test_several_inputs_and_outputs_with_their_own_lags_and_names():
     fit = narx.identify(u, y, y_lags=2, u_lags={"heat": range(5, 8), "flow in": [0]}, degree=2)
     for output, equation in truth.equations.items():
         assert fit.model.equations[output] == pytest.approx(equation, abs=0.02)
-    assert '"flow in"(k)' in str(fit)
+    assert "flow_in(k)" in str(fit)
     with pytest.raises(ValueError, match=r"choices\[name\]"):
         _ = fit.choice
 

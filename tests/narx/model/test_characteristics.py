@@ -72,6 +72,11 @@ def test_an_integrator(denominator, tau):
     assert found == pytest.approx(wanted | {"slope": -0.5})
 
 
+def test_a_pole_within_rounding_of_1_integrates():
+    assert figures(narx.Model(["y(k-1)", "u(k-1)"], [1 - 1e-15, 2]))["slope"] == pytest.approx(2)
+    assert figures(sampled([-1], [1, 0, 0]))["slope"] == -math.inf
+
+
 def test_an_unstable_plant_has_a_negative_time_constant():
     wanted = {"gain": -1, "time_constant": -10, "dead_time": 2, "settling_time": math.inf}
     assert figures(sampled([1], [10, -1], delay=2)) == pytest.approx(wanted)
