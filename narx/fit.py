@@ -127,7 +127,7 @@ class Fit:
             lines += ["", *printing.equation_lines(self.model, output)]
         if len(self.choices) > 1:
             lines.append("")
-        lines += map(printing.paragraph, [*printing.legend(self.model), self.refinement])
+        lines += [*printing.closing_lines(self.model), printing.paragraph(self.refinement)]
         return "\n".join(lines)
 
     def __repr__(self) -> str:
@@ -146,7 +146,7 @@ class Fit:
 
     def _shows_table(self, output: str) -> bool:
         """Say no for terms that were chosen on the free run: one-step statistics misjudge them."""
-        return not scores_are_errors(self.choices[output])
+        return not scores_are_errors(self.choices[output]) and not self.model.hidden
 
     def _notes(self, output: str) -> Iterator[str]:
         choice, rmse = self.choices[output], self.rmse[output]

@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
 from narx.model import operating
 from narx.model._step_response import Response, response
+from narx.model.equations import Equations
 from narx.model.linear import Linear, minimal
 from narx.model.starts import stride
 from narx.signals import Floats
 from narx.support.errors import ExtrapolationWarning
 from narx.support.silence import ignoring
 
-if TYPE_CHECKING:
-    from narx.model.model import Model
 
-
-def frame(model: Model, linearised: Any) -> Any:
+def frame(model: Equations, linearised: Any) -> Any:
     """Return what `Model.characteristics` does."""
     import pandas as pd
 
@@ -32,7 +30,9 @@ def frame(model: Model, linearised: Any) -> Any:
     return pd.DataFrame(rows).set_index(["output", "input"])
 
 
-def sentences(model: Model, folds: Sequence[Model], inputs: Floats, output: str) -> Iterator[str]:
+def sentences(
+    model: Equations, folds: Sequence[Equations], inputs: Floats, output: str
+) -> Iterator[str]:
     """Yield an output's characteristics about some inputs, with their range over other models."""
     point = dict(zip(model.inputs, inputs, strict=True))
     names = [name for name in model.inputs if name in causes(model, output)]
@@ -52,7 +52,7 @@ def sentences(model: Model, folds: Sequence[Model], inputs: Floats, output: str)
         yield f"In {n_lost} of {len(others)} folds, no stable steady state was found there."
 
 
-def causes(model: Model, output: str) -> set[str]:
+def causes(model: Equations, output: str) -> set[str]:
     """Return the signals that reach an output, directly or through other equations."""
     equations, found, new = model.equations, set[str](), {output}
     while new:
@@ -61,7 +61,7 @@ def causes(model: Model, output: str) -> set[str]:
     return found
 
 
-def _about(model: Model, point: Mapping[str, float], output: str) -> dict[str, Response]:
+def _about(model: Equations, point: Mapping[str, float], output: str) -> dict[str, Response]:
     """Return the responses there, or none without a steady state."""
     try:
         with ignoring(ExtrapolationWarning):  # a fold may not have been there
@@ -71,7 +71,7 @@ def _about(model: Model, point: Mapping[str, float], output: str) -> dict[str, R
     return _responses(model, linearised, output)
 
 
-def _responses(model: Model, linearised: Any, output: str) -> dict[str, Response]:
+def _responses(model: Equations, linearised: Any, output: str) -> dict[str, Response]:
     """Return one output's response to each input."""
     step, row = stride(model), model.outputs.index(output)
     system = Linear.of(linearised).every(step)  # as a slow sensor sees it

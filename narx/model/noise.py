@@ -19,9 +19,9 @@ from narx.signals import Floats, Names, Signals
 from narx.terms import Factor, Term
 
 
-def names(signals: Names, n_outputs: int) -> Names:
+def names(signals: Names, n_outputs: int, stem: str = "e") -> Names:
     """Return a name for each output's noise that no signal has."""
-    taken, stem = set(signals), "e"
+    taken = set(signals)
     while True:
         noises = tuple(stem if n_outputs == 1 else f"{stem}{i + 1}" for i in range(n_outputs))
         if taken.isdisjoint(noises):

@@ -6,19 +6,19 @@ import re
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import attrs
 
 from narx.functions import FUNCTIONS
 from narx.model import noise
+from narx.model.equations import Disturbance, Equations
 from narx.terms import CALLS, Factor, Term, product_text, quoted, sample_text, shift_text, spelled
-
-if TYPE_CHECKING:
-    from narx.model.model import Model
 
 _WIDTH = 80
 _LONGEST_SYMBOL = 14
+_MOST_TERMS = 60  # for each output, in a model that prints in full
+_MOST_WEIGHTS = 4  # of a disturbance that does
 
 
 def number(value: float) -> str:
@@ -42,7 +42,7 @@ class Notation:
     centres: Mapping[str, float]
 
     @classmethod
-    def of(cls, model: Model) -> Self:
+    def of(cls, model: Equations) -> Self:
         """Return that of a model."""
         return cls(_symbols(model), _centres(model))
 
@@ -75,16 +75,14 @@ class Notation:
         return number(magnitude) + (text[1:] if text.startswith("1") else f"*{text}")
 
 
-def _symbols(model: Model) -> dict[str, str]:
+def _symbols(model: Equations) -> dict[str, str]:
     """Shorten "Fan speed (%)" to Fan_speed, or else Fan or speed, or else the like of u2."""
-    kinds = {"y": model.outputs, "u": model.inputs}
-    names = [name for group in kinds.values() for name in group]
+    kinds = {"y": model.outputs, "u": model.inputs, "x": model.hidden}
     shown = {*model.targets, *model.bounds, *model.change_bounds}
     shown.update(*(term.signals for term in model.terms))
     spellings = {name: _spellings(name) for name in shown if not _is_symbol(name)}
     claims = Counter(word for words in spellings.values() for word in set(words))
-    taken = {*names, *noise.names(model.outputs + model.inputs, len(model.outputs))}
-    taken |= {*FUNCTIONS, "k"}
+    taken = {*model.channels, *noise.names(model.channels, len(model.outputs)), *FUNCTIONS, "k"}
     symbols = {}
     for letter, group in kinds.items():
         for place, name in enumerate(group, 1):
@@ -109,13 +107,12 @@ def _is_symbol(text: str) -> bool:
     return quoted(text) == text and len(text) <= _LONGEST_SYMBOL
 
 
-def _centres(model: Model) -> dict[str, float]:
+def _centres(model: Equations) -> dict[str, float]:
     offsets = defaultdict(set)
     for factor in (factor for term in model.terms for factor in term.factors):
         if factor.offset and not factor.function and not factor.minus:
             offsets[factor.signal].add(factor.offset)
-    names = model.outputs + model.inputs
-    return {name: min(offsets[name]) for name in names if len(offsets[name]) == 1}
+    return {name: min(offsets[name]) for name in model.channels if len(offsets[name]) == 1}
 
 
 def pieces(
@@ -130,12 +127,14 @@ def pieces(
     return found
 
 
-def legend(model: Model) -> Iterator[str]:
-    """Yield the sentences that stand below the equations: symbols, centres and bounds."""
+def legend(model: Equations) -> Iterator[str]:
+    """Yield the sentences that stand below the equations: symbols, bounds and disturbances."""
     notation = Notation.of(model)
     symbol = notation.symbol
     if notation.symbols:
         yield f"Symbols: {', '.join(f'{symbol(n)} is {quoted(n)}' for n in notation.symbols)}."
+    if model.hidden:
+        yield f"Hidden, and not measured: {', '.join(map(symbol, model.hidden))}."
     primed = [
         f"{symbol(name)}' = {symbol(name)}{shift_text(centre, number)}"
         for name, centre in notation.centres.items()
@@ -151,6 +150,31 @@ def legend(model: Model) -> Iterator[str]:
         yield f"Nonlinear terms read values held within bounds: {', '.join(held)}."
     for name, (low, high) in model.saturation.items():
         yield f"{symbol(name)} itself saturates at {number(low)} and {number(high)}."
+    yield from _disturbances(model, symbol)
+
+
+def _disturbances(model: Equations, symbol: Callable[[str], str]) -> Iterator[str]:
+    for name, disturbance in model.disturbance.items():
+        yield f"The measured {symbol(name)} also holds {_described(disturbance)}."
+
+
+def _described(disturbance: Disturbance) -> str:
+    weights, white = (
+        disturbance.weights,
+        f"white noise of standard deviation {disturbance.scale:.3g}",
+    )
+    if not weights:
+        return white
+    if len(weights) > _MOST_WEIGHTS:
+        return f"a disturbance of order {len(weights)}, driven by {white}"
+    past = dict(zip(noise.past_errors("v", len(weights)), weights, strict=True))
+    right = " ".join(pieces(past, Notation({}, {}).product))
+    return f"a disturbance v(k) = {right} + {white}"
+
+
+def is_large(model: Equations) -> bool:
+    """Return whether a model has too many terms to read, and so prints as a summary."""
+    return len(model.terms) > _MOST_TERMS * len(model.outputs)
 
 
 def paragraph(sentence: str, indent: str = "") -> str:
@@ -164,11 +188,15 @@ def paragraph(sentence: str, indent: str = "") -> str:
     )
 
 
-def equation_lines(model: Model, output: str) -> list[str]:
-    """Return one equation, in lines that fit a terminal."""
-    notation = Notation.of(model)
-    left = f"{notation.sample(output, 0)} ="
-    first, *rest = pieces(noise.equations(model)[output], notation.product)
+def equation_lines(model: Equations, name: str) -> list[str]:
+    """Return one signal's equation, or its summary, in lines that fit a terminal."""
+    notation, equation = Notation.of(model), noise.equations(model)[name]
+    if is_large(model):
+        is_mean = name in model.members
+        whole = "the weighted mean of %d models" if is_mean else "a sum of %d terms"
+        return [f"{sample_text(name, 0)} = {whole % len(model.members.get(name, equation))}"]
+    left = f"{notation.sample(name, 0)} ="
+    first, *rest = pieces(equation, notation.product)
     lines = [f"{left} {first}"]
     for piece in rest:
         if len(lines[-1]) + 1 + len(piece) > _WIDTH:
@@ -177,7 +205,27 @@ def equation_lines(model: Model, output: str) -> list[str]:
     return lines
 
 
-def text(model: Model) -> str:
-    """Return the equations and their legend."""
+def closing_lines(model: Equations) -> list[str]:
+    """Return what follows the outputs' equations: those of hidden signals, and the legend."""
+    if is_large(model):
+        return [*map(paragraph, summary(model))]
+    lines = [line for name in model.hidden for line in equation_lines(model, name)]
+    return [*lines, *map(paragraph, legend(model))]
+
+
+def summary(model: Equations) -> Iterator[str]:
+    """Yield the sentences that stand in for the equations and legend of a large model."""
+    n_nonlinear = sum(not term.is_linear for term in model.terms)
+    hidden = f"{len(model.hidden)} hidden signals and " if model.hidden else ""
+    yield (
+        f"The model has {hidden}{len(model.terms):,} terms, {n_nonlinear:,} of them nonlinear, and "
+        f"reaches back to lag {model.max_lag}. They are in model.equations, and narx.export "
+        "writes them out."
+    )
+    yield from _disturbances(model, quoted)
+
+
+def text(model: Equations) -> str:
+    """Return what a model prints."""
     lines = [line for output in model.outputs for line in equation_lines(model, output)]
-    return "\n".join([*lines, *map(paragraph, legend(model))])
+    return "\n".join([*lines, *closing_lines(model)])

@@ -63,8 +63,9 @@ _ESCAPES = {
 def latex(model: Model) -> str:
     """Return an ``align*`` environment, with coefficients to six digits."""
     notation = Notation.of(model)
-    lines = [line for each in noise.equations(model).items() for line in _lines(*each, notation)]
-    lines += _legend(model, notation)
+    equations, names = noise.equations(model), model.outputs + model.hidden
+    lines = [line for name in names for line in _lines(name, equations[name], notation)]
+    lines += [*_disturbances(model, notation), *_legend(model, notation)]
     return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n"
 
 
@@ -88,6 +89,23 @@ def _width(plain: str) -> float:
     chars = unicodedata.normalize("NFD", plain)  # some accents stand beside their letter
     extra = sum(room * len(re.findall(pattern, plain)) for pattern, room in _WIDER.items())
     return len(chars) + 0.5 * sum(map(str.isupper, chars)) + extra
+
+
+def _disturbances(model: Model, notation: Notation) -> Iterator[str]:
+    for output, disturbance in model.disturbance.items():
+        taken = tuple(map(notation.symbol, model.channels))
+        v, e = (
+            noise.names(taken, len(model.outputs), s)[model.outputs.index(output)] for s in "ve"
+        )
+        past = noise.past_errors(v, len(disturbance.weights))
+        equation = dict(zip(past, disturbance.weights, strict=True))
+        yield from _lines(
+            v, equation | {Term((Factor(e, 0),)): disturbance.scale}, Notation({}, {})
+        )
+        yield (
+            rf"    &\quad \text{{adds to the measured }} {_symbol(notation.symbol(output))}"
+            rf"\text{{, where }} {_symbol(e)} \text{{ is white, with variance 1}}"
+        )
 
 
 def _legend(model: Model, notation: Notation) -> Iterator[str]:

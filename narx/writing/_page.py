@@ -94,6 +94,11 @@ def bullets(sentences: Iterable[str]) -> str:
     return f"<ul>{''.join(tag('li', sentence) for sentence in sentences)}</ul>"
 
 
+def folded(label: str, parts: Iterable[str]) -> str:
+    """Return parts that show only once their label is clicked."""
+    return f"<details>{tag('summary', label)}{''.join(parts)}</details>"
+
+
 def equation(pieces: Iterable[str]) -> str:
     """Return an equation that wraps between its pieces."""
     return (

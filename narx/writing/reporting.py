@@ -103,12 +103,15 @@ def require_matplotlib() -> None:
 
 
 def _equations(model: Model) -> Iterator[str]:
-    notation = printing.Notation.of(model)
-    for output, equation in noise.equations(model).items():
-        pieces = printing.pieces(equation, notation.product, minus="- ")
-        yield _page.equation([f"{notation.sample(output, 0)} =", *pieces])
-    for sentence in printing.legend(model):
-        yield tag("p", sentence)
+    notation, equations, parts = printing.Notation.of(model), noise.equations(model), []
+    for name in model.outputs + model.hidden:
+        pieces = printing.pieces(equations[name], notation.product, minus="- ")
+        parts.append(_page.equation([f"{notation.sample(name, 0)} =", *pieces]))
+    parts += [tag("p", sentence) for sentence in printing.legend(model)]
+    if printing.is_large(model):
+        yield _page.folded(f"The equations, with their {len(model.terms):,} terms", parts)
+    else:
+        yield from parts
 
 
 def _summary(fit: Fit, results: dict[str, Validation]) -> Iterator[str]:
@@ -148,6 +151,8 @@ def _trust(fit: Fit, output: str) -> Iterator[str]:
 
 
 def _terms(fit: Fit, output: str) -> Iterator[str]:
+    if fit.model.hidden:  # one-step statistics need every signal measured
+        return
     explained = sum(row.err for row in fit.table if row.output == output)
     yield tag("h3", "Terms")
     yield _page.table(cells(fit, output))

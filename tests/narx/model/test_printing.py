@@ -4,6 +4,7 @@ import pytest
 
 import narx
 from narx import Factor, Term
+from narx.model import mean_of
 
 
 def reading(output, *inputs):
@@ -40,3 +41,26 @@ def test_real_names_get_symbols_and_a_legend():
 )
 def test_symbols_are_short_and_tell_signals_apart(names, symbols):
     assert re.findall(r"\*(\w+)\(k-1\)", str(reading(*names))) == symbols
+
+
+def test_hidden_signals_and_a_disturbance():
+    model = narx.Model(
+        ["wall(k-1)", "u(k-1)", "tanh(wall(k))"],
+        [0.9, 0.1, 2],
+        targets=["wall", "wall", "y"],
+        hidden=["wall"],
+        disturbance={"y": narx.Disturbance([1.5, -0.6], 0.25)},
+    )
+    assert " ".join(str(model).split()) == (
+        "y(k) = 2*tanh(wall(k)) wall(k) = 0.9*wall(k-1) + 0.1*u(k-1) Hidden, and not measured: "
+        "wall. The measured y also holds a disturbance v(k) = 1.5*v(k-1) - 0.6*v(k-2) + white "
+        "noise of standard deviation 0.25."
+    )
+
+
+def test_a_large_model_prints_as_a_summary():
+    member = narx.Model([f"u(k-{lag})" for lag in range(30)] + ["y(k-1)^2"], [0.01] * 31)
+    assert "u(k-29)" in str(member)
+    text = " ".join(str(mean_of([member] * 3)).split())
+    assert text.startswith("y(k) = the weighted mean of 3 models The model has 3 hidden signals")
+    assert "96 terms, 3 of them nonlinear, and reaches back to lag 29" in text
