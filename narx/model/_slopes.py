@@ -11,8 +11,8 @@ import numpy as np
 from narx.model._compiling import apply, compiled, held
 from narx.signals import Floats, Ints, Mask
 
-_CHUNK = 72  # an odd number of cache lines, so that reading down a column meets no conflicts
-_AT_ONCE = 4  # past outputs that one pass over the derivatives adds
+CHUNK = 72  # an odd number of cache lines, so that reading down a column meets no conflicts
+AT_ONCE = 4  # past outputs that one pass over the derivatives adds
 
 
 @compiled
@@ -32,20 +32,20 @@ def sensitivities(
     """
     factors, shapes, terms, equations, saturation = program
     by_factors, by_shapes, by_terms, by_equations, _ = by
-    pasts, reads = _feedback(factors, equations)
+    pasts, reads = feedback(factors, equations)
     # Unsigned indices spare the test for negative ones.
     sources, lags = pasts[:, 0].astype(np.uintp), pasts[:, 1].astype(np.uintp)
     signals = np.ascontiguousarray(values.T)
-    value, slope = np.ones((len(factors) + 1, _CHUNK)), np.ones((len(factors), _CHUNK))
-    by_value, unused = np.ones((len(by_factors) + 1, _CHUNK)), np.ones((len(by_factors), _CHUNK))
-    gains = np.empty((len(equations), len(pasts), _CHUNK))
-    direct, now = np.empty((len(by_terms), _CHUNK)), np.empty(len(by_terms))
-    for start in range(lag, len(rows), _CHUNK):
-        n = min(_CHUNK, len(rows) - start)
-        _factors(signals, start, n, factors, shapes, value, slope)
-        _gains(terms, equations, coefficients, reads, value, slope, gains)
-        _factors(signals, start, n, by_factors, by_shapes, by_value, unused)
-        _products(by_terms, by_value, direct)
+    value, slope = np.ones((len(factors) + 1, CHUNK)), np.ones((len(factors), CHUNK))
+    by_value, unused = np.ones((len(by_factors) + 1, CHUNK)), np.ones((len(by_factors), CHUNK))
+    gains = np.empty((len(equations), len(pasts), CHUNK))
+    direct, now = np.empty((len(by_terms), CHUNK)), np.empty(len(by_terms))
+    for start in range(lag, len(rows), CHUNK):
+        n = min(CHUNK, len(rows) - start)
+        fill_factors(signals, start, n, factors, shapes, value, slope)
+        fill_gains(terms, equations, coefficients, reads, value, slope, gains)
+        fill_factors(signals, start, n, by_factors, by_shapes, by_value, unused)
+        fill_products(by_terms, by_value, direct)
         for i in range(n):
             k = np.uintp(start + i)
             for e in range(len(equations) if rows[k] else 0):
@@ -53,7 +53,7 @@ def sensitivities(
                     now[:] = 0.0
                 for t in range(np.uintp(by_equations[e, 1]), np.uintp(by_equations[e, 2])):
                     now[t] = direct[t, i]
-                for j in range(0, len(pasts), _AT_ONCE):
+                for j in range(0, len(pasts), AT_ONCE):
                     g0, k0, e0 = gains[e, j + 0, i], k - lags[j + 0], sources[j + 0]
                     g1, k1, e1 = gains[e, j + 1, i], k - lags[j + 1], sources[j + 1]
                     g2, k2, e2 = gains[e, j + 2, i], k - lags[j + 2], sources[j + 2]
@@ -67,7 +67,7 @@ def sensitivities(
 
 
 @compiled
-def _factors(
+def fill_factors(
     signals: Floats, start: int, n: int, factors: Ints, shapes: Floats, value: Floats, slope: Floats
 ) -> None:
     """Fill a row of `value` and of `slope` for each factor, for `n` samples from `start` on."""
@@ -80,7 +80,7 @@ def _factors(
             for i in range(np.uintp(n)):
                 value[f, i] -= signals[channel, first + i]
         low, high, offset = shapes[f, 0], shapes[f, 1], shapes[f, 2]
-        for i in range(_CHUNK):
+        for i in range(CHUNK):
             x = held(value[f, i], low, high)
             slope[f, i] = 1.0 if x == value[f, i] else 0.0
             value[f, i] = x - offset
@@ -90,18 +90,18 @@ def _factors(
 
 
 @compiled
-def _products(terms: Ints, value: Floats, out: Floats) -> None:
+def fill_products(terms: Ints, value: Floats, out: Floats) -> None:
     for t in range(len(terms)):
         a, b, c = np.uintp(terms[t, 0]), np.uintp(terms[t, 1]), np.uintp(terms[t, 2])
-        for i in range(_CHUNK):
+        for i in range(CHUNK):
             out[t, i] = value[a, i] * value[b, i] * value[c, i]
         for d in range(3, terms.shape[1]):
-            for i in range(_CHUNK):
+            for i in range(CHUNK):
                 out[t, i] *= value[terms[t, d], i]
 
 
 @compiled
-def _gains(
+def fill_gains(
     terms: Ints,
     equations: Ints,
     coefficients: Floats,
@@ -112,33 +112,33 @@ def _gains(
 ) -> None:
     """Fill `out` with each equation's slope by each past output."""
     out[:] = 0.0
-    part, n_factors = np.empty(_CHUNK), len(slope)
+    part, n_factors = np.empty(CHUNK), len(slope)
     for e in range(len(equations)):
         for t in range(equations[e, 1], equations[e, 2]):
             for d in range(terms.shape[1]):
                 f, coefficient = terms[t, d], coefficients[t]
                 if f == n_factors or max(reads[f, 0], reads[f, 1]) < 0:
                     continue
-                for i in range(_CHUNK):
+                for i in range(CHUNK):
                     part[i] = coefficient * slope[np.uintp(f), i]
                 for other in range(terms.shape[1]):
                     g = np.uintp(terms[t, other])
-                    for i in range(_CHUNK if other != d and g < n_factors else 0):
+                    for i in range(CHUNK if other != d and g < n_factors else 0):
                         part[i] *= value[g, i]
                 for side, sign in (0, 1.0), (1, -1.0):
                     past = reads[f, side]
-                    for i in range(_CHUNK if past >= 0 else 0):
+                    for i in range(CHUNK if past >= 0 else 0):
                         out[e, np.uintp(past), i] += sign * part[i]
 
 
 @compiled
-def _feedback(factors: Ints, equations: Ints) -> tuple[Ints, Ints]:
+def feedback(factors: Ints, equations: Ints) -> tuple[Ints, Ints]:
     """Return the equation and lag of each past output that is read, and where factors read them.
 
-    The first is repeated to fill up a multiple of `_AT_ONCE`. A factor has a position in that list
+    The first is repeated to fill up a multiple of `AT_ONCE`. A factor has a position in that list
     for each of its two samples, or -1 if the sample is no output.
     """
-    pasts = np.empty((2 * len(factors) + _AT_ONCE, 2), dtype=np.intp)
+    pasts = np.empty((2 * len(factors) + AT_ONCE, 2), dtype=np.intp)
     reads = np.empty((len(factors), 2), dtype=np.intp)
     n = 0
     for f in range(len(factors)):
@@ -152,7 +152,7 @@ def _feedback(factors: Ints, equations: Ints) -> tuple[Ints, Ints]:
                 pasts[i, 0], pasts[i, 1] = source, lag
                 reads[f, side] = i
                 n = max(n, i + 1)
-    while n % _AT_ONCE:
+    while n % AT_ONCE:
         pasts[n, 0], pasts[n, 1] = pasts[0, 0], pasts[0, 1]
         n += 1
     return pasts[:n], reads

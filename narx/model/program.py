@@ -91,6 +91,14 @@ class Program:
         """How far back the factors reach."""
         return int(self.factors[:, [1, 3]].max(initial=0))
 
+    @property
+    def state(self) -> Ints:
+        """The equation and lag of each past value that is carried on, of shape (n, 2)."""
+        channels, lags = self.factors[:, [0, 2]], self.factors[:, [1, 3]]
+        depths = [lags[channels == channel].max(initial=0) for channel in self.equations[:, 0]]
+        samples = [(e, lag) for e, depth in enumerate(depths) for lag in range(1, depth + 1)]
+        return np.array(samples, dtype=np.intp).reshape(-1, 2)
+
     def take(self, subset: Sequence[int] | Ints) -> Program:
         """Return the first equation with only some of the terms, and only their factors."""
         terms = self.terms.take(subset, axis=0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Self
 
 import attrs
@@ -10,12 +10,13 @@ import numpy as np
 
 from narx.model.bounds import Bounds
 from narx.model.program import Program
-from narx.signals import Floats, Mask, Names
+from narx.signals import Floats, Ints, Mask, Names
 from narx.terms import Term
 
 Ranges = Mapping[str, Sequence[float]]
 
 _RUNAWAY = 1e6  # times the largest fitted output
+_BLOCK = 2**18  # derivatives in memory at once
 
 
 def runaway_limit(ranges: Ranges, outputs: Sequence[str]) -> float:
@@ -60,6 +61,40 @@ class Recursion:
             diverged.append(row)
             rows[:end] = False
         return values, min(diverged, default=None)
+
+    def slopes(
+        self,
+        values: Floats,
+        rows: Mask,
+        n_outputs: int,
+        by: Program | None = None,
+        given: Ints | None = None,
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Yield a finished run's rows in blocks, with the derivatives of its last equations there.
+
+        Those have the shape (n_rows, n_outputs, n_columns). The columns are first the coefficients
+        of `by`: by default this program's, or else any terms for each of its equations, at 0 where
+        they are not in it. Then come the values that `given` names, by unmarked row and equation.
+
+        This is for many hidden signals. Without them, `Program.sensitivities` is faster.
+        """
+        from narx.model._adjoints import output_slopes  # numba takes a while to import
+        from narx.model._slopes import CHUNK
+
+        program = self.program
+        by = program if by is None else by
+        given = np.empty((0, 2), np.intp) if given is None else np.reshape(given, (-1, 2))
+        lag, state = max(program.max_lag, by.max_lag), program.state
+        carried = np.zeros((len(by.terms) + len(given), len(state)))
+        n = CHUNK * max(_BLOCK // (CHUNK * len(carried) * n_outputs), 4)
+        model = program.arrays, np.array(self.coefficients), by.arrays
+        for start in range(0, len(values), n):
+            block = slice(start, min(start + n, len(values)))
+            reach = np.arange(start - lag, block.stop).clip(min=0)
+            out = np.empty((len(carried), (block.stop - start) * n_outputs))
+            shifted = given - np.array([start - lag, 0])
+            output_slopes(values[reach], rows[reach], lag, *model, shifted, state, carried, out)
+            yield block, out.T.reshape(-1, n_outputs, len(carried))
 
     def predict(self, values: Floats, steps: int, n_unknown: int) -> tuple[Floats, int | None]:
         """Return the predictions `steps` ahead, and the first row at which one diverged."""
