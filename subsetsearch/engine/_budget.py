@@ -51,7 +51,8 @@ class Budget:
         """Return how many of `n` more evaluations fit."""
         if self.spent and time.monotonic() > self._deadline:
             return 0
-        return int(max(0, min(n, self._limit - self.spent)))
+        left = self._limit - self.spent
+        return n if n <= left else max(int(left), 0)
 
     def settle(self) -> int:
         """Pay what is owed, and return all that was spent."""

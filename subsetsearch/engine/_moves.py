@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from subsetsearch.engine.constraints.rules import Rules
@@ -57,21 +59,21 @@ class Neighbourhood:
 
 def outside(subset: Subset, n: int) -> Indices:
     """Return the numbers below n that the subset lacks."""
-    free = np.ones(n, dtype=bool)
-    free.put(subset, False)
-    return free.nonzero()[0]
+    inside = np.zeros(n, dtype=bool)
+    inside.put(subset, True)
+    return (~inside).nonzero()[0]
 
 
 def lowest(table: Floats, count: int, resolution: float = 0.0) -> list[int]:
     """Return the positions of the `count` lowest entries. NaN never counts; ties go by position."""
-    least = np.fmin.reduce(table) if table.size else np.nan
+    least = float(np.fmin.reduce(table)) if table.size else math.nan
     if least == -np.inf:
         return lowest(np.where(table == least, np.inf, table), count, resolution)
-    if np.isnan(least):
+    if math.isnan(least):
         return []
     if count == 1:
         slack = resolution * abs(least) if least < np.inf else 0.0
-        return [int(np.argmax(table <= least + slack))]
+        return [int((table <= least + slack).argmax())]
     last = min(count, table.size) - 1
     cut = np.fmin(np.partition(table, last)[last], np.inf)
     near = np.flatnonzero(table <= cut)

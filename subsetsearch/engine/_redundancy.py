@@ -21,17 +21,15 @@ class Redundancy:
 
     def spare(self, subset: Subset, table: Floats) -> Floats:
         """Return a table of removals, with the tied ones that should be spared ruled out."""
-        least = float(np.fmin.reduce(table, initial=np.inf))
-        if not math.isfinite(least):
-            return table
-        tied = table <= least + self._scorer.resolution * abs(least)
-        if np.count_nonzero(tied) < 2:
+        least, second, *_ = *sorted(filter(math.isfinite, table.tolist())), math.nan, math.nan
+        if not second <= (cut := least + self._scorer.resolution * abs(least)):
             return table
         (loss,) = self._scorer.losses([subset])
         if self._scorer.beats(loss, least):
             return table
         if self._scorer.beats(loss, self._core_loss) or not set(self._core) <= set(subset):
             self._core, self._core_loss = self._select(subset, loss), loss
+        tied = table <= cut
         spared = tied & np.isin(subset, self._core)
         return np.where(spared, np.nan, table) if (tied & ~spared).any() else table
 

@@ -70,18 +70,18 @@ class Scorer:
 
     def losses(self, subsets: Sequence[Subset]) -> list[float]:
         """Return the judge's losses."""
-        return self.judge([self.constraints.expand(subset) for subset in subsets])
+        return self.judge(list(map(self.constraints.expand, subsets)))
 
     def scores(self, subsets: Sequence[Subset]) -> list[float]:
         """Return the guide's losses, which compare with the entries of a table."""
-        return self._guide([self.constraints.expand(subset) for subset in subsets])
+        return self._guide(list(map(self.constraints.expand, subsets)))
 
     def leads(self, moves: Neighbourhood, table: Floats, count: int) -> dict[Subset, float]:
         """Return where the best moves lead, each with the loss that it promises."""
         positions = sorted(lowest(table, count, self.resolution))
         if self.is_shortlist:  # another criterion's loss promises nothing
             return {moves[i]: -math.inf for i in positions}
-        return {moves[i]: table[i] for i in positions}
+        return {moves[i]: table.item(i) for i in positions}
 
     def table(self, moves: Neighbourhood, wanted: Mask | None = None) -> Floats:
         """Return the guide's score of each move, or of those wanted."""
@@ -143,7 +143,7 @@ class Scorer:
         """Return the guide's table for single candidates, and the moves it covers, if not all."""
         if moves.kind not in self._methods:
             return np.full(moves.shape, np.nan), np.zeros(moves.shape, dtype=bool)
-        leaders, is_group = self.constraints.leaders, self.constraints.is_group
+        leaders = self.constraints.leaders
         members = self.constraints.expand(moves.subset)
         if moves.joiners is None:
             table = self._ask("removals", (len(members),), members)
@@ -157,7 +157,7 @@ class Scorer:
         if not self.constraints.has_groups:
             self._charge(table.size)
             return table, None
-        known = np.ones(moves.shape, dtype=bool)
+        known, is_group = np.ones(moves.shape, dtype=bool), self.constraints.is_group
         if moves.has_leavers:
             known[is_group[list(moves.subset)]] = False
         if moves.joiners is not None:

@@ -7,7 +7,6 @@ hands on, says nothing of another `loss`. And an attribute may share a member's 
 from __future__ import annotations
 
 from collections.abc import Callable
-from inspect import getattr_static
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,13 +17,14 @@ MOVES = "additions", "removals", "swaps", "group_additions", "group_removals"
 
 def speaks_of_loss(criterion: Any, name: str) -> bool:
     """Return whether a member comes from where the criterion's `loss` does, or was set later."""
-    if name in getattr(criterion, "__dict__", ()):
+    own = getattr(criterion, "__dict__", {})
+    if name in own:
         return True
     for owner in type(criterion).__mro__:
         if name in vars(owner):
-            beside = getattr_static(owner, "loss", Criterion.loss)
+            beside = getattr(owner, "loss", Criterion.loss)
             is_open = beside is Criterion.loss or getattr(beside, "__isabstractmethod__", False)
-            return is_open or beside is getattr_static(criterion, "loss", None)
+            return is_open or ("loss" not in own and beside == type(criterion).loss)
     inner = getattr(criterion.loss, "__self__", criterion)  # it is handed on, and so must `loss` be
     return inner is not criterion and speaks_of_loss(inner, name)
 

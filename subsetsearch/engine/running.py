@@ -282,7 +282,9 @@ class Search:
     def _lead(self, moves: Neighbourhood, table: Floats, count: int) -> dict[Subset, float]:
         """Return where the best moves lead, stand-ins and all, with the loss that each promises."""
         promises = self._scorer.leads(moves, table, count)
-        return {self._stand_in(lead): promise for lead, promise in promises.items()}
+        if self._mender:
+            return {self._mender.stand_in(lead): promise for lead, promise in promises.items()}
+        return promises
 
     def _judged(self, promises: dict[Subset, float], below: float | None) -> Record | None:
         if self._scorer.max_refits > self.refits:

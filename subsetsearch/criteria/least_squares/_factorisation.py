@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +30,17 @@ class Imprecise(ArithmeticError):
 
 def squares(matrix: Floats) -> Floats:
     """Return the sum of squares of each column."""
-    result: Floats = np.einsum("ij,ij->j", matrix, matrix)
+    return _products(matrix, matrix)
+
+
+def _products(a: Floats, b: Floats) -> Floats:
+    """Return the inner product of each column with its like. One target makes a single row."""
+    result: Floats = a[0] * b[0] if len(a) == 1 else np.einsum("ij,ij->j", a, b)
     return result
+
+
+def _is_below(values: Floats, limits: Floats) -> bool:
+    return int(np.count_nonzero(values < limits)) == len(values)  # quicker than `all`
 
 
 def _invert(triangle: Floats) -> Floats:
@@ -55,6 +65,11 @@ class Problem:
         self.max_condition = _TOLERANCE / rounding
 
     @cached_property
+    def zeros(self) -> Indices:
+        """The columns that are zero."""
+        return np.flatnonzero(self.is_zero)
+
+    @cached_property
     def has_ridge(self) -> bool:
         """Whether the coefficients are penalised."""
         return bool(self.ridge.any())
@@ -66,7 +81,7 @@ class Outside(NamedTuple):
     weights: Floats  # its coefficients when regressed on the members
     distance: Floats  # its squared distance from their span; 0 if it lies in it
     coefficient: Floats  # its coefficient for each target, were it added
-    loss: Floats  # the loss, were it added
+    loss: Floats  # the loss, were it added; NaN if it lies in the span
 
 
 class Fit(ABC):
@@ -93,7 +108,7 @@ class Fit(ABC):
 
     def additions(self, candidates: Indices) -> Floats:
         """Return the loss after each addition, or NaN for a column in the span."""
-        return np.where(self.outside.distance > 0, self.outside.loss, np.nan)[candidates]
+        return self.outside.loss[candidates]
 
     def removals(self) -> Floats:
         """Return the loss after each removal."""
@@ -108,7 +123,7 @@ class Fit(ABC):
         distance[distance == 0] = np.nan
         weights *= self._slack[:, None]
         targets = zip(self.coefficients.T * self._slack, coefficient, strict=True)
-        cost: Floats = sum(np.square(t[:, None] - weights * g) for t, g in targets)  # type: ignore[assignment]
+        cost: Floats = reduce(iadd, (np.square(t[:, None] - weights * g) for t, g in targets))
         np.square(weights, out=weights)
         weights += distance
         cost /= weights
@@ -130,13 +145,13 @@ class GramFit(Fit):
         self.members = members = np.array(subset, dtype=np.intp)
         self._rows = problem.rows.gram(subset)
         self._scale = scale = problem.scale[members]
-        inner = self._rows[:, members] * scale * scale[:, None]
-        inner.flat[:: len(members) + 1] = problem.squares[members]
+        inner = self._rows.take(members, axis=1) * scale * scale[:, None]
+        inner.ravel()[:: len(members) + 1] = problem.squares[members]
         factor, failed = lapack.dpotrf(inner)
         if failed:
             raise Imprecise
         self.inverse = _invert(factor)
-        self.targets = problem.cross[:, members] @ self.inverse
+        self.targets = problem.cross.take(members, axis=1) @ self.inverse
         self.dependent = {}
         self.coefficients = self.inverse @ self.targets.T
         self.loss = 1.0 - float(np.vdot(self.targets, self.targets))
@@ -144,7 +159,7 @@ class GramFit(Fit):
         diagonal = squares(self.inverse.T)
         self._slack = diagonal**-0.5
         self.size = 1.0 + float(np.vdot(self.coefficients, self.coefficients))
-        self.room = problem.max_condition - diagonal.sum()
+        self.room = problem.max_condition - math.fsum(diagonal.tolist())
         if not (self.room > 0 and self.size < self.room * self.loss):
             raise Imprecise
 
@@ -161,18 +176,17 @@ class GramFit(Fit):
         inside = self.coordinates()
         weights = self.inverse @ inside
         distance = problem.squares - squares(inside)
-        spanned = problem.is_zero.copy()
-        spanned[self.members] = True
+        spanned = np.concatenate([self.members, problem.zeros])
         distance[spanned] = np.inf
         size = 1.0 + squares(weights)
-        if not (size < self.room * distance).all():
+        if not _is_below(size, self.room * distance):
             raise Imprecise
         overlap = problem.cross - self.targets @ inside
         coefficient = overlap / distance
-        loss = self.loss - np.einsum("ij,ij->j", overlap, coefficient)
-        if not (self.size + size * squares(coefficient) < self.room * loss).all():
+        loss = self.loss - _products(overlap, coefficient)
+        if not _is_below(self.size + size * squares(coefficient), self.room * loss):
             raise Imprecise
-        distance[spanned] = 0.0
+        distance[spanned], loss[spanned] = 0.0, np.nan
         return Outside(weights, distance, coefficient, loss)
 
 
@@ -231,13 +245,13 @@ class OrthogonalFit(Fit):
         distance[spanned] = np.inf
         overlap = self.residual.T @ rest
         coefficient = overlap / distance
-        loss = self.loss - np.einsum("ij,ij->j", overlap, coefficient)
+        loss = self.loss - _products(overlap, coefficient)
         if len(cancelled := np.flatnonzero(loss < 1e-4 * self.loss)):
             loss[cancelled] = sum(
                 squares(residual[:, None] - rest[:, cancelled] * g) + ridge[cancelled] * g**2
                 for residual, g in zip(self.residual.T, coefficient[:, cancelled], strict=True)
             )
-        distance[spanned] = 0.0
+        distance[spanned], loss[spanned] = 0.0, np.nan
         return Outside(weights, distance, coefficient, snapped(loss))
 
     def columns(self, candidates: Indices) -> Floats:

@@ -215,10 +215,11 @@ class ERR:
     def _ask(self, subset: Subset, question: Callable[[Fit], T]) -> T:
         """Answer from inner products where they are accurate enough, and orthogonally if not."""
         subset, latest = tuple(subset), self._latest
-        if subset and not 0 <= min(subset) <= max(subset) < self.n_candidates:
+        known = latest[1] if latest and latest[0] == subset else None
+        if not known and subset and not 0 <= min(subset) <= max(subset) < self.n_candidates:
             raise ValueError(f"The subset is {subset}, but X has {self.n_candidates} columns.")
         try:
-            fit = latest[1] if latest and latest[0] == subset else GramFit(self._problem, subset)
+            fit = known or GramFit(self._problem, subset)
             answer = question(fit)
         except Imprecise:
             fit = OrthogonalFit(self._problem, subset)

@@ -13,13 +13,14 @@ from collections.abc import Iterable, Mapping, Sequence, Set, Sized
 from functools import cached_property
 from itertools import chain
 from numbers import Real
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch.engine.constraints.rules import Rules
-from subsetsearch.protocols import Floats, Subset
+from subsetsearch.protocols import Floats, Mask, Subset
 from subsetsearch.support.arguments import as_subset
 
 Unit: TypeAlias = tuple[int, ...]  # its candidates
@@ -57,18 +58,25 @@ class Constraints:
         self._held = self._with_ancestors(self._units_of(forced, "forced"))
         if fault := self._fault(self._held):
             raise ValueError(f"The forced candidates, with their groups and parents, {fault}")
-        everything = dict.fromkeys(self._group_of.get(i, (i,)) for i in range(n))
-        self.units = [u for u in everything if u not in self._held and u not in self._barred]
+        self.units: list[Unit] = list(zip(range(n)))
+        if self._group_of:
+            self.units = list(dict.fromkeys(self._group_of.get(u[0], u) for u in self.units))
+        if taken := self._held | self._barred:
+            self.units = [unit for unit in self.units if unit not in taken]
         self.rules: Rules | None = None
         if self._ancestors or self._sets or costs is not None:
             self.units = [unit for unit in self.units if not self._fault(self._completed({unit}))]
             self.rules = self._remaining_rules()
         self.forced = tuple(sorted(chain(*self._held)))
         self.n_forced = len(self._held)
-        self.leaders = np.array([unit[0] for unit in self.units], dtype=np.intp)
-        self.is_group = np.array([len(unit) > 1 for unit in self.units], dtype=bool)
-        self.has_groups = bool(self.is_group.any())
+        self.leaders = np.fromiter(map(itemgetter(0), self.units), np.intp)
+        self.has_groups = bool(self._group_of) and bool(self.is_group.any())
         self._is_identity = len(self.units) == n
+
+    @cached_property
+    def is_group(self) -> Mask:
+        """Whether each unit has several candidates."""
+        return np.array([len(unit) > 1 for unit in self.units], dtype=bool)
 
     def expand(self, units: Subset) -> Subset:
         """Return the candidates that the units stand for, with the forced ones."""

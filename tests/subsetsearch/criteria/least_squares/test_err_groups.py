@@ -38,9 +38,9 @@ def test_groups_score_as_plain_least_squares(subset, n_rows, n_targets, ridge):
 
 
 @pytest.mark.parametrize("direction", ["forward", "backward"])
-def test_a_search_of_groups_computes_only_the_losses_that_it_visits(direction):
-    criterion, asked = ss.ERR(*table(40, 1), center=True), []
-    criterion.loss = lambda subset: asked.append(subset) or ss.ERR.loss(criterion, subset)
+def test_a_search_of_groups_computes_only_the_losses_that_it_visits(direction, monkeypatch):
+    criterion, asked, loss = ss.ERR(*table(40, 1), center=True), [], ss.ERR.loss
+    monkeypatch.setattr(ss.ERR, "loss", lambda self, s: asked.append(s) or loss(self, s))
     result = ss.search(criterion, ss.OIF(direction), 3, groups=GROUPS, excluded=[8])
     assert set(asked) == {move.subset for move in result.trace}
 
