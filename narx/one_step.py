@@ -22,6 +22,7 @@ from narx.support.errors import DataError
 from narx.terms import Term
 
 _BLOCK = 2048
+_WELL_CONDITIONED = 1e8  # an inverse with smaller entries is also the pseudo-inverse
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -49,8 +50,11 @@ class LeastSquares:
         square = self.triangle[:-1, :-1]
         norms = np.linalg.norm(square, axis=0)
         norms[norms == 0] = 1.0
-        inverse: Floats = np.linalg.pinv(square / norms, 1e-15) / norms[:, None]
-        return inverse
+        inverse, failed = lapack.dtrtri(square / norms) if square.size else (square, True)
+        if failed or not np.abs(inverse).max() < _WELL_CONDITIONED:
+            inverse = np.linalg.pinv(square / norms, 1e-15)
+        scaled: Floats = inverse / norms[:, None]
+        return scaled
 
     @property
     def coefficients(self) -> Floats:

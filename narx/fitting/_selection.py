@@ -66,16 +66,18 @@ class Contender:
         terms = [self.regression.terms[i] for i in self.subset]
         return dict(zip(terms, self._run.recursion.coefficients.tolist(), strict=False))
 
-    @cached_property
-    def held_back(self) -> Floats:
-        """The error on each of some stretches, when refined on the others."""
-        errors = []
-        for samples in np.array_split(np.flatnonzero(self.scored), _N_STRETCHES):
+    def held_back(self, number: int) -> float:
+        """Return the error on one of the stretches, when refined on the others."""
+        if number not in self._held_back:
             stretch = np.zeros_like(self.scored)
-            stretch[samples] = True
+            stretch[np.array_split(np.flatnonzero(self.scored), _N_STRETCHES)[number]] = True
             coefficients = self._refined_on(self.scored & ~stretch)
-            errors.append(attrs.evolve(self._run, rows=stretch).error(coefficients))
-        return np.array(errors)
+            self._held_back[number] = attrs.evolve(self._run, rows=stretch).error(coefficients)
+        return self._held_back[number]
+
+    @cached_property
+    def _held_back(self) -> dict[int, float]:
+        return {}
 
     @cached_property
     def _run(self) -> FreeRun:
@@ -124,6 +126,7 @@ def _curve(name: str, errors: Mapping[int, float], n_samples: int, n: int) -> di
     }
 
 
+@ss.one_thread()  # once, and not for each of the many refinements
 def by_training_data(
     contenders: Mapping[int, Contender], information: str, refine: bool
 ) -> Verdict:
@@ -187,7 +190,11 @@ def _clearly_beats(rival: Contender, holder: Contender) -> bool:
         return False
     if rival.one_step < holder.one_step / 2:  # more than over-fitting can explain
         return True
-    return int((rival.held_back < _CLEARLY * holder.held_back).sum()) >= _N_WINS
+    wins = losses = 0
+    while wins < _N_WINS and losses <= _N_STRETCHES - _N_WINS:
+        is_won = rival.held_back(wins + losses) < _CLEARLY * holder.held_back(wins + losses)
+        wins, losses = wins + is_won, losses + (not is_won)
+    return wins == _N_WINS
 
 
 def is_out_of_reach(holder: Contender, every_rival: Contender, refine: bool) -> bool:

@@ -1,17 +1,17 @@
-"""Coefficients that minimise the free-run error, by scipy's least squares."""
+"""Coefficients that minimise the free-run error."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import attrs
 import numpy as np
-import scipy.linalg
 
 import subsetsearch as ss
+from narx.fitting._trust_region import descended
 from narx.model import Model
 from narx.model.bounds import Bounds
 from narx.model.program import Program
@@ -19,12 +19,12 @@ from narx.model.recursion import Ranges, Recursion, runaway_limit
 from narx.model.running import record
 from narx.model.starts import usable_rows
 from narx.one_step import LeastSquares, least_squares
-from narx.signals import Data, Floats, Mask, Signals
+from narx.signals import Data, Floats, Ints, Mask, Signals
 from narx.support.errors import about
 
 SHRINK = 50.0  # divided by the number of samples, so that long records are hardly held back
 _BLOCK = 2**18  # entries of the Jacobian in memory at once
-_DAMPING = (1.0, 0.99, 0.97, 0.9)  # of the feedback, tried in turn until the run is stable
+_DAMPING = (0.99, 0.97, 0.9)  # of the feedback, tried in turn until the run is stable
 
 
 class Outcome(NamedTuple):
@@ -55,6 +55,14 @@ class FreeRun:
         recursion = Recursion.of(equations, signals.names, Bounds.of(model), limit)
         return cls(recursion, signals.values, rows, rows[:, None] / np.where(spread > 0, spread, 1))
 
+    @cached_property
+    def _given(self) -> Ints:
+        return np.flatnonzero(~self.rows)
+
+    @cached_property
+    def _is_weighted(self) -> bool:
+        return bool((self.weights != self.rows[:, None]).any())
+
     def outcome(self, coefficients: Floats) -> Outcome:
         """Simulate with the given coefficients."""
         program = self.recursion.program
@@ -63,7 +71,7 @@ class FreeRun:
             return Outcome(coefficients, work, np.empty((0, 0)), math.inf)
         channels = slice(program.equations[0, 0], program.equations[-1, 0] + 1)
         errors = (work[:, channels] - self.values[:, channels]) * self.weights
-        errors[np.flatnonzero(~self.rows)] = 0.0
+        errors[self._given] = 0.0
         return Outcome(coefficients, work, errors, float(np.einsum("ij,ij->", errors, errors)))
 
     def error(self, coefficients: Floats | None = None) -> float:
@@ -95,9 +103,10 @@ class FreeRun:
             rows = self.rows[reach]
             slopes[:lag] = slopes[height:]
             block = slopes[lag : len(rows)]
-            block[~rows[lag:]] = 0.0
+            if start > lag:
+                block[~rows[lag:]] = 0.0
             program.sensitivities(work[reach], rows, lag, coefficients, by, slopes)
-            if (self.weights[new] != rows[lag:, None]).any():
+            if self._is_weighted:
                 block = block * self.weights[new, :, None]
             yield block.reshape(-1, n), errors[new].ravel()
 
@@ -113,50 +122,36 @@ def minimise(run: FreeRun, fits: Sequence[LeastSquares], shrink: float, toleranc
     The search moves in units in which a step of length 1 adds as much one-step error as the start
     has. That evens out the scales, and makes the squared length the natural thing to `shrink`.
     """
-    from scipy.optimize import least_squares as solve
-
-    start = _stabilised(run)
-    first, n = run.error(start), len(start)
+    stable = _stabilised(run)
+    start, first, n = stable.coefficients, stable.error, len(stable.coefficients)
     if not 0 < first < math.inf:
         return start
-    parts = np.split(start, run.recursion.program.equations[1:, 1])
-    units = scipy.linalg.block_diag(
-        *(fit.inverse * math.sqrt(fit.error(c)) for fit, c in zip(fits, parts, strict=True))
-    )
+    units = np.zeros((n, n))
+    for fit, (_, begin, end) in zip(fits, run.recursion.program.equations, strict=True):
+        units[begin:end, begin:end] = fit.inverse * math.sqrt(fit.error(start[begin:end]))
+    penalty = shrink * np.eye(n)
 
-    @lru_cache(1)  # the solver asks for the error at a point, and then for its slope
-    def outcome(*x: float) -> Outcome:
-        return run.outcome(start + units @ np.array(x))
+    def evaluate(x: Floats) -> tuple[float, Outcome]:
+        outcome = run.outcome(start + units @ x)
+        return outcome.error / first + shrink * float(x @ x), outcome
 
-    # The solver gets the errors rotated onto one axis, and the Jacobian rotated alike. Its steps
-    # are the same, but it handles n + 1 rows in place of one for each sample.
-    def errors(x: Floats) -> Floats:
-        rotated = np.zeros(n + 1)
-        rotated[0] = math.sqrt(outcome(*x).error / first + shrink * x @ x)
-        return rotated
+    def linearise(x: Floats, outcome: Outcome) -> tuple[Floats, Floats]:
+        curvature, gradient = run.normal_equations(outcome)
+        return units.T @ curvature @ units / first + penalty, gradient @ units / first + shrink * x
 
-    def jacobian(x: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            curvature, gradient = run.normal_equations(outcome(*x))
-            curvature = units.T @ curvature @ units / first + shrink * np.eye(n)
-            along = (gradient @ units / first + shrink * x) / errors(x)[0]
-            across = curvature - np.outer(along, along)
-        if not np.abs(across).max() < 1e60:  # chaotic, or exact: there is no slope to follow
-            return np.zeros((n + 1, n))
-        values, vectors = np.linalg.eigh(across)
-        return np.vstack([along, np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T])
-
-    found: Floats = solve(errors, np.zeros(n), jacobian, ftol=tolerance, max_nfev=200).x
-    return np.asarray(start + units @ found)
+    with np.errstate(all="ignore"):  # a chaotic run overflows
+        return start + units @ descended((1.0, stable), n, evaluate, linearise, tolerance)
 
 
-def _stabilised(run: FreeRun) -> Floats:
-    """Return the coefficients, with the feedback damped a little if that ends a divergence."""
+def _stabilised(run: FreeRun) -> Outcome:
+    """Return the run, with the feedback damped a little if that ends a divergence."""
     program, start = run.recursion.program, run.recursion.coefficients
-    is_output = np.isin(program.factors[:, [0, 2]], program.equations[:, 0]).any(axis=1)
+    if (plain := run.outcome(start)).error < math.inf:
+        return plain
+    is_output = (program.factors[:, [0, 2], None] == program.equations[:, 0]).any(axis=(1, 2))
     feeds_back = np.append(is_output, False)[program.terms].any(axis=1)
-    trials = (start * np.where(feeds_back, damping, 1.0) for damping in _DAMPING)
-    return next((trial for trial in trials if run.error(trial) < math.inf), start)
+    trials = (run.outcome(start * np.where(feeds_back, damping, 1.0)) for damping in _DAMPING)
+    return next((trial for trial in trials if trial.error < math.inf), plain)
 
 
 def refined(model: Model, signals: Signals, shrink: float, tolerance: float) -> Model:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -86,7 +87,7 @@ class Program:
             self, factors=self.factors[order], shapes=self.shapes[order], terms=terms
         )
 
-    @property
+    @cached_property
     def max_lag(self) -> int:
         """How far back the factors reach."""
         return int(self.factors[:, [1, 3]].max(initial=0))

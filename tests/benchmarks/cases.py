@@ -12,10 +12,10 @@ def relative_error(y, predicted):
     return float(np.mean((y - np.ravel(predicted))[50:] ** 2) / np.mean(y[50:] ** 2))
 
 
-def generated(n_samples):
+def generated(n_samples, system="S2"):
     from narx.studies import generate
 
-    data = generate("S2", n_samples=n_samples)
+    data = generate(system, n_samples=n_samples)
     return data.u, data.y
 
 
@@ -148,19 +148,23 @@ def matrices(*shape, **more):
     return {name: partial(on_matrix, select, *shape) for name, select in sides.items()}
 
 
-SHORT, THOUSAND = partial(generated, 700), partial(generated, 1000)
+def beside_frols(record):
+    options = {"info_criteria": "bic", "n_info_values": 20}
+    return {
+        "subsetsearch": partial(ours_narx, record, 4),
+        "sysidentpy": partial(sysidentpy_narx, record, "FROLS", **options),
+    }
+
+
+SHORT = partial(generated, 700)
 # The first side of each case is the one that the others are compared with.
 CASES = {
     "`identify`, OIF, 20 terms, 700 × 165": {
         "subsetsearch": partial(ours_narx, SHORT, 4, n_terms=20),
         "sysidentpy": partial(sysidentpy_narx, SHORT, "OIF", n_terms=20, order_selection=False),
     },
-    "`identify`, defaults, 1,000 × 165": {
-        "subsetsearch": partial(ours_narx, THOUSAND, 4),
-        "sysidentpy": partial(
-            sysidentpy_narx, THOUSAND, "FROLS", info_criteria="bic", n_info_values=20
-        ),
-    },
+    "`identify`, defaults, S2, 1,000 × 165": beside_frols(partial(generated, 1000, "S2")),
+    "`identify`, defaults, S6, 1,000 × 165": beside_frols(partial(generated, 1000, "S6")),
     "20 columns of 100,000 × 286": matrices(100_000, 286, **{"`X.T @ X` alone": gram_alone}),
     "20 columns of 20,000 × 1,771": matrices(20_000, 1771),
     "20 columns of 2,000 × 10,000": matrices(2000, 10_000),

@@ -229,7 +229,7 @@ def test_how_often_each_term_is_chosen():
         ({"u": DATA.u[:30], "y": DATA.y[:30], "n_terms": 26}, ValueError, "below the 26 samples"),
         ({"u": DATA.u[None], "y": DATA.y[None]}, ValueError, "transpose"),
         ({"criterion": "simulation"}, TypeError, "SimulationError"),
-        ({"factors": ["exp"]}, ValueError, "Unknown function"),
+        ({"factors": ["gamma"]}, ValueError, "Unknown function"),
         ({"forced": ["x(k-1)"]}, ValueError, "reads 'x'"),
         ({"keep": lambda term: False}, ValueError, "no candidate"),
         ({"information": "best"}, ValueError, "information criterion"),

@@ -1,0 +1,114 @@
+"""Least squares in a trust region, by Moré's method, from the normal equations.
+
+It takes the steps of ``scipy.optimize.least_squares``, which a test holds it to. On a few dozen
+coefficients that solver spends most of its time in checks, and in factorising a Jacobian.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from scipy.linalg import lapack
+
+from narx.signals import Floats
+
+State = TypeVar("State")
+
+_MOST_TRIALS = 200
+_NEGLIGIBLE = 1e-8  # a slope, or a step relative to the way so far
+_STEEP = 1e60  # a greater curvature is chaos, which has no slope to follow
+
+
+def descended(
+    start: tuple[float, State],
+    n: int,
+    evaluate: Callable[[Floats], tuple[float, State]],
+    linearise: Callable[[Floats, State], tuple[Floats, Floats]],
+    tolerance: float,
+) -> Floats:
+    """Return a point with a lower sum of squares than the origin, or the origin.
+
+    Parameters
+    ----------
+    start : tuple
+        What `evaluate` gives at the origin.
+    n : int
+        The number of coordinates. A step of length 1 is a fair first one.
+    evaluate : callable
+        Returns the sum of squares at a point, which may be infinite, and what `linearise` needs.
+    linearise : callable
+        Returns JᵀJ and Jᵀr, for the residuals r and their Jacobian J.
+    tolerance : float
+        The relative gain of a step below which the descent ends.
+    """
+    x, (error, state) = np.zeros(n), start
+    radius, damping, bowl = 1.0, 0.0, None
+    for _ in range(_MOST_TRIALS - 1):
+        if bowl is None:
+            curvature, gradient = linearise(x, state)
+            if not (np.abs(curvature).max() < _STEEP and np.abs(gradient).max() >= _NEGLIGIBLE):
+                break
+            bowl = _Bowl(curvature, gradient)
+        step, promise, damping = bowl.step_within(radius, damping)
+        length = math.sqrt(step @ step)
+        trial = evaluate(x + step)
+        if not trial[0] < math.inf:
+            radius = length / 4
+            continue
+        gain = error - trial[0]
+        is_fair = gain > promise / 4
+        is_last = is_fair and gain < tolerance * error
+        is_last |= length < _NEGLIGIBLE * (_NEGLIGIBLE + math.sqrt(x @ x))
+        if gain > 0:
+            x, (error, state), bowl = x + step, trial, None
+        if is_last:
+            break
+        before = radius
+        if not is_fair:
+            radius = length / 4
+        elif gain > 0.75 * promise and length > 0.95 * radius:
+            radius *= 2
+        damping *= before / radius
+    return x
+
+
+class _Bowl:
+    """The quadratic that matches a sum of squares at a point, along its principal axes."""
+
+    def __init__(self, curvature: Floats, gradient: Floats) -> None:
+        values, self._axes, _ = lapack.dsyevd(curvature)
+        self._values = np.maximum(values, 1e-16 * values[-1])  # less is rounding error
+        self._slopes = gradient @ self._axes
+
+    def step_within(self, radius: float, guess: float) -> tuple[Floats, float, float]:
+        """Return the best step up to a length, the gain that it promises, and its damping."""
+        damping, down = 0.0, self._slopes / self._values
+        if down @ down > radius**2:
+            damping = self._damping_for(radius, guess)
+            down = self._slopes / (self._values + damping)
+            down *= radius / math.sqrt(down @ down)
+        return self._axes @ -down, float(down @ (2 * self._slopes - self._values * down)), damping
+
+    def _damping_for(self, radius: float, damping: float) -> float:
+        """Find the damping whose step is within 1% of a length, by Hebden's iteration."""
+        excess, slope = self._excess(radius, 0.0)
+        least, most = -excess / slope, math.sqrt(self._slopes @ self._slopes) / radius
+        for _ in range(10):
+            if not least <= damping <= most:
+                damping = max(most / 1000, math.sqrt(least * most))
+            excess, slope = self._excess(radius, damping)
+            least, most = max(least, damping - excess / slope), damping if excess < 0 else most
+            damping -= (1 + excess / radius) * excess / slope
+            if abs(excess) < radius / 100:
+                break
+        return damping
+
+    def _excess(self, radius: float, damping: float) -> tuple[float, float]:
+        """Return by how much a damped step is too long, and the slope of that by the damping."""
+        damped = self._values + damping
+        down = self._slopes / damped
+        length = math.sqrt(down @ down)
+        return length - radius, -float(down @ (down / damped)) / length
