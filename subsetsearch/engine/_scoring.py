@@ -57,8 +57,9 @@ class Scorer:
         self.has_estimates = not self.is_shortlist and refits_of(judge.criterion) > 0
         self.rests_on_estimates = False
         self.monotone = not self.is_shortlist and is_monotone(judge.criterion)
-        proposers = (getattr(e.criterion, "proposals", None) for e in dict.fromkeys([guide, judge]))
-        self.proposers: list[Any] = [method for method in proposers if callable(method)]
+        both = dict.fromkeys([guide, judge])
+        self.proposers = [e for e in both if callable(getattr(e.criterion, "proposals", None))]
+        self._guide_refits = refits_of(guide.criterion)
         self.judge = judge
         self._guide = guide
         self._methods = {m: method for m in MOVES if (method := shortcut(guide.criterion, m))}
@@ -78,10 +79,13 @@ class Scorer:
 
     def leads(self, moves: Neighbourhood, table: Floats, count: int) -> dict[Subset, float]:
         """Return where the best moves lead, each with the loss that it promises."""
-        positions = sorted(lowest(table, count, self.resolution))
-        if self.is_shortlist:  # another criterion's loss promises nothing
-            return {moves[i]: -math.inf for i in positions}
-        return {moves[i]: table.item(i) for i in positions}
+        if not self.is_shortlist:
+            return {moves[i]: table.item(i) for i in sorted(lowest(table, count, self.resolution))}
+        positions = sorted(lowest(table, count + self._guide_refits, self.resolution))
+        leads = [moves[i] for i in positions]
+        if self._guide_refits:  # the guide confirms its own estimates first
+            leads = self._guides_best(leads, count)
+        return dict.fromkeys(leads, -math.inf)  # another criterion's loss promises nothing
 
     def table(self, moves: Neighbourhood, wanted: Mask | None = None) -> Floats:
         """Return the guide's score of each move, or of those wanted."""
@@ -117,20 +121,16 @@ class Scorer:
         table[rest] = self.scores([tuple(sorted(subset + parts[i])) for i in rest])
         return table
 
-    def proposals(self, subset: Subset) -> list[Subset]:
-        """Return the subset with each group that the guide or the judge proposes, as units."""
-        constraints, larger = self.constraints, []
-        others = outside(subset, len(constraints.units)).tolist()
-        if not others:
-            return []
-        self.budget.begin_step()
-        candidates = np.array(sorted(chain(*(constraints.units[i] for i in others))), dtype=np.intp)
-        for propose in self.proposers:
-            for group in listed(propose(constraints.expand(subset), candidates), "proposals"):
-                group = as_subset(group, constraints.n_candidates, "A proposal")
-                if (units := constraints.holding(group)) is not None:
-                    larger.append(tuple(sorted({*subset, *units})))
-        return list(dict.fromkeys(larger))
+    def proposals(self, subset: Subset, up_to: int) -> list[Subset]:
+        """Return the subset with each group that the guide or the judge proposes, up to a size."""
+        larger = []
+        for proposer in self.proposers:
+            own = [s for s in self._proposed(proposer, subset) if len(subset) < len(s) <= up_to]
+            if self.is_shortlist:
+                is_guide = proposer is self._guide
+                own = self._guides_best(own, self.refits) if is_guide else own[: self.refits]
+            larger += own
+        return larger
 
     def most_promising(self) -> Subset:
         """Return the best that the guide has seen, for a search that ends with nothing judged."""
@@ -138,6 +138,26 @@ class Scorer:
             return self._latest[0][best[0]]
         cache = self._guide.cache
         return self.constraints.units_in(min(reversed(cache), key=cache.__getitem__))
+
+    def _proposed(self, proposer: Any, subset: Subset) -> list[Subset]:
+        constraints = self.constraints
+        others = outside(subset, len(constraints.units)).tolist()
+        if not others:
+            return []
+        self.budget.begin_step()
+        candidates = np.array(sorted(chain(*(constraints.units[i] for i in others))), dtype=np.intp)
+        groups = proposer.criterion.proposals(constraints.expand(subset), candidates)
+        held = (
+            constraints.holding(as_subset(group, constraints.n_candidates, "A proposal"))
+            for group in listed(groups, "proposals")
+        )
+        return list(dict.fromkeys(tuple(sorted({*subset, *units})) for units in held if units))
+
+    def _guides_best(self, subsets: list[Subset], count: int) -> list[Subset]:
+        """Return those with the guide's lowest losses, in their own order."""
+        if len(subsets) <= count:
+            return subsets
+        return [subsets[i] for i in sorted(lowest(np.array(self.scores(subsets)), count))]
 
     def _of_candidates(self, moves: Neighbourhood) -> tuple[Floats, Mask | None]:
         """Return the guide's table for single candidates, and the moves it covers, if not all."""

@@ -77,7 +77,7 @@ class Search:
         self._listeners = listeners
         self._leads: dict[tuple[Subset, bool, bool], dict[Subset, float]] = {}
         self._latest: dict[tuple[Subset, bool, bool], tuple[Neighbourhood, Floats]] = {}
-        self._proposed: dict[Subset, list[Subset]] = {}
+        self._proposed: dict[tuple[Subset, int], list[Subset]] = {}
         self._trace: list[Move] = []
         self._optimal = False
 
@@ -178,12 +178,9 @@ class Search:
             return []
         subset = self._tidy(subset)
         up_to = self.sizes[-1] if up_to is None else up_to
-        if len(subset) < up_to and subset not in self._proposed:
-            self._proposed[subset] = self._scorer.proposals(subset)
-        fitting = [s for s in self._proposed.get(subset, ()) if len(subset) < len(s) <= up_to]
-        if self._scorer.is_shortlist:
-            del fitting[self.refits :]
-        larger = list(dict.fromkeys(map(self._stand_in, fitting)))
+        if len(subset) < up_to and (subset, up_to) not in self._proposed:
+            self._proposed[subset, up_to] = self._scorer.proposals(subset, up_to)
+        larger = list(dict.fromkeys(map(self._stand_in, self._proposed.get((subset, up_to), ()))))
         return sorted(map(Record, larger, self._look_at(larger)), key=lambda record: record.loss)
 
     def addition_losses(self, subset: Subset) -> dict[int, float]:

@@ -20,8 +20,8 @@ class Shortlist:
     it declares ``refits``, which plays the part of `keep`.
 
     It has all the attributes of the costly criterion but its scores of moves, so a size is chosen
-    as for that alone. A search tries the first `keep` groups that the two propose, the cheap
-    one's first.
+    as for that alone. If the cheap one only estimates its moves, it confirms the best by its own
+    loss first. Of the groups that either proposes, `keep` go on to the judge.
 
     Parameters
     ----------

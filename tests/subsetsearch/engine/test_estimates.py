@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import subsetsearch as ss
-from tests.references import correlated
+from tests.references import Plain, correlated
 
 
 class Estimating:
@@ -110,3 +110,9 @@ def test_max_refits_recovers_most_steps_that_rough_estimates_miss():
         return sum(ss.search(c, ss.SFS(), 1) != ss.search(c.true, ss.SFS(), 1) for c in criteria)
 
     assert n_missed(8) < n_missed(2) / 2
+
+
+def test_a_guide_confirms_its_estimates_before_the_judge_sees_any():
+    judge, guide = Plain(5, sum), Estimating(2)
+    assert ss.search(ss.Shortlist(judge, guide, keep=1), ss.SFS(), 1).subset == (2,)
+    assert (guide.scored, judge.calls) == ([(0,), (1,), (2,)], [(2,)])

@@ -69,10 +69,10 @@ def test_constraints_hold_whatever_is_proposed(strategy, seed, groups):
 
 @pytest.mark.parametrize("side", ["costly", "cheap"])
 def test_a_shortlist_passes_on_the_proposals_of_either_criterion(side):
-    shortlist = ss.Shortlist(Plain(10, needle), Plain(10, sum), keep=2)
-    proposing(getattr(shortlist, side), (5, 6), (8, 9), (4, 7))
+    shortlist = ss.Shortlist(Plain(10, needle), Plain(10, needle), keep=2)
+    proposing(getattr(shortlist, side), (5, 6), (8, 9), (6, 7))
     assert ss.search(shortlist, ss.OSF(), 2).subset == (8, 9)
-    assert (4, 7) not in shortlist.costly.calls
+    assert (6, 7) not in shortlist.costly.calls
 
 
 @pytest.mark.parametrize("groups", [[3, 4], [(0, 0)], [(0, 99)], [(True, False)], [()]])
