@@ -29,6 +29,7 @@ nav:
       - validation.md
       - analysis.md
       - running.md
+      - exporting.md
       - command-line.md
       - data-files.md
   - Subset search:

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from narx.terms import Term as Term
     from narx.writing.exporting import export as export
     from narx.writing.reporting import report as report
+    from narx.writing.systems import to_casadi as to_casadi
     from narx.writing.systems import to_control as to_control
 
 # Each name is imported on first use, so that `narx --help` waits for no numerical library.
@@ -69,6 +70,7 @@ _HOMES = {
     "refine": "fitting.refinement",
     "report": "writing.reporting",
     "significance": "fitting.estimation",
+    "to_casadi": "writing.systems",
     "to_control": "writing.systems",
     "validate": "analysis.validation",
 }

@@ -79,6 +79,14 @@ def _read_ahead(model: Equations, signals: Signals, steps: int) -> set[Sample]:
     return read
 
 
+def state_samples(model: Equations) -> list[tuple[str, int]]:
+    """Return the signal and lag of each entry of a state: every lag up to the last that is read."""
+    depths = dict.fromkeys(model.outputs + model.hidden + model.inputs, 0)
+    for name, lag in samples_read(model.terms):
+        depths[name] = max(depths[name], lag)
+    return [(name, lag) for name, depth in depths.items() for lag in range(1, depth + 1)]
+
+
 def stride(model: Equations) -> int:
     """Return the largest step that divides every lag of an output.
 

@@ -75,6 +75,16 @@ class RunningModel(Generic[M]):
             return self._observer.past
         return self._window[-1 - self._model.max_lag : -1, : len(self._model.channels)].copy()
 
+    @property
+    def state(self) -> Floats:
+        """The plant's past samples, as `to_casadi` and `to_control` take them for the next step.
+
+        With a disturbance, the outputs among them are the plant's own, without it.
+        """
+        past, channels = self.past, self._model.channels
+        samples = starts.state_samples(self._model)
+        return np.array([past[-lag, channels.index(name)] for name, lag in samples])
+
     def step(self, u: Data = None, y: Data = None) -> Any:
         """Take the inputs at this sample, return the outputs at this sample, and move on.
 

@@ -1,203 +1,122 @@
-"""A model as Python or C source.
+"""A model's equations as statements, which read the same in Python and in C.
 
-Both multiply and add in the order of the compiled loops, so they round in the same way. Signals'
+They multiply and add in the order of the compiled loops, so they round in the same way. Signals'
 names appear only as escaped literals, and never as identifiers.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
+import attrs
+
+from narx.functions import FUNCTIONS, Function
 from narx.model import Model
 from narx.model.bounds import OPEN, Bounds
 from narx.terms import Factor, Term, spelled
-from narx.writing import _functions
-from narx.writing._functions import HOLD, Spelling
 
-_PYTHON = '''\
-"""A polynomial NARX model."""
-
-{imports}INPUTS = {inputs!r}
-OUTPUTS = {outputs!r}
-MAX_LAG = {lag}
-SAMPLING_PERIOD = {period!r}
+REST_STEPS = 100_000  # the most that code runs in search of rest
+STILL = 1e-13  # of a signal's size and range: the change per sample that counts as none
 
 
-{helpers}def {name}_step(u, y, k):
-    """Return the output at sample k, from the outputs before it and the inputs up to it."""
-{sums}
-    return {result}
+@attrs.frozen
+class Language:
+    """What differs between them.
 
-
-def {name}_simulate(u, y_init, n_samples=None):
-    """Return a free run, as a list that is as long as u and begins with y_init.
-
-    A sample is a number, or a row of numbers if there are several signals. Without inputs, u is
-    None and n_samples gives the length.
+    Attributes
+    ----------
+    element : callable
+        Takes an array's name, its width, a column and a row, and returns the element.
+    expression : callable
+        Returns a function's value, in terms of x.
+    function, hold : str
+        Templates that define a function by its name and value, and one that holds x within bounds.
     """
-    if len(y_init) < MAX_LAG:
-        raise ValueError(f"y_init has {{len(y_init)}} samples, but needs at least {{MAX_LAG}}.")
-{copies}
-    for k in range(len(y), len(u) if n_samples is None else n_samples):
-        y.append({name}_step(u, y, k))
-    return y
-'''
 
-_C = """\
-// A polynomial NARX model, in C99. Arrays hold one row of signals for each sample:
-{legend}
-
-{imports}#include <stddef.h>
-
-enum {{ {name}_n_inputs = {n_inputs}, {name}_n_outputs = {n_outputs}, {name}_max_lag = {lag} }};
-
-void {name}_step(const double *u, double *y, size_t k);
-void {name}_simulate(const double *u, double *y, size_t n_init, size_t n_samples);
-
-// A fused multiply-add would round otherwise than the library does.
-#if defined(__GNUC__) && !defined(__clang__)
-#pragma GCC push_options
-#pragma GCC optimize("fp-contract=off")
-#else
-#pragma STDC FP_CONTRACT OFF
-#endif
-
-{helpers}// Writes row k of y, from its earlier rows and from u up to row k. k >= {name}_max_lag.
-void {name}_step(const double *u, double *y, size_t k)
-{{
-{body}
-}}
-
-// Runs free: fills the rows of y after its first n_init. n_init >= {name}_max_lag.
-void {name}_simulate(const double *u, double *y, size_t n_init, size_t n_samples)
-{{
-    for (size_t k = n_init; k < n_samples; k++)
-        {name}_step(u, y, k);
-}}
-
-#if defined(__GNUC__) && !defined(__clang__)
-#pragma GCC pop_options
-#else
-#pragma STDC FP_CONTRACT DEFAULT
-#endif
-"""
-
-# Takes the array's name, its width, a column and a row, and returns the element.
-_Indexer = Callable[[str, int, int, str], str]
+    element: Callable[[str, int, int, str], str]
+    expression: Callable[[Function], str]
+    function: str
+    hold: str
 
 
-def python(model: Model, name: str) -> str:
-    """Return a module that needs only the standard library."""
+@attrs.define
+class Code:
+    """Writes the parts of one file, and collects the helper functions that they call."""
 
-    def element(array: str, width: int, column: int, row: str) -> str:
-        return f"{array}[{row}]" if width == 1 else f"{array}[{row}][{column}]"
+    model: Model
+    prefix: str
+    language: Language
+    helpers: dict[str, str] = attrs.field(factory=dict)
 
-    def copy(source: str, width: int) -> str:
-        row = "float(row)" if width == 1 else "[float(x) for x in row]"
-        return f"[{row} for row in {source}]"
+    @property
+    def arrays(self) -> dict[str, tuple[str, ...]]:
+        """The signals in each array, unless there are none."""
+        every = {"u": self.model.inputs, "x": self.model.hidden, "y": self.model.outputs}
+        return {array: names for array, names in every.items() if names}
 
-    used = _used(model, _functions.PYTHON)
-    totals = ", ".join(f"sum{i}" for i in range(len(model.outputs)))
-    copies = [f"y = {copy('y_init', len(model.outputs))}"]
-    if model.inputs:
-        copies.insert(0, f"u = {copy('u', len(model.inputs))}")
-    return _PYTHON.format(
-        name=name,
-        imports="import math\n\n" if _needs_math(used) else "",
-        inputs=model.inputs,
-        outputs=model.outputs,
-        lag=model.max_lag,
-        period=model.sampling_period,
-        helpers=_definitions(used, name),
-        sums=_indented(list(_sums(model, name, used, element))),
-        result=totals if len(model.outputs) == 1 else f"[{totals}]",
-        copies=_indented(copies),
-    )
+    def element(self, signal: str, row: str) -> str:
+        """Return a signal's place in a row of its array."""
+        array, names = next(each for each in self.arrays.items() if signal in each[1])
+        return self.language.element(array, len(names), names.index(signal), row)
 
+    def held(self, value: str, ends: Iterable[float]) -> str:
+        """Return a value within bounds."""
+        low, high = ends
+        if (low, high) == OPEN:
+            return value
+        self.helpers["hold"] = self.language.hold.format(name=f"{self.prefix}_hold")
+        return f"{self.prefix}_hold({value}, {low!r}, {high!r})"
 
-def c(model: Model, name: str) -> str:
-    """Return a C99 file that needs only the standard library, and allocates nothing."""
+    def sums(self) -> Iterator[tuple[str, list[str]]]:
+        """Yield each signal that has an equation, with the statements that leave it in `total`."""
+        bounds = Bounds.of(self.model)
+        for name, equation in self.model.equations.items():
+            statements = [
+                f"total {'+=' if i else '='} {self._product(c, term, bounds)}"
+                for i, (term, c) in enumerate(equation.items())
+            ]
+            if ends := self.model.saturation.get(name):
+                statements.append(f"total = {self.held('total', ends)}")
+            yield name, statements
 
-    def element(array: str, width: int, column: int, row: str) -> str:
-        if width == 1:
-            return f"{array}[{row}]"
-        return f"{array}[{width} * {row if row == 'k' else f'({row})'} + {column}]"
-
-    used = _used(model, _functions.C)
-    n = len(model.outputs)
-    read = {signal for term in model.terms for signal in term.signals}
-    body = ["(void)u;"] if read.isdisjoint(model.inputs) else []
-    body.append(f"double {', '.join(f'sum{i}' for i in range(n))};")
-    body += [f"{statement};" for statement in _sums(model, name, used, element)]
-    body += [f"{element('y', n, i, 'k')} = sum{i};" for i in range(n)]
-    # A literal ends in a quote, so neither a backslash nor a trigraph can continue its comment.
-    legend = [
-        f"//   {element(array, len(names), i, 'k')} is {signal!r}"
-        for array, names in (("u", model.inputs), ("y", model.outputs))
-        for i, signal in enumerate(names)
-    ]
-    if model.sampling_period:
-        legend.append(f"// The sampling period is {model.sampling_period!r}.")
-    return _C.format(
-        name=name,
-        legend="\n".join(legend),
-        imports="#include <math.h>\n" if _needs_math(used) else "",
-        n_inputs=len(model.inputs),
-        n_outputs=n,
-        lag=model.max_lag,
-        helpers=_definitions(used, name),
-        body=_indented(body),
-    )
-
-
-def _sums(
-    model: Model, name: str, used: Mapping[str, Spelling], element: _Indexer
-) -> Iterator[str]:
-    """Yield a statement for each term, which adds it to its output's sum."""
-    calls = {function: each.call.replace("NAME", name) for function, each in used.items()}
-    columns = {
-        signal: (array, len(names), column)
-        for array, names in (("u", model.inputs), ("y", model.outputs))
-        for column, signal in enumerate(names)
-    }
-
-    def sample(signal: str, lag: int) -> str:
-        return element(*columns[signal], f"k - {lag}" if lag else "k")
-
-    def written(factor: Factor, term: Term) -> str:
-        low, high = bounds = Bounds.of(model).within(term, factor)
-        hold = "%s" if bounds == OPEN else calls[HOLD] % f"%s, {low!r}, {high!r}"
-        return spelled(factor, sample, calls, hold=hold)
-
-    def product(coefficient: float, term: Term) -> str:
-        factors = [written(factor, term) for factor in term.factors]
+    def _product(self, coefficient: float, term: Term, bounds: Bounds) -> str:
+        factors = [self._factor(factor, bounds.within(term, factor)) for factor in term.factors]
         if len(factors) >= 3:  # the recursion multiplies these two first
             factors[1:3] = [f"({factors[1]} * {factors[2]})"]
         return " * ".join([repr(coefficient), *factors])
 
-    for i, (output, equation) in enumerate(model.equations.items()):
-        for j, (term, coefficient) in enumerate(equation.items()):
-            yield f"sum{i} {'+=' if j else '='} {product(coefficient, term)}"
-        if ends := model.saturation.get(output):
-            yield f"sum{i} = " + calls[HOLD] % f"sum{i}, {ends[0]!r}, {ends[1]!r}"
+    def _factor(self, factor: Factor, ends: tuple[float, float]) -> str:
+        def sample(signal: str, lag: int) -> str:
+            return self.element(signal, f"k - {lag}" if lag else "k")
+
+        calls = {factor.function: self._call(factor.function)} if factor.function else {}
+        return spelled(factor, sample, calls, hold=self.held("%s", ends))
+
+    def _call(self, function: str) -> str:
+        """Return a plain call as it is, and anything else as a call of a helper."""
+        name, value = f"{self.prefix}_{function}", self.language.expression(FUNCTIONS[function])
+        if re.fullmatch(r"[\w.]+\(x\)", value):
+            return value.replace("(x)", "(%s)")
+        self.helpers[function] = self.language.function.format(name=name, value=value)
+        return f"{name}(%s)"
 
 
-def _used(model: Model, spellings: Mapping[str, Spelling]) -> dict[str, Spelling]:
-    called = {factor.function for term in model.terms for factor in term.factors}
-    bounds = Bounds.of(model)
-    is_held = any(bounds.within(term, f) != OPEN for term in model.terms for f in term.factors)
-    if is_held or model.saturation:
-        called.add(HOLD)
-    return {function: each for function, each in spellings.items() if function in called}
+def middles(model: Model, names: Iterable[str]) -> list[float]:
+    """Return the middle of each signal's fitted range, from which a run towards rest sets out."""
+    return [sum(model.ranges.get(name, (0.0,))) / 2 for name in names]
 
 
-def _needs_math(used: Mapping[str, Spelling]) -> bool:
-    return any(each.needs_math for each in used.values())
+def spans(model: Model, names: Iterable[str]) -> list[float]:
+    """Return the width of each signal's fitted range, or 1."""
+    return [high - low or 1.0 for low, high in (model.ranges.get(x, (0.0, 0.0)) for x in names)]
 
 
-def _definitions(used: Mapping[str, Spelling], name: str) -> str:
-    return "".join(each.definition.replace("NAME", name) for each in used.values())
+def followers(model: Model) -> Mapping[str, str]:
+    """Return the output that each member of a mean stands for. It starts where that output does."""
+    return {name: output for output, members in model.members.items() for name in members}
 
 
-def _indented(lines: list[str]) -> str:
-    return "\n".join(f"    {line}" for line in lines)
+def indented(lines: Iterable[str], depth: int = 1) -> str:
+    """Return lines as a block."""
+    return "\n".join("    " * depth + line for line in lines)

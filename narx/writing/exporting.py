@@ -7,21 +7,24 @@ from typing import Literal
 
 from narx.model import Model, check_model
 from narx.support.errors import about
-from narx.writing import _code, _latex
+from narx.writing import _c, _latex, _python
 
 
-def export(model: Model, language: Literal["latex", "python", "c"], *, name: str = "narx") -> str:
+def export(
+    model: Model, language: Literal["latex", "python", "c", "c-header"], *, name: str = "narx"
+) -> str:
     r"""Return a model as LaTeX equations, or as source code that stands alone.
 
-    Code has exact coefficients, and runs free as `Model.simulate` does. It leaves out the noise
-    model, and does not watch for divergence.
+    Code has exact coefficients, and runs free as `Model.simulate` does. It does not watch for
+    divergence, and starts any hidden signals at rest.
 
     Parameters
     ----------
     model : Model
-    language : {"latex", "python", "c"}
+    language : {"latex", "python", "c", "c-header"}
+        The C file stands alone. Its header is for the files that call it.
     name : str, default "narx"
-        The prefix of the functions ``narx_step`` and ``narx_simulate`` in the code.
+        The prefix of the names in the code, such as ``narx_simulate``.
 
     Returns
     -------
@@ -41,8 +44,9 @@ def export(model: Model, language: Literal["latex", "python", "c"], *, name: str
         )
     if language == "latex":
         return _latex.latex(model)
-    if language == "python":
-        return _code.python(model, name)
-    if language == "c":
-        return _code.c(model, name)
-    raise ValueError(about("language", f"must be 'latex', 'python' or 'c', not {language!r}."))
+    writers = {"python": _python.module, "c": _c.source, "c-header": _c.header}
+    if language not in writers:
+        raise ValueError(
+            about("language", f"must be 'c-header', 'latex', 'python' or 'c', not {language!r}.")
+        )
+    return writers[language](model, name)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from importlib import import_module
 from numbers import Integral
 from types import ModuleType
@@ -9,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from narx.functions import FUNCTIONS
 from narx.model import Model, check_model, linear
-from narx.model.bounds import Bounds
+from narx.model.bounds import OPEN, Bounds
 from narx.model.levels import one_sample
 from narx.model.linear import Linear
 from narx.model.recursion import Recursion
-from narx.model.starts import samples_read
+from narx.model.starts import state_samples
 from narx.signals import Data, Floats
 from narx.support.errors import about
-from narx.terms import Factor
+from narx.terms import Factor, Term
 
 
 def to_control(
@@ -49,8 +52,9 @@ def to_control(
     Returns
     -------
     control.NonlinearIOSystem
-        Without `at`. Its states are the past samples, with labels such as ``"y(k-1)"``: outputs
-        first, and each signal from lag 1 to the largest that is read.
+        Without `at`. Its states are the past samples, with labels such as ``"y(k-1)"``: outputs,
+        hidden signals and then inputs, each from lag 1 to the largest that is read. It is the
+        plant alone, without a disturbance or noise model.
     control.StateSpace
         With `at`. It is minimal. Its ``step_error`` is what `order` and `continuous` cost: the
         widest gap in a step response, as a share of the largest response of that output.
@@ -66,7 +70,7 @@ def to_control(
     """
     check_model(model)
     control = _extra("control", "python-control")
-    labels = {name: name.replace(".", "_") for name in model.outputs + model.inputs}
+    labels = {name: name.replace(".", "_") for name in model.channels}
     if len(set(labels.values())) < len(labels):
         raise ValueError(f"The signals {tuple(labels)} differ only in '.' and '_'. Rename one.")
     settings = {
@@ -81,7 +85,7 @@ def to_control(
         return system
     if near is not None or order is not None or continuous:
         raise ValueError("near, order and continuous are for a linear system. Give at= as well.")
-    states = [str(Factor(labels[name], lag)) for name, lag in _states(model)]
+    states = [str(Factor(labels[name], lag)) for name, lag in state_samples(model)]
     update, output = _dynamics(model)
     return control.NonlinearIOSystem(
         update if states else None, output, states=states or None, **settings
@@ -114,20 +118,10 @@ def _linear(
     return result.scaled(1 / spans), linear.step_error(exact, sampled)
 
 
-def _states(model: Model) -> list[tuple[str, int]]:
-    """Return the signal and lag of each past sample, down to the oldest that is read."""
-    read = samples_read(model.terms)
-    return [
-        (name, lag)
-        for name in model.outputs + model.inputs
-        for lag in range(1, 1 + max((lag for signal, lag in read if signal == name), default=0))
-    ]
-
-
 def _dynamics(model: Model) -> tuple[Any, Any]:
     """Return python-control's functions for the next state and for the output."""
-    names, n_outputs = model.outputs + model.inputs, len(model.outputs)
-    places = [(lag, names.index(name)) for name, lag in _states(model)]
+    names, n_computed = model.channels, len(model.computed)
+    places = [(lag, names.index(name)) for name, lag in state_samples(model)]
     lags, channels = np.array(places, dtype=np.intp).reshape(-1, 2).T
     recursion = Recursion.of(list(model.equations.values()), names, Bounds.of(model), np.inf)
     is_now = np.arange(model.max_lag + 1) == model.max_lag
@@ -135,16 +129,73 @@ def _dynamics(model: Model) -> tuple[Any, Any]:
     def window(x: Floats, u: Floats) -> Floats:
         values = np.zeros((len(is_now), len(names)))
         values[-1 - lags, channels] = x
-        values[-1, n_outputs:] = u
+        values[-1, n_computed:] = u
         return recursion.run(values, is_now)[0]
 
     def update(t: float, x: Floats, u: Floats, params: object) -> Floats:
         return window(x, u)[-lags, channels]
 
     def output(t: float, x: Floats, u: Floats, params: object) -> Floats:
-        return window(x, u)[-1, :n_outputs]
+        return window(x, u)[-1, len(model.hidden) : n_computed]
 
     return update, output
+
+
+def to_casadi(model: Model) -> Any:
+    """Return one step of a model as a function of CasADi, for predictive control or estimation.
+
+    It is the plant alone, without a disturbance or noise model.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    casadi.Function
+        From the columns ``state`` and ``input`` to ``next_state`` and ``output``. Inputs and
+        outputs are those of the present sample, in the model's order. The state holds the past
+        samples, as for `to_control`. `RunningModel.state` gives it, and ``sx_in(0)`` names it.
+
+    Examples
+    --------
+    >>> model = Model(["y(k-1)", "u(k-1)^2"], [0.5, 1.0])
+    >>> step = to_casadi(model)
+    >>> step.sx_in(0)
+    SX([y(k-1), u(k-1)])
+    >>> step(model.start([3], [2]).state, 7)
+    (DM([10, 7]), DM(10))
+    """
+    check_model(model)
+    casadi, bounds = _extra("casadi", "CasADi"), Bounds.of(model)
+    state, inputs = state_samples(model), [(name, 0) for name in model.inputs]
+    samples = {sample: casadi.SX.sym(str(Factor(*sample))) for sample in state + inputs}
+
+    def held(x: Any, low: float, high: float) -> Any:
+        # fmin and fmax would swallow a NaN.
+        is_open = (low, high) == OPEN
+        return x if is_open else casadi.if_else(x < low, low, casadi.if_else(x > high, high, x))
+
+    def value(factor: Factor, ends: tuple[float, float]) -> Any:
+        x = samples[factor.signal, factor.lag] - (samples[factor.minus] if factor.minus else 0)
+        x = held(x, *ends) - factor.offset
+        return FUNCTIONS[factor.function].casadi(casadi, x) if factor.function else x
+
+    def product(coefficient: float, term: Term) -> Any:
+        factors = [value(factor, bounds.within(term, factor)) for factor in term.factors]
+        factors[1:3] = [math.prod(factors[1:3])]  # as the recursion does, so as to round alike
+        return math.prod(factors, start=casadi.SX(coefficient))
+
+    def column(wanted: Iterable[tuple[str, int]]) -> Any:
+        return casadi.vertcat(casadi.SX(0, 1), *(samples[sample] for sample in wanted))
+
+    for name, equation in model.equations.items():
+        total = sum(product(c, term) for term, c in equation.items())
+        samples[name, 0] = held(total, *model.saturation.get(name, OPEN))
+    next_state = column((name, lag - 1) for name, lag in state)
+    results = [next_state, column((name, 0) for name in model.outputs)]
+    names = ["state", "input"], ["next_state", "output"]
+    return casadi.Function("narx", [column(state), column(inputs)], results, *names)
 
 
 def _extra(module: str, title: str) -> ModuleType:

@@ -1,4 +1,3 @@
-import ctypes
 import shutil
 import subprocess
 
@@ -7,27 +6,15 @@ import pytest
 
 import narx
 from narx import Factor, Term, terms
-from tests.narx.writing.models import MODELS, N, every_model, free_run, odd_model
-
-
-@every_model
-@pytest.mark.parametrize(
-    "dialect", [["-std=c99"], ["-std=gnu99", "-march=native"]], ids=["iso", "fused"]
+from tests.narx.writing.models import (
+    HIDDEN_INTEGRATOR,
+    MEMBERS,
+    MODELS,
+    N,
+    every_model,
+    free_run,
+    odd_model,
 )
-def test_c_matches_simulate(model, dialect, tmp_path):
-    if not (compiler := shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")):
-        pytest.skip("no C compiler")
-    source, library = tmp_path / "model.c", tmp_path / "model.so"
-    source.write_text(narx.export(model, "c", name="rig"), "utf-8")
-    strict = [*dialect, "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wconversion", "-Werror"]
-    subprocess.run(
-        [compiler, *strict, "-O2", "-shared", "-fPIC", source, "-o", library, "-lm"], check=True
-    )
-    u, expected = free_run(model)
-    y = np.where(np.arange(N)[:, None] < model.max_lag, expected, np.nan)
-    sizes = map(ctypes.c_size_t, (model.max_lag, N))
-    ctypes.CDLL(str(library)).rig_simulate(u.ctypes, y.ctypes, *sizes)
-    np.testing.assert_allclose(y, expected, rtol=1e-12, atol=1e-12)
 
 
 @every_model
@@ -35,12 +22,25 @@ def test_python_matches_simulate(model):
     code, module = narx.export(model, "python"), {}
     exec(code, module)
     u, expected = (x[:, 0] if x.shape[1] == 1 else x for x in free_run(model))
-    start = expected[: model.max_lag].tolist()
+    start = [] if model.hidden else expected[: model.max_lag].tolist()
     y = module["narx_simulate"](u.tolist() if model.inputs else None, start, N)
     np.testing.assert_allclose(y, expected, rtol=1e-12, atol=1e-12)
-    assert len(start) == model.max_lag
+    assert len(start) <= model.max_lag
     assert (module["INPUTS"], module["OUTPUTS"]) == (model.inputs, model.outputs)
     assert {line for line in code.splitlines() if "import " in line} <= {"import math"}
+
+
+def test_python_starts_the_members_of_a_mean_from_the_first_outputs():
+    exec(narx.export(model := MODELS["mean"], "python"), module := {})
+    u, _ = free_run(model)
+    runs = [member.simulate(u[:, 0], [0.5, 0.25]) for member in MEMBERS]
+    y = module["narx_simulate"](u[:, 0], [0.5, 0.25])
+    np.testing.assert_allclose(y, np.average(runs, axis=0, weights=[1, 3]), atol=1e-12)
+
+
+def test_python_starts_what_never_rests_in_the_middle_of_its_range():
+    exec(narx.export(HIDDEN_INTEGRATOR, "python"), module := {})
+    assert module["narx_rest"](3.0) == ([pytest.approx(6)], 5)
 
 
 def test_python_refuses_too_few_initial_outputs():

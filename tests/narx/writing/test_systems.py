@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import narx
-from narx import Term
-from tests.narx.writing.models import MODELS, N, every_model, free_run
+from narx import Factor, Term
+from narx.functions import FUNCTIONS
+from tests.narx.writing.models import MODELS, N, every_model, first_state, free_run
 
 control = pytest.importorskip("control")
 
@@ -28,16 +29,43 @@ def simulated_step(model, n=400):
 
 @every_model
 def test_control_simulates_alike(model):
-    system, (u, y), lag = narx.to_control(model), free_run(model), model.max_lag
-    columns = dict(zip(model.outputs + model.inputs, np.c_[y, u].T, strict=True))
-    states = [Term.parse(label).factors[0] for label in system.state_labels]
-    x0 = [columns[state.signal][lag - state.lag] for state in states]
+    system, (u, y) = narx.to_control(model), free_run(model)
+    x0, lag = first_state(model, u, y)
+    if not model.hidden:
+        columns = dict(zip(model.channels, np.c_[y, u].T, strict=True))
+        states = [Term.parse(label).factors[0] for label in system.state_labels]
+        assert list(x0) == pytest.approx([columns[x.signal][lag - x.lag] for x in states])
     times = np.arange(N - lag) * (model.sampling_period or 1)
     inputs = u[lag:].T if model.inputs else 0
-    response = control.input_output_response(system, times, inputs, x0 or 0, squeeze=False)
+    response = control.input_output_response(
+        system, times, inputs, x0 if len(x0) else 0, squeeze=False
+    )
     np.testing.assert_allclose(response.outputs.T, y[lag:], rtol=1e-12, atol=1e-12)
     assert system.dt == (model.sampling_period or True)
     assert (system.input_labels, system.output_labels) == ([*model.inputs], [*model.outputs])
+
+
+@every_model
+def test_casadi_simulates_alike(model):
+    pytest.importorskip("casadi")
+    step, (u, y) = narx.to_casadi(model), free_run(model)
+    state, lag = first_state(model, u, y)
+    for k in range(lag, N):
+        state, output = step(state, u[k])
+        np.testing.assert_allclose(output.full().ravel(), y[k], rtol=1e-12, atol=1e-12)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_casadi_has_the_slopes_of_each_function_and_passes_nan(function):
+    casadi = pytest.importorskip("casadi")
+    model = narx.Model([Term((Factor("u", 0, function, offset=0.25),))], [2], bounds={"u": (-1, 1)})
+    step, u = narx.to_casadi(model), casadi.SX.sym("u")
+    slope = casadi.Function("slope", [u], [casadi.gradient(step([], u)[1], u)])
+    for level in -2, -0.5, 0.75, 2:
+        below, above = model.simulate(level + np.array([-1e-6, 1e-6]), [])
+        assert float(slope(level)) == pytest.approx((above - below) / 2e-6, abs=1e-6)
+    assert np.isfinite(float(slope(0.25)))
+    assert np.isnan(float(step([], np.nan)[1]))
 
 
 def test_control_linearises_to_the_right_poles_and_gain():
