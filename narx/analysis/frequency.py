@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import attrs
@@ -15,13 +15,14 @@ from narx.model import Model, check_model
 from narx.model.equilibria import Statics
 from narx.model.expansion import Expansion, signed_samples
 from narx.model.operating import operating_point, warn_outside
-from narx.signals import Floats
+from narx.signals import Floats, Ints
 from narx.support.errors import Argument, Message, about
 from narx.terms import Factor
 
 Complexes: TypeAlias = NDArray[np.complex128]
 _Tones: TypeAlias = tuple[int, ...]  # positions among the frequency arguments
 
+_BLOCK = 2**20  # entries of the feedback matrices in memory at once
 _ASIDE = 1e-6  # how far a frequency that meets a pole is moved off the unit circle
 
 
@@ -142,7 +143,7 @@ def _one_of(names: Sequence[str], name: str | None, argument: str) -> str:
 def _input_levels(statics: Statics, given: float | Mapping[str, float] | None) -> Floats:
     model = statics.model
     if given is None:
-        return statics.middle[len(model.outputs) :]
+        return statics.middle_inputs
     named = given if isinstance(given, Mapping) else dict.fromkeys(model.inputs, given)
     levels = dict.fromkeys(model.inputs, 0.0) | dict(named)
     for name, level in levels.items():
@@ -188,11 +189,12 @@ class _Probe:
         if len(tones) == 1:
             self.amplitudes[self.entries[tones[0]], tones] = 1.0
         angle = np.asarray(sum(self.angles[i] for i in tones))
-        loop = self._loop(angle)
-        if (at_pole := np.abs(np.linalg.det(loop)) < 1e-15).any():
+        at_pole = np.empty(angle.size, dtype=bool)
+        for places, loops, which in self._loops(angle):
+            at_pole[places] = (np.abs(np.linalg.det(loops)) < 1e-15)[which]
+        if at_pole.any():
             self.poles_met.append(tones)
-            angle = angle - 1j * self.aside * at_pole
-            loop = self._loop(angle)
+            angle = angle - 1j * self.aside * at_pole.reshape(angle.shape)
         self.sums[tones] = angle
         # The outputs' own amplitudes are still missing here, so this leaves the feedback out.
         drive = np.zeros((*angle.shape, len(equations), 1), dtype=np.complex128)
@@ -200,17 +202,22 @@ class _Probe:
             for term, c in equation.items():
                 if 1 <= term.degree <= len(tones) and c:
                     drive[..., row, 0] += c * self._product(term.factors, tones)
-        solved = np.linalg.solve(loop, drive)
+        solved = drive.reshape(-1, len(equations), 1)
+        for places, loops, which in self._loops(angle):
+            solved[places] = np.linalg.inv(loops)[which] @ solved[places]
         for row, name in enumerate(equations):
-            self.amplitudes[name, tones] = solved[..., row, 0]
+            self.amplitudes[name, tones] = solved[:, row, 0].reshape(angle.shape)
 
-    def _loop(self, angle: Any) -> Complexes:
+    def _loops(self, angles: Any) -> Iterator[tuple[Ints, Complexes, Ints]]:
+        """Yield some positions among the angles, the distinct feedback matrices, and each one's."""
         feedback = self.local.by_lag(tuple(self.local.equations))
-        loop = np.zeros((*angle.shape, *feedback.shape[1:]), dtype=np.complex128)
-        loop += np.eye(feedback.shape[1])
-        for lag in np.flatnonzero(feedback.any(axis=(1, 2))):
-            loop -= feedback[lag] * np.exp(-1j * lag * angle)[..., None, None]
-        return loop
+        lags, flat = np.flatnonzero(feedback.any(axis=(1, 2))), angles.ravel()
+        order, height = np.argsort(flat), max(_BLOCK // feedback[0].size, 1)
+        for places in np.split(order, range(height, len(order), height)):
+            distinct, which = np.unique(flat[places], return_inverse=True)
+            delays = np.exp(-1j * np.outer(distinct, lags))
+            loops = np.eye(len(feedback[0])) - np.tensordot(delays, feedback[lags], 1)
+            yield places, np.asarray(loops, np.complex128), which
 
     def _product(self, factors: Sequence[Factor], tones: _Tones) -> Any:
         """Sum over the ways to share the tones among the factors, each getting at least one."""

@@ -31,7 +31,7 @@ class Sweep:
     def about_middle(cls, model: Model, input: str) -> Self:
         """Hold the other inputs in the middle of their fitted ranges."""
         statics = Statics(model)
-        return cls(statics, input, statics.middle[len(model.outputs) :])
+        return cls(statics, input, statics.middle_inputs)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -53,7 +53,7 @@ class Sweep:
 
         They end when all have settled, if they do. Sample 0 is the first with the new input.
         """
-        statics, column = self.statics, self.statics.model.outputs.index(output)
+        statics, column = self.statics, self.statics.unknowns.index(output)
         inputs = self._inputs(levels)
         points = np.hstack([settled(statics, inputs, None), inputs])
         is_steady = ~np.isnan(points).any(axis=1)
@@ -62,8 +62,9 @@ class Sweep:
         points = points[is_steady]
         radius = statics.poles(points).max(initial=0.0)
         n = _MOST if radius < 1 else self._length(radius)
-        runs = np.array([self._run(point, size, n) - self._run(point, 0.0, n) for point in points])
-        responses = runs[:, :, column]
+        responses = np.array(
+            [self._run(point, size, n, output) - self._run(point, 0, n, output) for point in points]
+        )
         moving = np.diff(responses) if statics.integrating[column] else responses
         peaks = np.abs(moving).max(axis=1, keepdims=True)
         is_settled = (np.abs(moving - moving[:, -1:]) <= _SETTLED * peaks).all(axis=0)
@@ -82,12 +83,13 @@ class Sweep:
         needed = (3 if rate > 0 else 10) / max(abs(rate), 1e-9)
         return round(min(self.statics.model.max_lag + max(needed, _FEWEST), _MOST))
 
-    def _run(self, point: Floats, size: float, n: int) -> Floats:
+    def _run(self, point: Floats, size: float, n: int, output: str) -> Floats:
         model = self.statics.model
-        names, lag = model.outputs + model.inputs, model.max_lag
-        values = np.tile(point, (lag + n, 1))
+        names, lag = model.channels, model.max_lag
+        values = np.zeros((lag + n, len(names)))
+        values[:, len(model.computed) :] = point[len(model.computed) :]
         for back in range(1, lag + 1):
             values[lag - back] = [self.statics.sample(point, name, back) for name in names]
         values[lag:, names.index(self.input)] += size
         recursion = Recursion.of([*model.equations.values()], names, Bounds.of(model), 1e100)
-        return recursion.run(values, np.arange(lag + n) >= lag)[0][lag:]
+        return recursion.run(values, np.arange(lag + n) >= lag)[0][lag:, names.index(output)]

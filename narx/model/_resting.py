@@ -18,29 +18,35 @@ def rest(model: Equations, recursion: Recursion, inputs: Floats) -> Floats:
     If it is too slow for that, or never settles, they are the values that move least. So an
     integrator stays in the middle. The recursion begins with the model's equations.
     """
-    program = recursion.program
-    n, lag = len(program.equations), program.max_lag
-    middle, spans = np.zeros(n), np.ones(n)
-    for i, name in enumerate(model.computed):
-        low, high = model.ranges.get(name, (-1.0, 1.0))
-        middle[i], spans[i] = (low + high) / 2, high - low or 1.0
-
-    def run(levels: Floats, n_samples: int) -> Floats:
-        values = np.tile(np.append(levels, inputs), (lag + n_samples, 1))
-        program.run(values, np.arange(len(values)) >= lag, recursion.coefficients, np.inf)
-        return values[-lag - 1 :, :n]
+    middle, spans = middle_and_spans(model, len(recursion.program.equations))
+    end = run_out(recursion, middle, inputs)
+    if np.isfinite(end).all() and (np.ptp(end, axis=0) <= _STILL * (spans + abs(end[-1]))).all():
+        return np.array(end[-1])
 
     def motion(shares: Floats) -> Floats:
         levels = middle + spans * shares
-        moved: Floats = (run(levels, 1)[-1] - levels) / spans
+        moved: Floats = (run_out(recursion, levels, inputs, 1)[-1] - levels) / spans
         return moved
 
-    end = run(middle, _N_SAMPLES)
-    if np.isfinite(end).all() and (np.ptp(end, axis=0) <= _STILL * (spans + abs(end[-1]))).all():
-        return np.array(end[-1])
     if not np.isfinite(motion(0 * middle)).all():
         return middle
     from scipy.optimize import least_squares
 
     shares: Floats = least_squares(motion, 0 * middle, gtol=1e-15, xtol=_STILL, max_nfev=50).x
     return middle + spans * shares
+
+
+def middle_and_spans(model: Equations, n: int) -> tuple[Floats, Floats]:
+    """Return those of each equation's fitted range, which is -1 to 1 where there is none."""
+    ends = np.tile([-1.0, 1.0], (n, 1))
+    ends[: len(model.computed)] = [model.ranges.get(name, (-1, 1)) for name in model.computed]
+    spans = ends[:, 1] - ends[:, 0]
+    return ends.mean(axis=1), np.where(spans > 0, spans, 1.0)
+
+
+def run_out(recursion: Recursion, levels: Floats, inputs: Floats, n: int = _N_SAMPLES) -> Floats:
+    """Return the equations' last values, and the past of those, after a run from some levels."""
+    program, lag = recursion.program, recursion.program.max_lag
+    values = np.tile(np.append(levels, inputs), (lag + n, 1))
+    program.run(values, np.arange(lag + n) >= lag, recursion.coefficients, np.inf)
+    return values[-lag - 1 :, : len(levels)]

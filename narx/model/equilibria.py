@@ -7,21 +7,24 @@ stands in the level's place throughout.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
 
 import attrs
 import numpy as np
 
 from narx.functions import FUNCTIONS
+from narx.model._resting import middle_and_spans, run_out
 from narx.model.bounds import Bounds
 from narx.model.equations import Equations
 from narx.model.expansion import Expansion, expanded, kinks, signed_samples
+from narx.model.running import recursion_of
 from narx.model.starts import stride
-from narx.signals import Floats, Ints, Mask
+from narx.signals import Floats, Ints, Mask, Names
 from narx.terms import Factor, Term
 
-_BLOCK = 256  # inputs that are solved for at once
+_BLOCK = 256  # inputs that are solved for at once, or fewer for many equations
+_N_SLOPES = 2**20  # that a guess at each of them may have
 _N_STEPS = 50
 _ROUNDING = 1e-13  # of the numbers that an equation adds up
 _DISTINCT = 1e-9  # of the same, between two equilibria
@@ -34,7 +37,7 @@ class Equilibria:
 
     n_cases: int
     cases: Ints
-    outputs: Floats  # of shape (n_equilibria, n_outputs)
+    outputs: Floats  # a row for each, in which any hidden signals follow the outputs
     is_stable: Mask
 
     @property
@@ -43,25 +46,36 @@ class Equilibria:
         return np.bincount(self.cases[self.is_stable], minlength=self.n_cases)
 
     def nearest(self, target: Floats, *, stable: bool = True) -> Floats:
-        """Return for each case the equilibrium that is nearest a target, or NaN without one."""
+        """Return for each case the equilibrium that is nearest some outputs, or else NaN."""
         allowed = np.flatnonzero(self.is_stable | (not stable))
-        ranked = allowed[np.argsort(np.linalg.norm(self.outputs[allowed] - target, axis=1))]
+        distances = np.linalg.norm(self.outputs[allowed, : len(target)] - target, axis=1)
+        ranked = allowed[np.argsort(distances)]
         cases, first = np.unique(self.cases[ranked], return_index=True)
-        found = np.full((self.n_cases, len(target)), np.nan)
+        found = np.full((self.n_cases, self.outputs.shape[1]), np.nan)
         found[cases] = self.outputs[ranked[first]]
         return found
 
 
 @attrs.frozen(eq=False, slots=False)
 class Statics:
-    """A model whose signals have settled. A point is a row of its outputs and then its inputs."""
+    """A model whose signals have settled. A point is a row of its `unknowns` and its inputs."""
 
     model: Equations
 
     @cached_property
+    def unknowns(self) -> Names:
+        """The outputs, and then the hidden signals."""
+        return self.model.outputs + self.model.hidden
+
+    @property
+    def middle_inputs(self) -> Floats:
+        """The inputs in the middle of their fitted ranges, or else 0."""
+        return self.middle[len(self.unknowns) :]
+
+    @cached_property
     def integrating(self) -> Mask:
-        """Mark the outputs that carry their level on, and are otherwise read only as changes."""
-        return np.array([_integrates(self.model, name) for name in self.model.outputs])
+        """Mark the unknowns that carry their level on, and are otherwise read only as changes."""
+        return np.array([_integrates(self.model, name) for name in self.unknowns])
 
     @cached_property
     def middle(self) -> Floats:
@@ -77,7 +91,7 @@ class Statics:
     @cached_property
     def saturation(self) -> dict[str, tuple[float, ...]]:
         """The model's, apart from that of an integrator, whose level is open."""
-        free = {name for name in self.model.outputs if not self.integrating[self._columns[name]]}
+        free = {name for name in self.unknowns if not self.integrating[self._columns[name]]}
         return {name: ends for name, ends in self.model.saturation.items() if name in free}
 
     def _unsaturated(self, points: Floats, order: int) -> Expansion:
@@ -92,25 +106,29 @@ class Statics:
 
         Those are densest `around` some outputs, by default in the middle of the fitted ones.
         """
-        n = len(self.model.outputs)
-        around = self.middle[:n] if around is None else around
+        n = len(self.unknowns)
+        around = self.middle[:n] if around is None else self.with_hidden(around)
+        height = min(_BLOCK, max(_N_SLOPES // n**2, 1))
         blocks = [(np.empty(0, np.intp), np.empty((0, n)), np.empty(0, bool))]
-        for start in range(0, len(inputs), _BLOCK):
-            block = inputs[start : start + _BLOCK]
+        for start in range(0, len(inputs), height):
+            block = inputs[start : start + height]
             with np.errstate(all="ignore"):  # a poor guess may overflow
                 guesses = self._guesses(np.hstack([np.tile(around, (len(block), 1)), block]))
                 cases = np.tile(np.arange(len(block)), len(guesses))
-                cases, points = _distinct(cases, *self._settled(np.vstack(guesses)))
+                points, sizes = self._settled(np.vstack(guesses))
+                if self.model.hidden:  # runs creep towards 0, where sizes alone tell all apart
+                    sizes += [np.ptp(self.model.ranges.get(x, (-1, 1))) for x in self.unknowns]
+                cases, points = _distinct(cases, points, sizes)
             blocks.append((start + cases, points[:, :n], self._is_stable(points)))
         return Equilibria(len(inputs), *map(np.concatenate, zip(*blocks, strict=True)))
 
+    def with_hidden(self, outputs: Floats) -> Floats:
+        """Return some outputs, followed by the hidden signals in the middle of their ranges."""
+        return np.append(outputs, self.middle[len(outputs) : len(self.unknowns)])
+
     def poles(self, points: Floats) -> Floats:
         """Return the magnitudes of the poles about each point, less those of the integrators."""
-        feedback = self.about(points, 1).by_lag(self.model.outputs)[:, 1:]
-        n_points, depth, n, _ = feedback.shape
-        companion = np.tile(np.eye(n * depth, k=-n), (n_points, 1, 1))
-        companion[:, :n] = feedback.transpose(0, 2, 1, 3).reshape(n_points, n, n * depth)
-        poles = np.linalg.eigvals(companion)
+        poles = np.linalg.eigvals(self.about(points, 1).transitions())
         step = stride(self.model)  # each chain of samples integrates on its own
         with np.errstate(all="ignore"):
             kept = np.argsort(np.abs(poles**step - 1), axis=1)[:, step * self.integrating.sum() :]
@@ -122,7 +140,7 @@ class Statics:
 
     @cached_property
     def _columns(self) -> dict[str, int]:
-        return {name: i for i, name in enumerate(self.model.outputs + self.model.inputs)}
+        return {name: i for i, name in enumerate(self.unknowns + self.model.inputs)}
 
     def _weight(self, name: str, lag: int) -> int:
         column = self._columns[name]
@@ -143,11 +161,16 @@ class Statics:
         Between its kinks, an equation is a polynomial in its own output, or nearly so. The roots
         of them all include every equilibrium of a model with one output.
         """
-        guesses = [points, points * (np.arange(points.shape[1]) >= len(self.model.outputs))]
+        guesses = [points, points * (np.arange(points.shape[1]) >= len(self.unknowns))]
         order = max(1, *(term.degree for term in self.model.terms))
-        for column, output in enumerate(self.model.outputs):
+        equations = self.model.equations
+        if self.model.hidden:
+            guesses += self._run_out(points)
+        for column, output in enumerate(self.unknowns):
             for end in self.saturation.get(output, ()):
                 guesses.append(np.where(np.arange(points.shape[1]) == column, end, points))
+            if self.model.hidden and _is_linear_in(output, equations[output]):
+                continue
             levels = self._between_kinks(points, output)
             bases = np.tile(points, (len(levels), 1))
             bases[:, column] = levels.ravel()
@@ -161,6 +184,18 @@ class Statics:
                 moved = bases.copy()
                 moved[:, column] += root
                 guesses += np.split(moved, len(levels))
+        return guesses
+
+    def _run_out(self, points: Floats) -> list[Floats]:
+        """Return where runs lead from the middle and from either side, through any loop."""
+        model, n = self.model, len(self.unknowns)
+        recursion = recursion_of(model, model.equations.values(), model.channels)
+        middle, spans = middle_and_spans(model, n)
+        columns = [self._columns[name] for name in model.computed]
+        guesses = [points.copy() for _ in range(3)]
+        for guess, side in zip(guesses, (0, -0.5, 0.5), strict=True):
+            for point in guess:
+                point[columns] = run_out(recursion, middle + side * spans, point[n:])[-1]
         return guesses
 
     def _between_kinks(self, points: Floats, output: str) -> Floats:
@@ -190,7 +225,7 @@ class Statics:
 
     def _settled(self, points: Floats) -> tuple[Floats, Floats]:
         """Return where Newton's method leads, and the size of each equation there, or else NaN."""
-        outputs, n = self.model.outputs, len(self.model.outputs)
+        outputs, n = self.unknowns, len(self.unknowns)
         sizes = np.full((len(points), n), np.nan)
         active = np.flatnonzero(np.isfinite(points).all(axis=1))
         for count in range(_N_STEPS):
@@ -208,7 +243,7 @@ class Statics:
             for row, name, lag, slope in local.slopes():
                 if name in outputs:
                     jacobian[:, row, self._columns[name]] -= self._weight(name, lag) * slope
-            goes_on = ~is_done & (np.abs(np.linalg.det(jacobian)) > 0)
+            goes_on = ~is_done & np.isfinite(np.linalg.slogdet(jacobian)[1])
             step = np.linalg.solve(jacobian[goes_on], excess[goes_on, :, None])[..., 0]
             active = active[goes_on]
             # Full steps can hop to and fro across a kink for ever.
@@ -225,6 +260,10 @@ def _integrates(model: Equations, output: str) -> bool:
                     return False
                 carried.append(net * c)
     return abs(math.fsum(carried) - 1) < 1e-13
+
+
+def _is_linear_in(name: str, terms: Iterable[Term]) -> bool:
+    return all(term.is_linear or name not in term.signals for term in terms)
 
 
 def _offsets(span: float) -> Iterator[float]:

@@ -28,7 +28,7 @@ Equation: TypeAlias = Mapping[Term, Any]
 
 @attrs.frozen(eq=False)
 class Expansion:
-    """Each output's equation about some points."""
+    """The equations about some points: first the outputs', and then the hidden signals'."""
 
     equations: dict[str, Equation]
     sizes: dict[str, Floats]  # of the numbers that it adds up, and so of its rounding errors
@@ -53,7 +53,7 @@ class Expansion:
                         yield row, name, lag, sign * c
 
     def by_lag(self, names: tuple[str, ...]) -> Floats:
-        """Return the slopes by the named signals, of shape (..., n_lags, n_outputs, n_names)."""
+        """Return the slopes by the named signals, of shape (..., n_lags, n_equations, n_names)."""
         slopes = list(self.slopes())
         depth = max([1, *(lag for _, name, lag, _ in slopes if name in names)])
         points = np.shape(next(iter(self.sizes.values())))
@@ -61,6 +61,29 @@ class Expansion:
         for row, name, lag, slope in slopes:
             if name in names:
                 matrices[..., lag, row, names.index(name)] += slope
+        return matrices
+
+    def transitions(self) -> Floats:
+        """Return the matrices that move on the past samples that are read, at constant inputs."""
+        names = list(self.equations)
+        slopes = [each for each in self.slopes() if each[1] in self.equations]
+        read = dict.fromkeys((name, back) for _, name, lag, _ in slopes for back in range(lag))
+        states = {sample: i for i, sample in enumerate(read)}
+        points = np.shape(next(iter(self.sizes.values())))
+        loop = np.tile(np.eye(len(names)), (*points, 1, 1))
+        gains = np.zeros((*points, len(names), len(states)))
+        for row, name, lag, slope in slopes:
+            if lag:
+                gains[..., row, states[name, lag - 1]] += slope
+            else:
+                loop[..., row, names.index(name)] -= slope
+        present = np.linalg.solve(loop, gains)
+        matrices = np.zeros((*points, len(states), len(states)))
+        for (name, back), i in states.items():
+            if back:
+                matrices[..., i, states[name, back - 1]] = 1.0
+            else:
+                matrices[..., i, :] = present[..., names.index(name), :]
         return matrices
 
 
@@ -80,10 +103,10 @@ def expanded(model: Equations, reading: Callable[[Factor], Floats], order: int) 
 
     zero = np.zeros(np.shape(reading(Factor(model.outputs[0], 1))))
     equations: dict[str, Equation] = {}
-    sizes = dict.fromkeys(model.outputs, zero)
-    for output, equation in model.equations.items():
+    sizes, own = dict.fromkeys(model.outputs + model.hidden, zero), model.equations
+    for output in sizes:
         total: dict[Term, Any] = defaultdict(float)
-        for term, c in equation.items():
+        for term, c in own[output].items():
             product = {Term(): c + zero}
             for factor in term.factors:
                 weights = series(factor, bounds.within(term, factor))

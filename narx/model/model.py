@@ -263,8 +263,8 @@ class Model(Equations):
         Returns
         -------
         scipy.signal.StateSpace
-            In observer form, with the inputs and outputs in the model's order. Its ``dt`` is the
-            sampling period, or 1 without one.
+            In observer form, or a minimal one if there are hidden signals. The inputs and outputs
+            are in the model's order. Its ``dt`` is the sampling period, or 1 without one.
 
         Raises
         ------

@@ -10,6 +10,7 @@ import numpy as np
 from narx.model.equations import Equations
 from narx.model.equilibria import Statics
 from narx.model.levels import levels, one_sample
+from narx.model.linear import Linear, minimal
 from narx.model.running import safe_range
 from narx.signals import Data, Floats, Mask, Names
 from narx.support.errors import ExtrapolationWarning, Message, Part
@@ -44,8 +45,9 @@ def steady_state(model: Equations, u: Data, near: Data) -> Any:
     found = statics.solve(inputs, target)
     outputs = found.nearest(target)
     outputs[:, statics.integrating] = np.nan
+    outputs = outputs[:, :n]
     doubts = []
-    if statics.integrating.any():
+    if statics.integrating[:n].any():
         name = model.outputs[int(statics.integrating.argmax())]
         doubts.append(
             f"{name!r} integrates, so no input fixes its level, and its steady state is NaN. "
@@ -69,7 +71,7 @@ def _target(statics: Statics, near: Data) -> Floats:
     outputs = statics.model.outputs
     if near is None:
         return statics.middle[: len(outputs)]
-    return np.where(statics.integrating, 0.0, one_sample(near, outputs, "near"))
+    return np.where(statics.integrating[: len(outputs)], 0.0, one_sample(near, outputs, "near"))
 
 
 def _named(names: Names, values: Floats) -> str:
@@ -86,18 +88,20 @@ def _where(model: Equations, inputs: Floats, marked: Mask) -> str:
 
 
 def settled(statics: Statics, inputs: Floats, near: Data) -> Floats:
-    """Return for each row of inputs the outputs about which small signals are taken, or NaN."""
+    """Return for each row of inputs the unknowns about which small signals are taken, or NaN."""
     model, target = statics.model, _target(statics, near)
     is_linear = all(
-        term.is_linear or term.signals.isdisjoint(model.outputs) for term in model.terms
+        term.is_linear or term.signals.isdisjoint(model.computed) for term in model.terms
     )
     if is_linear and not statics.saturation:
-        return np.tile(target, (len(inputs), 1))  # every level gives the same responses
+        return np.tile(
+            statics.with_hidden(target), (len(inputs), 1)
+        )  # every level gives the same responses
     return statics.solve(inputs, target).nearest(target, stable=near is None)
 
 
 def operating_point(statics: Statics, inputs: Floats, near: Data, *advice: Part) -> Floats:
-    """Return those outputs followed by the inputs, or refuse with some advice."""
+    """Return those followed by the inputs, or refuse with some advice."""
     (outputs,) = settled(statics, inputs[None], near)
     if np.isnan(outputs).any():
         kind = "stable equilibrium" if near is None else "equilibrium"
@@ -113,7 +117,7 @@ def linearize(model: Equations, u: Data, near: Data) -> Any:
     if not model.inputs:
         raise ValueError("This model has no input, and so no transfer function.")
     statics = Statics(model)
-    inputs = statics.middle[len(model.outputs) :]
+    inputs = statics.middle_inputs
     if u is not None:
         inputs = np.array(one_sample(u, model.inputs, "u"))
     warn_outside(model, inputs)
@@ -121,12 +125,22 @@ def linearize(model: Equations, u: Data, near: Data) -> Any:
         "Try another u, or allow an unstable one with near=." if near is None else "Try another u."
     )
     local = statics.about(operating_point(statics, inputs, near, advice), 1)
-    slopes = local.by_lag(model.outputs + model.inputs)
-    return StateSpace(*_observer_form(slopes), dt=model.sampling_period or 1.0)
+    slopes = local.by_lag(statics.unknowns + model.inputs)
+    system = _through_hidden(slopes, len(model.outputs)) if model.hidden else _observer_form(slopes)
+    return StateSpace(*system, dt=model.sampling_period or 1.0)
 
 
-def _observer_form(slopes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return A, B, C and D, given the slopes of shape (n_lags, n_outputs, n_signals).
+def _through_hidden(slopes: Floats, n_outputs: int) -> Linear:
+    """Return the system of equations that may read one another's present values."""
+    n = slopes.shape[1]
+    slopes = np.linalg.inv(np.eye(n) - slopes[0, :, :n]) @ slopes
+    kept = np.flatnonzero(slopes[1:, :, :n].any(axis=(0, 1)) | (np.arange(n) < n_outputs))
+    A, B, C, D = _observer_form(slopes[:, kept][:, :, [*kept, *range(n, slopes.shape[2])]])
+    return minimal(Linear(A, B, C[:n_outputs], D[:n_outputs]))
+
+
+def _observer_form(slopes: Floats) -> Linear:
+    """Return the system, given the slopes of shape (n_lags, n_outputs, n_signals).
 
     An output's i-th state is what the past has already added to its value i samples ahead.
     """
@@ -137,4 +151,4 @@ def _observer_form(slopes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     shift = np.eye(len(gains), k=1)
     shift[:, firsts] = 0.0
     C, D = np.eye(len(gains))[firsts], slopes[0, :, n:]
-    return shift + gains[:, :n] @ C, gains[:, n:] + gains[:, :n] @ D, C, D
+    return Linear(shift + gains[:, :n] @ C, gains[:, n:] + gains[:, :n] @ D, C, D)

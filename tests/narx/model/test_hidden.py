@@ -6,8 +6,10 @@ import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import dlsim
 
 import narx
+from narx.analysis.sweeps import Sweep
 from narx.model import mean_of
 
 N = 400
@@ -146,3 +148,36 @@ def test_the_band_covers_the_noise_and_the_disagreement_of_members():
     mean = attrs.evolve(mean, disturbance={"y": narx.Disturbance([], 0.5)})
     band = narx.prediction_interval(mean, U, [])
     assert_allclose(band.upper, 2 * U + 1.959964 * np.hypot(U, 0.5), atol=1e-5)
+
+
+def settled_by_hand(u):
+    return by_hand(np.full(2000, u), 0, 0)[-1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_steady_state_and_the_step_response_are_those_of_long_runs():
+    assert_allclose(MODEL.steady_state([-1, 0, 2]), [*map(settled_by_hand, (-1, 0, 2))])
+    stepped = by_hand(np.repeat([0.5, 0.7], 2000), 0, 0)
+    (response,) = Sweep.about_middle(MODEL, "u").steps(np.array([0.5]), 0.2, "y").values()
+    assert_allclose(response, (stepped[2000:] - stepped[1999])[: len(response)], atol=1e-9)
+
+
+def test_both_states_of_a_loop_through_a_unit_are_found():
+    terms = ["x(k-1)", "u(k)", "tanh(h(k))", "x(k)"]
+    model = narx.Model(terms, [2, 1, 1, 1], targets=[*"hhxy"], hidden=["h", "x"])
+    assert_allclose([model.steady_state(0, near=y) for y in (-1, 1)], [-0.957504, 0.957504])
+
+
+def test_small_signals_follow_the_linear_model_and_the_frequency_responses():
+    system = MODEL.linearize(0.5)
+    assert system.A.shape == (2, 2)
+    run = MODEL.simulate(np.append(0.5, 0.5 + 1e-6 * U))[1:] - settled_by_hand(0.5)
+    assert_allclose(run / 1e-6, dlsim(system, U)[1][:, 0], atol=1e-4)
+
+    angles = 2 * np.pi * 0.02 * np.arange(3000)
+    y = by_hand(0.5 + 0.01 * np.cos(angles), 0, 0)
+    for n, amplitude in (1, 0.01 / 2), (2, 0.01**2 / 4):
+        found = narx.frequency_response(MODEL, *[0.02] * n, operating_input=0.5)
+        assert np.mean((y * np.exp(-1j * n * angles))[2000:]) / amplitude == pytest.approx(
+            found, 1e-3
+        )
