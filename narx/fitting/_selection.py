@@ -11,6 +11,7 @@ import numpy as np
 
 import subsetsearch as ss
 from narx.fit import STRONG, smallest_plausible
+from narx.fitting._clock import Clock, OutOfTime
 from narx.fitting.diagnosis import is_unstable
 from narx.fitting.refinement import SHRINK, FreeRun, minimise
 from narx.fitting.regression import Regression
@@ -39,6 +40,7 @@ class Contender:
     subset: tuple[int, ...]
     scored: Mask  # the samples whose errors count
     tuned: Floats | None = None  # coefficients that the criterion found, in place of least squares
+    clock: Clock = attrs.field(factory=Clock)
 
     @cached_property
     def one_step(self) -> float:
@@ -96,7 +98,11 @@ class Contender:
         run = attrs.evolve(self._run, weights=scored[:, None])
         fit = LeastSquares.of(run.recursion.program, run.values, np.flatnonzero(scored))
         start = fit.coefficients if self.tuned is None else self.tuned
-        return minimise(run.starting_at(start), [fit], SHRINK / scored.sum(), _TOLERANCE)
+        shrink, may_tune = SHRINK / scored.sum(), self.clock.may_tune
+        found = minimise(run.starting_at(start), [fit], shrink, _TOLERANCE, may_tune)
+        if not may_tune():  # a model that is half refined cannot be compared
+            raise OutOfTime
+        return found
 
     @property
     def _output(self) -> Floats:

@@ -28,6 +28,7 @@ def descended(
     evaluate: Callable[[Floats], tuple[float, State]],
     linearise: Callable[[Floats, State], tuple[Floats, Floats]],
     tolerance: float,
+    go_on: Callable[[], bool] = lambda: True,
 ) -> Floats:
     """Return a point with a lower sum of squares than the origin, or the origin.
 
@@ -43,10 +44,14 @@ def descended(
         Returns JᵀJ and Jᵀr, for the residuals r and their Jacobian J.
     tolerance : float
         The relative gain of a step below which the descent ends.
+    go_on : callable, optional
+        Asked before each step.
     """
     x, (error, state) = np.zeros(n), start
     radius, damping, bowl = 1.0, 0.0, None
     for _ in range(_MOST_TRIALS - 1):
+        if not go_on():
+            break
         if bowl is None:
             curvature, gradient = linearise(x, state)
             if not (np.abs(curvature).max() < _STEEP and np.abs(gradient).max() >= _NEGLIGIBLE):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import attrs
@@ -28,6 +28,7 @@ class Tuned(NamedTuple):
     is_refined: bool
     note: str  # why, or why not
     error: float  # of its free run
+    is_cut_short: bool = False
 
 
 def blank_model(signals: Signals, sampling_period: float | None) -> Model:
@@ -56,10 +57,12 @@ def conclude(
     is_unstable = any(result.verdict.is_unstable for result in sweeps.values())
     is_tuned = any(result.chosen.tuned is not None for result in sweeps.values())
 
+    may_tune = settings.clock.may_tune
+
     def finished(model: Model) -> Tuned:
         if is_tuned and not is_unstable:
-            return tuned(estimate(model, signals), signals, settings.refine, start=model)
-        return tuned(model, signals, False if is_unstable else settings.refine)
+            return tuned(estimate(model, signals), signals, settings.refine, model, may_tune)
+        return tuned(model, signals, False if is_unstable else settings.refine, go_on=may_tune)
 
     sizes = {name: result.verdict.size for name, result in sweeps.items()}
     final = finished(build(sizes))
@@ -70,6 +73,8 @@ def conclude(
             sizes = stable
             final = finished(build(sizes))
 
+    if final.is_cut_short or settings.clock.is_interrupted:
+        sweeps = {name: result.cut_short(settings.clock) for name, result in sweeps.items()}
     model, choices = final.model, {}
     for name, result in sweeps.items():
         size, verdict = sizes[name], result.verdict
@@ -114,20 +119,28 @@ def _fallbacks(sweeps: Mapping[str, Sweep], sizes: dict[str, int]) -> list[dict[
     return changed + capped
 
 
-def tuned(model: Model, signals: Signals, refine: bool | None, start: Model | None = None) -> Tuned:
+def tuned(
+    model: Model,
+    signals: Signals,
+    refine: bool | None,
+    start: Model | None = None,
+    go_on: Callable[[], bool] = lambda: True,
+) -> Tuned:
     """Refine a least-squares model, perhaps from a better start, and keep that if it pays."""
     run = FreeRun.of(model, signals)
     before = run.error()
     plain = "extended least squares" if model.noise else "least squares"
     if refine is False or before <= 1e-20 * run.rows.sum():
         return Tuned(model, False, f"Coefficients: one-step {plain}.", before)
-    better = refined(start or model, signals, SHRINK / run.rows.sum(), tolerance=1e-4)
+    better = refined(start or model, signals, SHRINK / run.rows.sum(), 1e-4, go_on)
+    is_cut_short = not go_on()
     after = FreeRun.of(better, signals).error()
     # Tuning a run that cannot follow the data, such as a chaotic one, only flattens the model.
     worthwhile = min(_WORTH_REFINING * before, BLIND * run.rows.sum() * len(model.outputs))
     if not after < (before if refine or before == math.inf else worthwhile):
-        note = f"Coefficients: one-step {plain}; refining gained little."
-        return Tuned(model, False, note, before)
+        why = "no time was left to refine them" if is_cut_short else "refining gained little"
+        return Tuned(model, False, f"Coefficients: one-step {plain}; {why}.", before, is_cut_short)
     gain = f"lowered its RMSE by {1 - math.sqrt(after / before):.0%}"
     gain = gain if before < math.inf else "ended a divergence"
-    return Tuned(better, True, f"Coefficients: refined on the free run, which {gain}.", after)
+    note = f"Coefficients: refined on the free run, which {gain}."
+    return Tuned(better, True, note, after, is_cut_short)

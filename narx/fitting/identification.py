@@ -96,7 +96,8 @@ def identify(
         Seconds between samples, which the model keeps. By default, what the time index or the
         ``attrs`` of a frame or series say.
     max_seconds : float, optional
-        A budget for the searches. When it is spent, the best so far is used.
+        A budget, which the outputs share. When it is spent, or at Ctrl-C, the best so far is used
+        and ``fit.finished`` is false. Tuning may take a further tenth, or half a second.
     max_memory : float, default 2e9
         Candidates that would need more bytes than this are refused.
     progress : bool, default False
@@ -162,13 +163,20 @@ def identify(
     signals, _ = screened(gather(u, y), outliers)
     sampling_period = period_of(u, y, sampling_period)
     every = regressions(signals, y_lags, u_lags, degree, factors, keep, forced, max_memory, n_jobs)
-    sweeps = {output: sweep(regression, settings) for output, regression in every.items()}
-    fit = conclude(sweeps, signals, settings, sampling_period)
+    clock, sweeps = settings.clock, dict[str, Sweep]()
+    with clock.minding_ctrl_c():
+        for output, regression in every.items():
+            clock.begin_turn(len(every) - len(sweeps))
+            sweeps[output] = sweep(regression, settings)
+        fit = conclude(sweeps, signals, settings, sampling_period)
+        doubts = list(_doubts(fit, sweeps))
+    if clock.is_interrupted and not clock.has_warned:
+        doubts.append(ss.SearchWarning("Interrupted: the result is the best so far."))
     repeats = (
         *_repeats("y_lags", y_lags, signals.outputs),
         *_repeats("u_lags", u_lags, signals.inputs),
     )
-    for doubt in *repeats, *_doubts(fit, sweeps):
+    for doubt in *repeats, *doubts:
         warnings.warn(doubt, stacklevel=2)
     return fit
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -116,7 +116,13 @@ class FreeRun:
 
 
 @ss.one_thread()
-def minimise(run: FreeRun, fits: Sequence[LeastSquares], shrink: float, tolerance: float) -> Floats:
+def minimise(
+    run: FreeRun,
+    fits: Sequence[LeastSquares],
+    shrink: float,
+    tolerance: float,
+    go_on: Callable[[], bool] = lambda: True,
+) -> Floats:
     """Return coefficients whose run is no worse, given each equation's one-step fit.
 
     The search moves in units in which a step of length 1 adds as much one-step error as the start
@@ -140,7 +146,7 @@ def minimise(run: FreeRun, fits: Sequence[LeastSquares], shrink: float, toleranc
         return units.T @ curvature @ units / first + penalty, gradient @ units / first + shrink * x
 
     with np.errstate(all="ignore"):  # a chaotic run overflows
-        return start + units @ descended((1.0, stable), n, evaluate, linearise, tolerance)
+        return start + units @ descended((1.0, stable), n, evaluate, linearise, tolerance, go_on)
 
 
 def _stabilised(run: FreeRun) -> Outcome:
@@ -154,11 +160,17 @@ def _stabilised(run: FreeRun) -> Outcome:
     return next((trial for trial in trials if trial.error < math.inf), plain)
 
 
-def refined(model: Model, signals: Signals, shrink: float, tolerance: float) -> Model:
+def refined(
+    model: Model,
+    signals: Signals,
+    shrink: float,
+    tolerance: float,
+    go_on: Callable[[], bool] = lambda: True,
+) -> Model:
     """Return what `refine` does, for signals that are already gathered."""
     equations = model.equations
     fits = [least_squares(model, name, list(equations[name]), signals) for name in equations]
-    found = iter(minimise(FreeRun.of(model, signals), fits, shrink, tolerance).tolist())
+    found = iter(minimise(FreeRun.of(model, signals), fits, shrink, tolerance, go_on).tolist())
     return model.with_equations(
         {name: {term: next(found) for term in equation} for name, equation in equations.items()}
     )

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import attrs
 import numpy as np
 
 import subsetsearch as ss
 from narx.fitting import diagnosis
+from narx.fitting._clock import Clock, OutOfTime
 from narx.fitting._selection import (
     BLIND_CAUSES,
     Contender,
@@ -20,6 +22,7 @@ from narx.fitting._selection import (
     is_out_of_reach,
     unbeaten,
 )
+from narx.fitting.criteria import SimulationError
 from narx.fitting.estimation import estimate
 from narx.fitting.linearized import LinearizedSimulationError
 from narx.fitting.regression import Regression
@@ -31,6 +34,7 @@ _NEAR_EDGE = 0.75  # of the range; the scores are too jagged to trust only the v
 _SAMPLES_PER_TERM = 4
 _ESTIMATION_SHARE = 0.7
 _POOR = 0.05  # of the variance: a free run that leaves more may lack an input's lag
+_PLAIN_CRITERIA = None, SimulationError, LinearizedSimulationError
 
 
 @attrs.frozen(kw_only=True)
@@ -49,6 +53,7 @@ class Settings:
     deadline: float | None = None
     progress: bool = False
     n_jobs: int | None = None
+    clock: Clock = attrs.Factory(lambda self: Clock(self.deadline), takes_self=True)
 
     @property
     def compares_refined(self) -> bool:
@@ -69,6 +74,10 @@ class Sweep:
         """The contender of the chosen size."""
         return self.contenders[self.verdict.size]
 
+    def cut_short(self, clock: Clock) -> Sweep:
+        """Return this as the best so far, of work that the clock ended."""
+        return attrs.evolve(self, search=attrs.evolve(self.search, status=clock.cause))
+
 
 def sweep(regression: Regression, settings: Settings) -> Sweep:
     """Search for the terms of one output, and choose their number."""
@@ -78,15 +87,29 @@ def sweep(regression: Regression, settings: Settings) -> Sweep:
     result = _widening(regression, validation, settings)
     # Past errors come from the model before, so the terms and the errors are found in turns.
     for _ in range(2 if settings.noise_lags else 0):
-        noisy = _with_noise(regression, result.chosen, settings.noise_lags)
-        result = _widening(noisy, validation, settings)
+        if result.search.finished:
+            noisy = _with_noise(regression, result.chosen, settings.noise_lags)
+            result = _if_finished(_widening(noisy, validation, settings), result, settings)
+    if not result.search.finished:  # with so few terms found, a lag is not to blame
+        return result.cut_short(settings.clock)
     if settings.is_paper or result.verdict.is_unstable:
         return result
-    return _with_missing_lag(_or_linear(result, settings))
+    try:
+        return _with_missing_lag(_or_linear(result, settings))
+    except OutOfTime:
+        return result.cut_short(settings.clock)
+
+
+def _if_finished(later: Sweep, earlier: Sweep, settings: Settings) -> Sweep:
+    """Return a repeated search, unless it was cut short and so may not have come as far."""
+    return later if later.search.finished else earlier.cut_short(settings.clock)
 
 
 def _or_linear(result: Sweep, settings: Settings) -> Sweep:
     """Let the best linear model take the place of a nonlinear one that does not beat it."""
+    # The rivals are found by ERR, which knows nothing of what a user's criterion bars or prefers.
+    if getattr(settings.criterion, "func", settings.criterion) not in _PLAIN_CRITERIA:
+        return result
     chosen = result.chosen
     regression = chosen.regression
     is_linear = regression.terms.is_linear
@@ -94,15 +117,19 @@ def _or_linear(result: Sweep, settings: Settings) -> Sweep:
     sizes = [size for size in result.contenders if regression.subset_size(size) <= len(linear)]
     if is_linear[list(chosen.subset)].all() or not is_linear[list(regression.forced)].all():
         return result
-    if not sizes or not result.search.finished or len(linear) >= regression.n_samples:
+    if not sizes or len(linear) >= regression.n_samples:
         return result
     # On their own, so that no inner products with all the other candidates are needed.
     alone = attrs.evolve(regression, terms=regression.terms.take(linear), forced=())
-    every_rival = Contender(alone, tuple(range(len(linear))), chosen.scored)
+    every_rival = Contender(alone, tuple(range(len(linear))), chosen.scored, clock=settings.clock)
     if is_out_of_reach(chosen, every_rival, settings.compares_refined):
         return result
     plain = attrs.evolve(settings, criterion=None, sizes=None, progress=False)
-    _, rivals = _contenders(regression, chosen.scored, sizes, plain, np.flatnonzero(~is_linear))
+    search, rivals = _contenders(
+        regression, chosen.scored, sizes, plain, np.flatnonzero(~is_linear)
+    )
+    if not search.finished:
+        raise OutOfTime
     size = unbeaten(rivals, chosen, settings.information, settings.compares_refined, len(linear))
     if size is None:
         return result
@@ -152,10 +179,7 @@ def _widening(regression: Regression, validation: Mask | None, settings: Setting
         if result.search.status != "complete" or result.verdict.size <= _NEAR_EDGE * top:
             break
         wider = _once(regression, validation, range(1, wider_top + 1), settings)
-        if not wider.search.finished:  # it may not have come as far as the one before
-            cut_short = attrs.evolve(result.search, status=wider.search.status)
-            return attrs.evolve(result, search=cut_short)
-        result = wider
+        result = _if_finished(wider, result, settings)
     return result
 
 
@@ -188,10 +212,14 @@ def _once(
 ) -> Sweep:
     scored = regression.rows_run_by() & (regression.rows if validation is None else validation)
     result, contenders = _contenders(regression, scored, sizes, settings)
-    if validation is None:
-        verdict = by_training_data(contenders, settings.information, settings.compares_refined)
-    else:
+    if validation is not None:
         verdict = by_validation(contenders, settings.information)
+    else:
+        try:
+            verdict = by_training_data(contenders, settings.information, settings.compares_refined)
+        except OutOfTime:
+            verdict = by_training_data(contenders, settings.information, refine=False)
+            result = attrs.evolve(result, status=settings.clock.cause)
     if len(sizes) == 1 and verdict.size in sizes:
         verdict = attrs.evolve(verdict, reason="That number was asked for.")
     return Sweep(result, contenders, verdict)
@@ -207,7 +235,7 @@ def _contenders(
     """Search, and return the best subset of each size that was reached."""
     criterion = settings.criterion(regression) if settings.criterion else regression.err
     guided = criterion
-    if settings.criterion and settings.shortlist is not None and not hasattr(criterion, "refits"):
+    if settings.criterion and settings.shortlist is not None and not _estimates_moves(criterion):
         guided = ss.Shortlist(criterion, regression.err, settings.shortlist)
     lengths = [regression.subset_size(size) for size in sizes]
     result = _search(regression, guided, lengths, settings, excluded)
@@ -218,8 +246,17 @@ def _contenders(
         if isinstance(criterion, LinearizedSimulationError) and settings.compares_refined:
             tuned = criterion.coefficients(subset)[:, 0]
         size = regression.model_size(len(subset))
-        contenders[size] = Contender(regression, subset, scored, tuned)
+        contenders[size] = Contender(regression, subset, scored, tuned, settings.clock)
     return result, contenders
+
+
+def _estimates_moves(criterion: Any) -> bool:
+    refits = getattr(criterion, "refits", 0)
+    return (
+        isinstance(refits, int | np.integer)
+        and bool(refits > 0)
+        and hasattr(criterion, "additions")
+    )
 
 
 def _search(
@@ -230,18 +267,19 @@ def _search(
     excluded: Iterable[int],
 ) -> ss.Result:
     def run(size: int | list[int]) -> ss.Result:
-        return ss.search(
+        search = partial(
+            ss.search,
             criterion,
             settings.strategy,
             size,
             forced=regression.forced,
             excluded=excluded,
-            max_seconds=settings.deadline and max(settings.deadline - time.monotonic(), 1e-9),
             progress=settings.progress,
             n_jobs=settings.n_jobs,
             # Running out of terms is no news in a range of our own.
             warn_exhausted=settings.sizes is not None,
         )
+        return settings.clock.run(search)
 
     possible = [k for k in sizes if len(regression.forced) <= k <= len(regression.terms)]
     if not settings.is_paper:

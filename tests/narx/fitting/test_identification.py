@@ -270,3 +270,28 @@ def test_o2s_escapes_the_trap_of_a_slow_input():
         subset = ss.search(problem.err, ss.O2S(), 4).subset
         found += {problem.terms[i] for i in subset} == set(data.terms)
     assert found >= 36  # greedy swings manage about 29
+
+
+class Barring:
+    """ERR without the linear terms of the output. It counts its calls in `refits`."""
+
+    def __init__(self, regression):
+        self.err, self.n_candidates, self.refits = regression.err, len(regression.terms), 0
+        self.barred = {i for i, term in enumerate(regression.terms) if str(term) == "y(k-1)"}
+
+    def loss(self, subset):
+        self.refits += 1
+        return self.err.loss(subset) + len(self.barred.intersection(subset))
+
+
+@pytest.mark.filterwarnings("ignore:The best number")
+def test_no_linear_rival_overrules_a_criterion_of_the_users():
+    u, y = noisy(narx.Model(["y(k-1)", "u(k-1)"], [0.9, 1]))
+    fit = narx.identify(u, y, y_lags=1, u_lags=1, n_terms=range(1, 4), criterion=Barring)
+    assert "y(k-1)" not in map(str, fit.model.terms)
+
+
+def test_a_counter_named_refits_does_not_turn_the_shortlist_off():
+    criterion = Barring(narx.Regression.of(DATA.u, DATA.y))
+    narx.identify(DATA.u, DATA.y, n_terms=2, criterion=lambda _: criterion, strategy=ss.SFS())
+    assert criterion.refits <= 2 * 20
