@@ -34,12 +34,11 @@ _STAMP = zlib.crc32(b"".join([_APPLY.encode(), *(s for s in _SOURCES if b"@compi
 
 
 def compiled(function: F) -> F:
-    """Compile a loop, under a name that changes with all the code that it may call.
+    """Compile a loop, with a cache that is renewed with all the code that it may call.
 
     numba's cache would notice only a change in the loop's own file.
     """
-    function.__qualname__ += f"_{_STAMP:08x}"
-    return _compiling.compiled(function)
+    return _compiling.compiled(function, _STAMP)
 
 
 def _from_table() -> Callable[[int, float], tuple[float, float]]:

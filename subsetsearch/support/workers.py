@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import pickle
+import signal
 import sys
+import threading
 import uuid
 import weakref
 from collections.abc import Callable, Iterable, Iterator
@@ -102,16 +105,30 @@ def pool(n_jobs: int | None, *, ordered: bool) -> Iterator[Pool]:
     if backend.supports_return_generator:
         return_as = "generator" if ordered else "generator_unordered"
         chosen = _even_for_one(backend) if _is_dask(backend) else None
-        yield lambda tasks: Parallel(n_jobs, chosen, return_as=return_as, batch_size=1)(tasks)
+        yield lambda tasks: Parallel(n_jobs, chosen, return_as=return_as, batch_size=1)(
+            map(_sheltered, tasks)
+        )
         return
 
     def in_rounds(tasks: Iterable[Any]) -> Iterator[Any]:
-        waiting = iter(tasks)
+        waiting = map(_sheltered, tasks)
         while some := list(islice(waiting, 4 * count_workers(n_jobs))):
             yield from parallel(some)
 
     with Parallel(n_jobs, batch_size=1) as parallel:
         yield in_rounds
+
+
+def _sheltered(task: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Wrap a delayed task, so that its worker leaves Ctrl-C to the caller from then on."""
+    return _run_sheltered, (os.getpid(), *task), {}
+
+
+def _run_sheltered(caller: int, function: Any, arguments: Any, keywords: Any) -> Any:
+    # A terminal signals the workers too. An idle one would die, and break the next search's pool.
+    if os.getppid() == caller and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, lambda *_: None)
+    return function(*arguments, **keywords)
 
 
 def _is_dask(backend: object) -> bool:

@@ -1,6 +1,8 @@
 import os
+import signal
 import sys
 import threading
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -133,3 +135,18 @@ def test_a_dask_cluster_of_one_worker_does_the_work():
         joblib.parallel_config("dask"),
     ):
         assert ss.search(loss, ss.SFS(), 2, n_candidates=4).loss == 1
+
+
+@pytest.mark.skipif(os.name == "nt", reason="signals of one process")
+def test_workers_outlive_a_ctrl_c_that_finds_them_idle():
+    def worker(subset):
+        time.sleep(0.02)
+        return os.getpid()
+
+    def workers():
+        result = ss.search(worker, ss.Exhaustive(), 1, n_candidates=8, n_best=8, n_jobs=2)
+        return {int(record.loss) for record in result.ranked[1]}
+
+    for pid in (pressed := workers() - {os.getpid()}):
+        os.kill(pid, signal.SIGINT)
+    assert pressed & workers()
