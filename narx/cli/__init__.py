@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from narx.cli._terminal import guarded
+from narx.reading.options import Options
 
 __all__ = ["main"]
 
@@ -36,9 +37,17 @@ def _flag(name: str, metavar: str, text: str, **settings: Any) -> Any:
 Texts = list[str] | None
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A file that --save wrote.")]
 Out = Annotated[Path | None, _flag("--out", "FILE", "Write here, and not to standard output.")]
-Time = Annotated[str | None, _flag("--time", "COL", "A time column, for the period and for gaps.")]
+Time = Annotated[
+    str | None, _flag("--time", "COL", "The time column, or DATE+HOUR, to place rows by.")
+]
 Resample = Annotated[
     float | None, _flag("--resample", "PERIOD", "Put the signals on a grid of this period.")
+]
+Hold = Annotated[
+    bool | None, typer.Option("--hold/--no-hold", help="Hold values that are logged on change.")
+]
+ScaleLimits = Annotated[
+    float | None, _flag("--scale-limits", "N", "Read files up to N times the limits on size.")
 ]
 Sheet = Annotated[str | None, _flag("--sheet", "NAME", "The sheet of a workbook.")]
 Encoding = Annotated[str | None, _flag("--encoding", "NAME", "Such as cp1252, if not detected.")]
@@ -81,11 +90,14 @@ def _root(
 
 
 @app.command()
-def demo() -> None:
-    """Identify a generated system, and show the truth beside it."""
-    from narx.cli import _commands
+def demo(
+    save_log: Annotated[Path | None, _flag("--save-log", "FILE", "Keep the log, as CSV.")] = None,
+) -> None:
+    """Make up the log of a heater, and find its model."""
+    from narx.cli import _commands, _flags
 
-    _commands.demo()
+    _flags.check_targets({"--save-log": save_log}, [])
+    _commands.demo(save_log)
 
 
 @app.command()
@@ -96,18 +108,20 @@ def inspect(
     outputs: Annotated[Texts, _flag("--output", "COL", "An output, likewise.")] = None,
     time: Time = None,
     resample: Resample = None,
+    hold: Hold = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
+    scale_limits: ScaleLimits = None,
 ) -> None:
     """Show a file's columns, time and suspect samples.
 
     It ends with the narx auto line that fits the file. Inputs and outputs are guessed unless given.
     """
-    from narx.cli import _flags, _inspecting
+    from narx.cli import _inspecting
 
-    reader = _flags.Reader(time, resample, sheet, encoding, decimal)
-    _inspecting.inspect(file, reader, inputs or [], outputs or [])
+    options = Options(time, resample, hold, sheet, encoding, decimal, scale_limits)
+    _inspecting.inspect(file, options, inputs or [], outputs or [])
 
 
 @app.command()
@@ -115,7 +129,9 @@ def auto(
     files: Files,
     *,
     inputs: Inputs = None,
-    outputs: Outputs,
+    outputs: Annotated[
+        Texts, _flag("--output", "COL", "An output, likewise, or else a guess.")
+    ] = None,
     max_seconds: Annotated[
         float | None, _flag("--max-seconds", "S", "A budget of time for the searches.")
     ] = None,
@@ -133,23 +149,30 @@ def auto(
     n_init: TestStart = None,
     time: Time = None,
     resample: Resample = None,
+    hold: Hold = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
+    scale_limits: ScaleLimits = None,
     save: Save = None,
     report: Report = None,
     as_json: AsJson = False,
 ) -> None:
     """Find a model that simulates well, with no settings.
 
-    Each FILE is one experiment. For example:
+    Each FILE is one experiment. Without --output, the columns are those that narx inspect
+    guesses. For example:
 
     narx auto rig.csv --input valve --output level --save model.json
     """
-    from narx.cli import _commands, _flags
+    from narx.cli import _commands, _flags, _records
 
     _flags.check_targets({"--save": save, "--report": report}, [*files, *(test_files or [])])
-    reader = _flags.Reader(time, resample, sheet, encoding, decimal)
+    reader = _records.Reader(Options(time, resample, hold, sheet, encoding, decimal, scale_limits))
+    if not outputs:
+        reader, inputs, outputs = _commands.guessed(
+            files[0], reader.options, inputs or [], aside=as_json
+        )
     data = reader.record(files, inputs or [], outputs)
     test = reader.test_record(data, test_files, test_inputs, test_outputs)
     find = partial(
@@ -197,9 +220,11 @@ def fit(
     n_init: TestStart = None,
     time: Time = None,
     resample: Resample = None,
+    hold: Hold = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
+    scale_limits: ScaleLimits = None,
     save: Save = None,
     report: Report = None,
     as_json: AsJson = False,
@@ -210,10 +235,10 @@ def fit(
 
     narx fit rig.csv --input valve --output level --save model.json
     """
-    from narx.cli import _commands, _flags
+    from narx.cli import _commands, _flags, _records
 
     _flags.check_targets({"--save": save, "--report": report}, [*files, *(test_files or [])])
-    reader = _flags.Reader(time, resample, sheet, encoding, decimal)
+    reader = _records.Reader(Options(time, resample, hold, sheet, encoding, decimal, scale_limits))
     data = reader.record(files, inputs or [], outputs)
     test = reader.test_record(data, test_files, test_inputs, test_outputs)
     settings: dict[str, Any] = {
@@ -255,9 +280,11 @@ def simulate(
     ] = None,
     time: Time = None,
     resample: Resample = None,
+    hold: Hold = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
+    scale_limits: ScaleLimits = None,
     out: Out = None,
 ) -> None:
     """Run a saved model free, and write its output as CSV.
@@ -265,11 +292,11 @@ def simulate(
     If the file holds the measured output, the error goes to standard error. Where its last
     outputs are blank, they are forecast from the last measured ones.
     """
-    from narx.cli import _commands, _flags, _simulating
+    from narx.cli import _commands, _flags, _records, _simulating
 
     _flags.check_targets({"--out": out}, [model, file])
     loaded = _commands.load(model)
-    reader = _flags.Reader(time, resample, sheet, encoding, decimal)
+    reader = _records.Reader(Options(time, resample, hold, sheet, encoding, decimal, scale_limits))
     start = _flags.initial_outputs(y_init, n_init, loaded)
     data = reader.record_for(loaded, file, inputs, outputs, needs_outputs=start is None)
     _simulating.simulate(
@@ -308,7 +335,7 @@ def reproduce(
 def _flags_by_argument() -> dict[str, str]:
     """Return each option's flag. An option is named as the library's argument that it sets."""
     group: Any = typer.main.get_command(app)
-    return {
+    return {"no_hold": "--no-hold"} | {
         parameter.name: parameter.opts[0]
         for command in group.commands.values()
         for parameter in command.params

@@ -5,54 +5,58 @@ from __future__ import annotations
 import json
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from rich import box
 from rich.console import Console
-from rich.table import Column, Table
 
 from narx import studies
 from narx.analysis.validation import Validation, assess, validate
-from narx.cli._flags import Record
+from narx.cli import _demo
+from narx.cli._guessing import guess
+from narx.cli._records import Reader, Record, spelled_period
 from narx.cli._terminal import deliver, emit, say
 from narx.fit import Fit
 from narx.fitting.automatic.entry import auto as auto
 from narx.fitting.identification import identify as identify
-from narx.model import accuracy, running, starts
+from narx.model import accuracy, starts
 from narx.model import load as load
+from narx.reading.options import Options
+from narx.support.files import write_text
 from narx.writing import exporting, reporting
 
-_DEMO_SYSTEM = "S5"
+
+def demo(log_path: Path | None) -> None:
+    """Make up a log, and do with it what `narx auto FILE` does."""
+    say(f"{_demo.STORY}\n")
+    with tempfile.TemporaryDirectory() as folder:
+        file, log = Path(folder, "heater.csv"), _demo.heater_log()
+        for path in filter(None, (file, log_path)):
+            write_text(path, log)
+        reader, inputs, outputs = guessed(file, Options(), [], aside=False)
+        data = reader.record([file], inputs, outputs)
+    fit(auto, data, None, None, save=None, report_path=None, as_json=False)
+    kept = f"The log is in {log_path}" if log_path else "narx demo --save-log FILE keeps the log"
+    say(f"\n{kept}. Next, your own data: narx inspect FILE, or just narx auto FILE.")
 
 
-def demo() -> None:
-    """Identify one of the paper's systems, and judge both models on a second realisation."""
-    data, test = (studies.generate(_DEMO_SYSTEM, seed) for seed in (0, 1))
-    assert data.model is not None
-    say(
-        f"A known system, driven by {len(data.y):,} samples of random input and noise.\n"
-        f"Searching lags up to {data.lags} and degree {data.degree} for its terms.\n"
-    )
-    with _busy("Searching"):
-        result = identify(data.u, data.y, y_lags=data.lags, u_lags=data.lags, degree=data.degree)
-    (true,) = data.model.equations.values()
-    (found,) = result.model.equations.values()
-    numbers = (Column(heading, justify="right") for heading in ("true", "found"))
-    table = Table("term", *numbers, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for term in {**true, **found}:
-        table.add_row(str(term), *(f"{e[term]:.4f}" if term in e else "-" for e in (true, found)))
-    Console(markup=False, highlight=False, emoji=False).print(table)
-    ours, best = (assess(m, running.record(m, test.u, test.y)) for m in (result.model, data.model))
-    say(
-        f"\nOf {len(result.choice.candidates)} candidates, it chose {len(true.keys() & found)} of "
-        f"the {len(true)} true terms and {len(found.keys() - true)} others.\n"
-        f"Free-run RMSE on fresh data: {ours.rmse['y']:.4g}, and {best.rmse['y']:.4g} for the true "
-        "equation.\n\nNext, your own data: narx inspect FILE shows its columns, and the "
-        "narx auto line that fits it."
-    )
+def guessed(
+    file: Path, options: Options, inputs: Sequence[str], *, aside: bool
+) -> tuple[Reader, list[str], list[str]]:
+    """Say and return how to read a file, and its inputs and outputs, unless they are in doubt."""
+    found = guess(file, options, inputs, [])
+    if not found.outputs:
+        raise ValueError(f"{file}: no column could be an output; see narx inspect")
+    if found.doubt:
+        flags = found.flags()
+        example = f"as in {flags}" if len(flags) < 300 else "of those that narx inspect lists"
+        raise ValueError(f"{file}: {found.doubt}; give --input and --output, {example}")
+    say(f"Guessed: {found.flags()}", aside=aside)
+    keys = ([entry.key for entry in entries] for entries in (found.inputs, found.outputs))
+    return Reader(found.found.options), next(keys), next(keys)
 
 
 def fit(
@@ -71,19 +75,24 @@ def fit(
     if n_init is not None and not test:
         raise ValueError("--n-init is for test data. Add --test or --test-output, or leave it out.")
     starts.check_n_init(n_init, 0)
+    period = data.period
     with data.blamed():
-        progress = sys.stderr.isatty()
-        result = find(data.u, data.y, sampling_period=data.period, progress=progress)
+        seconds, progress = period and period.seconds, sys.stderr.isatty()
+        result = find(data.u, data.y, sampling_period=seconds, progress=progress)
     if save:
         result.model.save(save)
     if not as_json:
+        if period and period.found_in:
+            spelled = spelled_period(period.step, period.unit)
+            say(f"The sampling period is {spelled}, by the column {period.found_in!r}.\n")
         say(str(result))
     checks = {"training": assess(result.model, result.signals)}
     if test:
         with test.blamed():
             checks["test"] = validate(result.model, test.u, test.y, n_init=n_init)
     if as_json:
-        emit(json.dumps(_document(result, checks), indent=2, allow_nan=False) + "\n")
+        document = _document(result, checks) | {"time_found": period and period.found_in}
+        emit(json.dumps(document, indent=2, allow_nan=False) + "\n")
     else:
         say("\n".join(["", *_verdicts(checks)]))
     if report_path:

@@ -1,151 +1,25 @@
-"""From the text of the command line's flags to records, lags and checked paths."""
+"""From the text of the command line's flags to lags, signs and checked paths."""
 
 from __future__ import annotations
 
-import math
 import os
 import re
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-import attrs
 import numpy as np
 
 import subsetsearch as ss
+from narx.cli._records import check_one_each
 from narx.model import Model
-from narx.reading.reader import read
 from narx.signals import Floats, Names
-from narx.support.errors import DataError, NoSuchColumn, amended
 from narx.support.files import is_stream
 from narx.terms import MAX_LAG
 
 # None leaves `identify` to set up its own OIF.
 STRATEGIES = {"sfs": ss.SFS(), "osf": ss.OSF(), "oif": None, "o2s": ss.O2S()}
 _DEFAULT_LAGS = 4
-_SAME_PERIOD = 0.02
-
-
-@attrs.frozen(eq=False)
-class Record:
-    """The signals of some files: a table for each, with the inputs first."""
-
-    files: Sequence[Path]
-    keys: tuple[Sequence[str], Sequence[str]]  # the inputs and the outputs, as the user gave them
-    inputs: Names
-    outputs: Names
-    tables: list[Floats]
-    period: float | None
-
-    @property
-    def u(self) -> Any:
-        """The inputs, as `identify` takes them."""
-        return self._columns(self.inputs, 0) if self.inputs else None
-
-    @property
-    def y(self) -> Any:
-        """The outputs, likewise."""
-        return self._columns(self.outputs, len(self.inputs))
-
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Name the files in an error whose cause lies in their samples."""
-        try:
-            yield
-        except DataError as error:
-            raise amended(error, before=f"{', '.join(map(str, self.files))}: ") from None
-
-    def _columns(self, names: Names, first: int) -> Any:
-        parts = [dict(zip(names, table.T[first:], strict=False)) for table in self.tables]
-        return parts if len(parts) > 1 else parts[0]
-
-
-@attrs.frozen
-class Reader:
-    """The flags that say how to read a file."""
-
-    time: str | None
-    resample: float | None
-    sheet: str | None
-    encoding: str | None
-    decimal: str | None
-
-    def record(
-        self, files: Sequence[Path], inputs: Sequence[str], outputs: Sequence[str]
-    ) -> Record:
-        """Read the columns of each file. They take their names from the first."""
-        frames = [read(file, [*inputs, *outputs], **attrs.asdict(self)) for file in files]
-        periods = [frame.attrs["sampling_period"] for frame in frames]
-        for file, period in zip(files, periods, strict=True):
-            _check_period(file, period, periods[0], f"that of {files[0]}")
-        names, n = tuple(frames[0]), len(inputs)
-        tables = [frame.to_numpy() for frame in frames]
-        return Record(files, (inputs, outputs), names[:n], names[n:], tables, periods[0])
-
-    def test_record(
-        self,
-        training: Record,
-        files: Sequence[Path] | None,
-        inputs: Sequence[str] | None,
-        outputs: Sequence[str] | None,
-    ) -> Record | None:
-        """Read the test data, if there is any: other files, other columns, or both."""
-        if not (files or inputs or outputs):
-            return None
-        if not files and not (outputs and (inputs or not training.inputs)):
-            raise ValueError("Without a --test file, give both --test-input and --test-output.")
-        _check_count("--test-input", inputs, training.inputs)
-        _check_count("--test-output", outputs, training.outputs)
-        keys = inputs or training.keys[0], outputs or training.keys[1]
-        test = self.record(files or training.files, *keys)
-        _check_period(test.files[0], test.period, training.period, "that of the training data")
-        return attrs.evolve(test, inputs=training.inputs, outputs=training.outputs)
-
-    def record_for(
-        self,
-        model: Model,
-        file: Path,
-        inputs: Sequence[str] | None,
-        outputs: Sequence[str] | None,
-        *,
-        needs_outputs: bool,
-    ) -> Record:
-        """Read a model's signals. Its outputs may be absent, unless they are needed or named."""
-        _check_count("--input", inputs, model.inputs)
-        _check_count("--output", outputs, model.outputs)
-        keys = inputs or model.inputs
-        try:
-            found = self.record([file], keys, outputs or model.outputs)
-        except NoSuchColumn as error:
-            if not inputs and error.key in model.inputs:
-                raise amended(error, after="; name the column with --input") from None
-            if outputs or error.key not in model.outputs:
-                raise
-            hint = "; name the column with --output"
-            if not model.inputs:
-                raise amended(error, after=hint) from None
-            if needs_outputs and model.max_lag:
-                hint += ", or give the first outputs with --y-init"
-                raise amended(error, after=hint) from None
-            found = self.record([file], keys, ())
-        _check_period(file, found.period, model.sampling_period, "the model's")
-        return attrs.evolve(found, inputs=model.inputs, outputs=found.outputs and model.outputs)
-
-
-def _check_count(flag: str, given: Sequence[str] | None, names: Names) -> None:
-    if given and len(given) != len(names):
-        mend = f"Give it once for each of {list(names)}" if names else "Leave it out"
-        raise ValueError(f"{flag} has {len(given)} values for {len(names)} signals. {mend}.")
-
-
-def _check_period(file: Path, period: float | None, wanted: float | None, whose: str) -> None:
-    if period and wanted and not math.isclose(period, wanted, rel_tol=_SAME_PERIOD):
-        raise ValueError(
-            f"{file}: the sampling period is {period:.6g}, but {whose} is {wanted:.6g}; "
-            f"give --resample {wanted:.12g}"
-        )
 
 
 def integers(flag: str, text: str) -> int | list[int]:
@@ -187,7 +61,7 @@ def initial_outputs(texts: Sequence[str] | None, n_init: int | None, model: Mode
         return None
     if n_init is not None:
         raise ValueError("--y-init and --n-init both say where to start. Leave one out.")
-    _check_count("--y-init", texts, model.outputs)
+    check_one_each("--y-init", texts, model.outputs)
     problem = (
         f"Cannot use --y-init {' '.join(map(repr, texts))}. Give each output one number to hold, "
         f"or its first {model.max_lag} or more with commas between them, and all equally many."

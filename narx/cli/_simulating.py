@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from narx.analysis.intervals import prediction_interval
-from narx.cli._flags import Record
+from narx.cli._records import Record
 from narx.cli._terminal import deliver, say
 from narx.model import Model, accuracy, running, starts
 from narx.signals import Floats, Mask, Signals

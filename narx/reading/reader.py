@@ -1,22 +1,21 @@
 """Read signals from the files that loggers, instruments, spreadsheets and programs write."""
 
-import math
 import os
 import warnings
 from collections.abc import Sequence
-from numbers import Real
 from pathlib import Path
 
-import numpy as np
+import attrs
 import pandas as pd
 
-from narx.reading._cells import Column
-from narx.reading._clock import find_clock
-from narx.reading._loading import check_together, choose, load, pick
-from narx.reading._stamps import times_of
-from narx.reading._time import Sampled, UnevenTime, on_grid, on_new_grid
-from narx.signals import Floats
-from narx.support.errors import DataWarning, Message, Part, Setting, about, amended, option
+from narx.reading._formats import load
+from narx.reading.choosing import check_together, choose
+from narx.reading.columns import Column
+from narx.reading.options import Options
+from narx.reading.timing.clock import find_clock, named_clock
+from narx.reading.timing.placing import BrokenTime, Sampled
+from narx.reading.timing.sampling import sample, taken_as_even
+from narx.support.errors import DataWarning, Message, about, amended, message_of, option
 
 __all__ = ["read"]
 
@@ -25,13 +24,17 @@ def read(
     path: str | os.PathLike[str],
     columns: Sequence[str | int] | None = None,
     *,
-    time: str | int | None = None,
+    time: str | int | Sequence[str | int] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     resample: float | None = None,
+    hold: bool | None = None,
+    scale_limits: float | None = None,
 ) -> pd.DataFrame:
-    r"""Read signals from a text, XLSX, MAT, NumPy, Parquet or TDMS file.
+    r"""Read signals from a text, XLSX, MAT, HDF5, NumPy, Parquet, TDMS or WAV file.
+
+    In a file of long format, whose rows hold a tag, a time and a value, each tag is a column.
 
     Parameters
     ----------
@@ -40,9 +43,11 @@ def read(
     columns : sequence of str or int, optional
         Names, in any letter case, or positions from 0. A string of digits is a position unless
         a column has that name. By default, every numeric signal other than `time`.
-    time : str or int, optional
-        A column of numbers, clock times or dates. It gives the sampling period and each row's
-        place: a missed sample becomes a gap, and a row written twice counts once.
+    time : str, int or a sequence of them, optional
+        A column of numbers, clock times or dates, or several, such as ``["date", "hour"]``. It
+        gives the sampling period and each row's place: a missed sample becomes a gap, and a row
+        written twice counts once. Without it, a column that is plainly time gives the period
+        alone, and the rows stay as they are.
     sheet : str or int, optional
         The sheet of a workbook, by name or position. Needed if several hold numbers.
     encoding : str, optional
@@ -53,13 +58,21 @@ def read(
         A period to put the signals on, in the unit of `time`. A signal that mostly repeats its
         last value is held, and any other is interpolated linearly. Thinning filters against
         aliasing. Long gaps stay gaps.
+    hold : bool, optional
+        Whether values are logged only when they change, so that each holds until the next. By
+        default, only those tags of a file in long format are held that keep to no rate.
+    scale_limits : float, optional
+        A factor on the limits to a file's size: 20,000 columns, 100 million cells, and a million
+        bytes in a line.
 
     Returns
     -------
     pandas.DataFrame of shape (n_samples, n_columns)
         float64 columns in the order asked for, under the file's own names, with NaN for gaps.
         ``attrs["sampling_period"]`` is the step of `time` (in seconds for clock times and
-        dates), or the period that the file states, or None.
+        dates), or the period that the file states, or None. ``attrs["time_unit"]``, such as
+        ``"ms"``, is there if that step is known to be in another unit than seconds.
+        ``attrs["time"]`` is there if time was found by itself, and names its column.
 
     Raises
     ------
@@ -90,74 +103,52 @@ def read(
     >>> frame.attrs["sampling_period"]
     0.5
     """
-    check_options(decimal, resample)
+    options = Options(time, resample, hold, sheet, encoding, decimal, scale_limits)
     if isinstance(columns, str | int):
         raise TypeError(about("columns", f"must be a sequence; write [{columns!r}] for one column"))
     try:
-        found = load(Path(path), sheet, encoding, decimal)
-        clock = None if time is None else pick(time, found)
-        chosen = choose(found, columns, clock)
-        values = [column.numbers(decimal) for column in chosen]
-        check_together(chosen, clock, found)
-        table = np.array(values).T
-        sampled = sample(chosen, table, clock, decimal, resample)
+        chosen, sampled = _read(load(Path(path), options), columns, options)
     except ValueError as error:
-        raise amended(error, before=f"{path}: ") from None
-    doubts = [*dict.fromkeys(doubt for column in chosen for doubt in column.doubts)]
-    if clock is None:
-        doubts += _unheeded_time(found, table, decimal)
+        is_optional = isinstance(error, BrokenTime) and time is not None and not (resample or hold)
+        after = Message(", or leave out ", option("time")) if is_optional else ""
+        raise amended(error, before=f"{path}: ", after=after) from None
+    doubts = dict.fromkeys(doubt for column in chosen for doubt in column.doubts)
     for doubt in [*doubts, *sampled.repairs]:
         warnings.warn(DataWarning(Message(f"{path}: ", doubt)), stacklevel=2)
     frame = pd.DataFrame(sampled.table, columns=[column.name for column in chosen], copy=False)
     frame.attrs["sampling_period"] = sampled.period
+    if sampled.clock and sampled.clock.unit not in ("", "s"):
+        frame.attrs["time_unit"] = sampled.clock.unit
+    if sampled.clock and time is None and not all(column.period for column in chosen):
+        frame.attrs["time"] = sampled.clock.name
     return frame
 
 
-def check_options(decimal: str | None, resample: float | None) -> None:
-    """Refuse a decimal mark or a period that is none."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(about("decimal", f"must be '.' or ',', not {decimal!r}"))
-    if resample is not None and not (isinstance(resample, Real) and 0 < resample < math.inf):
-        raise ValueError(about("resample", f"must be a positive period, not {resample!r}"))
-
-
-def sample(
-    chosen: list[Column],
-    table: Floats,
-    clock: Column | None,
-    decimal: str | None,
-    resample: float | None,
-) -> Sampled:
-    """Put the values of the chosen columns on their grid, or on one of the period `resample`."""
-    stated = next((column.period for column in chosen if column.period), None)
-    if clock:
-        times = times_of(clock, decimal)
-    elif resample is None:
-        return Sampled(table, stated)
-    elif stated:
-        clock, times = chosen[0], np.arange(float(len(table)))
+def _read(
+    found: list[Column], keys: Sequence[str | int] | None, options: Options
+) -> tuple[list[Column], Sampled]:
+    clock = None if options.time is None else named_clock(options.time, found)
+    if keys is None:
+        chosen = [c for c in found if c.is_signal() and not (clock and clock.uses(c))]
     else:
-        raise ValueError(about("resample", "needs each row's time; set ", option("time")))
-    # A column that only counts the samples takes its unit from the period that the file states.
-    unit = stated if stated and (np.diff(times) == 1).mean() > 0.5 else 1.0
-    if resample is not None:
-        return on_new_grid(clock, times * unit, table, float(resample))
-    sampled = on_grid(clock, times, table)
-    return Sampled(sampled.table, sampled.period and sampled.period * unit, sampled.repairs)
+        chosen = choose(found, keys)
+    check_together(chosen, found)
+    values = [column.numbers() for column in chosen]
+    if clock or all(column.clock for column in chosen):
+        return chosen, sample(chosen, values, clock, options)
 
-
-def _unheeded_time(found: list[Column], table: Floats, decimal: str | None) -> list[str]:
-    """A warning, if the rows are taken as even although a column of time says otherwise."""
-    if not (plain := find_clock(found, len(table), decimal)):
-        return []
-    clock, times = plain
-    mend: list[Part] = [Setting("time", value=clock.name)]
+    needs_time = (options.resample or options.hold) and not any(c.period for c in chosen)
+    # Of the columns that come back, only a first one among several may be a nameless clock.
+    signals = chosen[keys is None and len(chosen) > 1 :]
     try:
-        if not on_grid(clock, times, table).repairs:
-            return []
-    except UnevenTime as error:
-        mend += [" and ", Setting("resample", value=error.period)]
-    except ValueError:
-        mend += [" to see where"]
-    problem = f"time is uneven in column {clock.name!r}, but the rows are taken as even; add "
-    return [Message(problem, *mend)]
+        clock = find_clock(found, len(values[0]), signals)
+    except ValueError as error:
+        if needs_time:
+            raise
+        sampled = sample(chosen, values, None, options)
+        told = Message("the rows are taken as even, as time cannot be read: ", message_of(error))
+        return chosen, attrs.evolve(sampled, repairs=(*sampled.repairs, told))
+    if needs_time:
+        return chosen, sample(chosen, values, clock, options)
+    sampled = sample(chosen, values, None, options)
+    return chosen, taken_as_even(sampled, clock) if clock and not sampled.is_resampled else sampled

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from pathlib import Path
 
 import attrs
 import numpy as np
 
-from narx.reading._cells import Column, is_gap
-from narx.reading._clock import find_clock
-from narx.reading._grid import even_period
-from narx.reading._loading import load, pick
-from narx.reading._time import Sampled, UnevenTime
-from narx.reading.reader import check_options, sample
+from narx.reading._formats import load
+from narx.reading.choosing import pick
+from narx.reading.columns import Clock, Column, is_gap
+from narx.reading.options import Options
+from narx.reading.timing.clock import find_clock, is_time, named_clock
+from narx.reading.timing.placing import Sampled, UnevenTime
+from narx.reading.timing.sampling import sample
 from narx.signals import Floats
 from narx.support.errors import Message, amended, message_of
 
@@ -34,76 +36,110 @@ class Survey:
     """A file's columns, and how its time is to be read."""
 
     entries: list[Entry]
-    time: str | None  # the key of the time column, if it can be used
-    resample: float | None
-    period: float | None
+    wanted: list[Entry]
+    options: Options  # as given, and with the time and the period that the file needs
+    sampled: Sampled
     notes: list[Message]
 
 
-def survey(
-    path: Path,
-    wanted: list[str],
-    *,
-    time: str | None,
-    resample: float | None,
-    sheet: str | None,
-    encoding: str | None,
-    decimal: str | None,
-) -> tuple[Survey, list[Entry]]:
-    """Read every signal that is as long as the wanted ones, and return their entries too."""
-    check_options(decimal, resample)
+def survey(path: Path, wanted: list[str], options: Options) -> Survey:
+    """Read every signal that can be fitted together with the wanted ones."""
+    notes: list[Message] = []
     try:
-        found = load(path, sheet, encoding, decimal)
+        found = load(path, options)
         places = [_place(pick(key, found), found) for key in wanted]
-        clock = None if time is None else found[_place(pick(time, found), found)]
-        values, remarks = _signals(found, places, decimal)
-        clock = clock or _clock(found, values, decimal)
-        if clock and values.pop(_place(clock, found), None) is None:
-            remarks.pop(_place(clock, found))
+        values, remarks = _signals(found, places)
+        clock = _clock(found, values, places, options, notes)
+        for j, column in enumerate(found):
+            is_free = j in values and j not in places and len(values) > 1 and not column.clock
+            if (clock and clock.uses(column)) or (is_free and is_time(column)):
+                values.pop(j, None)
+                remarks[j] = "time"
         if not values:
             raise ValueError(f"no signals to read: {_faults(found, remarks)}")
-        chosen, table = [found[j] for j in values], np.array([*values.values()]).T
-        notes = [Message(doubt) for doubt in dict.fromkeys(d for c in chosen for d in c.doubts)]
-        try:
-            sampled = sample(chosen, table, clock, decimal, resample)
-        except UnevenTime as error:
-            notes.append(message_of(error))
-            resample = error.period
-            sampled = sample(chosen, table, clock, decimal, resample)
-        except ValueError as error:
-            if time is not None or resample is not None:
-                raise
-            assert clock
-            notes.append(message_of(error))
-            remarks[_place(clock, found)] = "time, which cannot be used"
-            clock, sampled = None, Sampled(table, None)
+        chosen = [found[j] for j in values]
+        notes += map(Message, dict.fromkeys(doubt for c in chosen for doubt in c.doubts))
+        if clock and clock.name == "last_changed" and options.hold is None:
+            options = attrs.evolve(options, hold=True)
+        sampled, options = _sampled(chosen, [*values.values()], clock, options, notes)
     except ValueError as error:
         raise amended(error, before=f"{path}: ") from None
+    own_times = {part.name for c in chosen if c.clock for part in c.clock.parts}
+    for j, column in enumerate(found):
+        if column.is_aside and column.name in own_times:
+            remarks[j] = "time"
+        elif clock and not sampled.clock and clock.uses(column):
+            remarks[j] = "time, which cannot be used"
     entries = _entries(found, dict(zip(values, sampled.table.T, strict=True)), remarks)
-    key = entries[_place(clock, found)].key if clock else None
+    if clock and sampled.clock and options.time is None:
+        key = "+".join(entries[_place(part, found)].key for part in clock.parts)
+        options = attrs.evolve(options, time=key)
     notes += map(Message, sampled.repairs)
-    return Survey(entries, key, resample, sampled.period, notes), [entries[j] for j in places]
+    return Survey(entries, [entries[j] for j in places], options, sampled, notes)
+
+
+def _clock(
+    found: list[Column],
+    values: dict[int, Floats],
+    wanted: list[int],
+    options: Options,
+    notes: list[Message],
+) -> Clock | None:
+    if options.time is not None:
+        return named_clock(options.time, found)
+    if not values or all(found[j].clock for j in values):
+        return None
+    signals = [found[j] for j in (wanted if len(values) > 1 else values)]
+    try:
+        return find_clock(found, len(next(iter(values.values()))), signals)
+    except ValueError as error:
+        notes.append(message_of(error))
+        return None
+
+
+def _sampled(
+    chosen: list[Column],
+    values: list[Floats],
+    clock: Clock | None,
+    options: Options,
+    notes: list[Message],
+) -> tuple[Sampled, Options]:
+    """Sample by the clock, resample if that takes it, or else do without the clock."""
+    try:
+        return sample(chosen, values, clock, options), options
+    except UnevenTime as error:
+        notes.append(message_of(error))
+        options = attrs.evolve(options, resample=error.period)
+    except ValueError as error:
+        if not clock or options.time is not None or options.resample is not None:
+            raise
+        notes.append(message_of(error))
+        clock, options = None, attrs.evolve(options, hold=None)
+    return sample(chosen, values, clock, options), options
 
 
 def _place(column: Column, found: list[Column]) -> int:
     return next(j for j, other in enumerate(found) if other.cells is column.cells)
 
 
-def _signals(
-    found: list[Column], wanted: list[int], decimal: str | None
-) -> tuple[dict[int, Floats], dict[int, str]]:
+def _signals(found: list[Column], wanted: list[int]) -> tuple[dict[int, Floats], dict[int, str]]:
     """The values of the signals that make one table, and a remark on each other column."""
     values, remarks = {}, {}
     for j, column in enumerate(found):
         if j in wanted:
-            values[j] = column.numbers(decimal)
+            values[j] = column.numbers()
         elif not column.is_signal():
             remarks[j] = _kind(column)
         else:
             try:
-                values[j] = column.numbers(decimal)
+                values[j] = column.numbers()
             except ValueError as error:
                 remarks[j] = str(error)
+    if any(found[j].clock for j in wanted or values):  # their lengths may differ
+        for j in [j for j in values if not found[j].clock and j not in wanted]:
+            remarks[j] = "has no time, unlike the others"
+            del values[j]
+        return values, remarks
     lengths = Counter(len(values[j]) for j in wanted or values)
     length = max(lengths, key=lambda n: (lengths[n] > 1, n), default=0)
     for j in [j for j in values if len(values[j]) != length]:
@@ -120,34 +156,26 @@ def _kind(column: Column) -> str:
 
 
 def _faults(found: list[Column], remarks: dict[int, str]) -> str:
-    return "; ".join(f"{found[j].name!r}: {remark}" for j, remark in remarks.items()) or "only time"
-
-
-def _clock(found: list[Column], values: dict[int, Floats], decimal: str | None) -> Column | None:
-    """A column that is plainly time, or else a first one that rises evenly, and not by ones."""
-    if not values:
-        return None
-    j, first = next(iter(values.items()))
-    if plain := find_clock(found, len(first), decimal):
-        return plain[0]
-    is_ramp = len(values) > 1 and len(first) > 2 and not np.isnan(first).any()
-    return (
-        found[j] if is_ramp and even_period(first, np.arange(len(first))) not in (None, 1) else None
-    )
+    return "; ".join([f"{found[j].name!r}: {remark}" for j, remark in remarks.items()][:100])
 
 
 def _entries(
     found: list[Column], values: dict[int, Floats], remarks: dict[int, str]
 ) -> list[Entry]:
-    names = Counter(column.name for column in found)
+    # A column without a name in a header may answer to its label in the rows.
+    names = [
+        c.alias if c.alias and not c.is_aside and re.fullmatch(r"c\d+", c.name) else c.name
+        for c in found
+    ]
+    counts = Counter(names)
     positions = np.cumsum([not column.fault for column in found]) - 1
     return [
         Entry(
-            column.name,
-            None if column.fault else int(positions[j]),
-            column.name if names[column.name] == 1 else str(positions[j]),
+            name,
+            None if found[j].fault else int(positions[j]),
+            name if counts[name] == 1 else str(positions[j]),
             values.get(j),
-            remarks.get(j, "" if j in values else "time"),
+            remarks.get(j, ""),
         )
-        for j, column in enumerate(found)
+        for j, name in enumerate(names)
     ]

@@ -89,8 +89,92 @@ def test_demo_needs_no_extras_and_survives_an_ascii_terminal():
         command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
     )
     assert (done.returncode, done.stderr) == (0, b"")
-    assert b"4 of the 4 true terms and 0 others" in done.stdout
+    assert b"--input 'Heater (%)' --input 'Fan (%)' --output 'Temp (" in done.stdout
     assert b"narx inspect FILE" in done.stdout
+
+
+def test_the_demos_log_gives_the_model_of_its_story(run, quick_auto):
+    assert run("demo --save-log heater.csv").code == 0
+    log = narx.read("heater.csv")
+    assert log.attrs == {"sampling_period": 5, "time": "Time"}
+    terms = {"y_lags": 1, "u_lags": {"Heater (%)": [4], "Fan (%)": [1]}, "degree": 2}
+    model = narx.identify(log[["Heater (%)", "Fan (%)"]], log["Temp (°C)"], **terms).model
+    off, on = (model.simulate(np.full((999, 2), [u, 0]), [21] * 4)[-1] for u in (0, 50))
+    assert (on - off) / 50 == pytest.approx(0.6, rel=0.1)
+
+
+@pytest.fixture
+def quick_auto(monkeypatch):
+    """Stand in for the long search, with a short one that takes the same data and period."""
+
+    def auto(u, y, *, sampling_period, **settings):
+        calls.append(settings)
+        return narx.identify(u, y, y_lags=1, u_lags=1, degree=1, sampling_period=sampling_period)
+
+    calls = []
+    monkeypatch.setattr(narx.cli._commands, "auto", auto)
+    return calls
+
+
+@pytest.mark.parametrize(
+    ("columns", "flags"),
+    [
+        ({"Valve": DATA.u, "Level": DATA.y}, "--input Valve --output Level"),
+        ({"a": DATA.y, "b": DATA.u}, "--input b --output a"),
+        ({"a": DATA.y, "b": DATA.u, "c": DATA.u[::-1]}, "--input b --input c --output a"),
+        ({"y": DATA.y, "ticks": 7 * np.arange(400)}, "--time ticks --output y"),
+        (
+            {"t": range(400), "ms": 9 * np.arange(400), "u": DATA.u, "y": DATA.y},
+            "--time t --input u --output y",
+        ),
+        (
+            {"u": DATA.u, "low": np.where(np.arange(400) % 6, np.nan, DATA.u), "y": DATA.y},
+            "--input u --output y",
+        ),
+    ],
+)
+def test_auto_alone_runs_on_the_guess_of_inspect(run, quick_auto, columns, flags):
+    write("log.csv", **columns)
+    done = run("auto log.csv")
+    assert (done.code, done.out.splitlines()[0]) == (0, f"Guessed: {flags}")
+    assert run("inspect log.csv").out.endswith(f"narx auto log.csv {flags}\n")
+    done = run("auto log.csv --json")
+    assert json.loads(done.out)["outputs"] == flags.split()[-1:]
+    assert done.err.startswith("Guessed")
+
+
+def test_auto_alone_stops_where_the_output_is_in_doubt(run, quick_auto):
+    write("noise.csv", a=DATA.u, b=DATA.u[::-1])
+    done = run("auto noise.csv")
+    assert (done.code, done.out) == (1, "")
+    assert "any of 'a', 'b' could be the output" in done.err
+    assert run("auto noise.csv", *done.err.partition("as in ")[2].split()).code == 0
+    assert run("auto noise.csv --input b").out.startswith("Guessed: --input b --output a")
+
+
+def test_a_models_period_is_in_seconds_and_older_models_still_run(run):
+    write("rig.csv", **{"t (ms)": 20 * np.arange(400)}, Valve=DATA.u, Level=DATA.y)
+    assert run(f"{FIT} --n-terms 4 --save new.json").out.startswith(
+        "The sampling period is 20 ms (0.02 s), by the column 't (ms)'."
+    )
+    assert narx.load("new.json").sampling_period == 0.02
+    fitted(sampling_period=20, n_terms=4).save("old.json")
+    for name in "new.json", "old.json":
+        assert run(f"simulate {name} rig.csv --time 0").err.startswith("Free-run error")
+
+
+def test_another_period_that_was_found_by_itself_is_only_warned_of(run):
+    fitted(sampling_period=0.04, n_terms=4).save("slow.json")
+    write("rig.csv", t_ms=20 * np.arange(400), Valve=DATA.u, Level=DATA.y)
+    done = run("simulate slow.json rig.csv")
+    assert (done.code, len(column(done.out))) == (0, 400)
+    assert "give --resample 40\n" in done.err
+    assert "period" not in run("simulate slow.json rig.csv --resample 40").err
+
+
+def test_an_error_names_a_column_that_is_mostly_gaps(run):
+    write("rig.csv", Valve=np.where(np.arange(400) % 6, np.nan, DATA.u), Level=DATA.y)
+    assert "'Valve' has values in only 67 of 400 samples" in run(FIT).err
 
 
 def test_fit_prints_and_saves_what_identify_finds(run, model):
@@ -98,7 +182,8 @@ def test_fit_prints_and_saves_what_identify_finds(run, model):
     assert (done.code, done.err) == (0, "")
     assert str(model) in done.out
     assert f"RMSE {narx.validate(model, DATA.u, DATA.y).rmse['Level']:.4g}" in done.out
-    assert narx.load("new.json") == model
+    assert done.out.startswith("The sampling period is 0.5, by the column 't'.")
+    assert narx.load("new.json") == fitted(sampling_period=0.5)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +206,8 @@ def test_flags_reach_identify(run, flags, options):
     assert document["terms"] == [str(term) for term in expected.terms]
     assert document["coefficients"] == expected.coefficients.tolist()
     assert document["noise"] == {name: list(c) for name, c in expected.noise.items()}
-    assert document["sampling_period"] == (0.5 if "--time" in flags else None)
+    assert document["sampling_period"] == 0.5
+    assert document["time_found"] == (None if "--time" in flags else "t")
 
 
 def test_several_files_are_experiments_and_no_input_is_nar(run):
@@ -208,7 +294,7 @@ def test_inspect_shows_columns_faults_and_the_next_line(run):
     title, *lines, line = done.out.splitlines()
     rows = [" ".join(row.split()) for row in lines]
     assert (done.code, done.err) == (0, "")
-    assert title == "my rig.csv: 400 samples at a period of 0.5, by the column 'Time (s)'"
+    assert title == "my rig.csv: 400 samples at a period of 0.5 s, by the column 'Time (s)'"
     assert rows[2:8] == [
         "0 n 0 399 2 counts the rows",
         "1 Time (s) time",
@@ -286,12 +372,14 @@ def test_what_would_fail_afterwards_is_refused_before_fitting(run, monkeypatch, 
         (f"{FIT} --y-lags 3", "--y-lags is given twice"),
         (f"{FIT} --u-lags pump=3", "must name one of ['Valve']"),
         (f"{FIT} --u-lags valve=200 --degree 5", "Lower --degree, or list only"),
-        (f"{FIT} --factor exp", "'exp' in --factor"),
+        (f"{FIT} --factor erf", "'erf' in --factor"),
         (f"{FIT} --force y(k-1)", "the signals are ('Level', 'Valve')"),
         (f"{FIT} --test-output level", "give both --test-input and --test-output"),
         (f"{FIT} --n-init 5", "--n-init is for test data"),
         (f"{FIT} --time t --test slow.csv", "slow.csv: the sampling period is 1, but"),
-        (f"{FIT} --resample 1", "--resample needs each row's time; set --time"),
+        ("fit inputs.csv --output 0 --resample 1", "--resample needs each row's time"),
+        ("fit inputs.csv --output 0 --hold", "--hold needs each row's time"),
+        (f"{FIT} --scale-limits 1e-6", "add --scale-limits 1"),
         (f"{FIT} --time t --resample 0", "--resample must be a positive period"),
         ("fit uneven.csv --output y --time t", "add --resample 0.7 to put"),
         (f"{AUTO} --max-seconds -1", "--max-seconds must"),

@@ -238,8 +238,7 @@ def test_tdms(tmp_path):
     assert frame.attrs["sampling_period"] == 0.25
     write(("Fast", "u", 0.25), ("Slow", "y", 1.0))
     assert read(path, ["slow.y"]).attrs == read(path, ["y"]).attrs == {"sampling_period": 1}
-    with pytest.raises(ValueError, match="periods differ"):
-        read(path)
+    assert_array_equal(read(path, hold=True)["Slow.y"][::4], DATA[:, 1])
 
 
 @pytest.mark.parametrize(

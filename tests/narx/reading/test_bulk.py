@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from narx.reading import _bulk, _text
+from narx.reading.text import _bulk, delimited
 
 N = 1300
 RNG = np.random.default_rng(0)
@@ -36,7 +36,7 @@ def outcomes(told, monkeypatch):
             taken.append(_bulk.spliced(*args))
             return taken[0]
 
-        monkeypatch.setattr(_text, "spliced", spliced)
+        monkeypatch.setattr(delimited, "spliced", spliced)
         frame, said = outcome(content)
         monkeypatch.setattr(_bulk, "_END_LINES", 10 * N)
         careful_frame, careful_said = outcome(content)

@@ -119,3 +119,59 @@ def test_a_header_that_comes_again(told):
     assert_array_equal(frame, np.r_[VALUES, [[np.nan] * 2], VALUES])
     assert said[0] == "the header comes again 1 time, and is skipped"
     assert "restart" in said[1]
+
+
+@pytest.mark.parametrize("has_headers", [False, True])
+def test_labview_blocks_of_one_sample_state_no_period(told, has_headers):
+    top, segment = lvm(True).replace("60\t60", "1\t1").split("\t\n\t\n")
+    segment = segment[: segment.index("Comment") + 8]
+    rows = [f"0.000000\t{u}\t{y}\n" for u, y in VALUES]
+    content = f"{top}\t\n\t\n{segment}" + (f"\t\n{segment}" if has_headers else "").join(rows)
+    frame, _ = told(content)
+    assert_array_equal(frame, VALUES)
+    assert frame.attrs == {"sampling_period": None}
+    timed = "".join(f"{k / 10}\t{u}\t{y}\n" for k, (u, y) in enumerate(VALUES))
+    assert told(f"{top}\t\n\t\n{segment}{timed}")[0].attrs["sampling_period"] == 0.1
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Duty: {u}%, Motor speed: {y}rpm",
+        "Duty:{u},Motor speed:{y}",
+        "Duty = {u} V  Motor speed = {y} m/s",
+        "Duty: {u} furlongs | Motor speed: {y} knots",
+        ">Duty:{u}\r\n>Motor speed:{y}",
+        "12:00:{k:02}.120 -> Duty: {u}\tMotor speed: {y}",
+    ],
+)
+@pytest.mark.parametrize("start", ["", "\0" * 700, "Booting v1.2\r\n\0\0"])
+def test_a_serial_log_of_labelled_readings(told, line, start):
+    frame, said = told(
+        start + body(lambda k, u, y: line.format(k=k, u=u, y=y)), ["duty", "motor speed"]
+    )
+    assert (list(frame), said) == (["Duty", "Motor speed"], [])
+    assert_array_equal(frame, VALUES)
+    assert frame.attrs["sampling_period"] == (1 if "->" in line else None)
+
+
+def test_labels_between_blanks_keep_their_columns_positions(told):
+    content = body(lambda k, u, y: f"u: {u} y: {y}")
+    assert_array_equal(told(content, [1, 3])[0], VALUES)
+    assert_array_equal(told(content, ["u", "y"])[0], VALUES)
+
+
+def test_a_torn_line_of_a_serial_log_is_told(told):
+    frame, said = told(body(lambda k, u, y: f"u:{u},y:{y}" if k != 9 else "u:1.2.5y"))
+    assert_array_equal(frame, np.delete(VALUES, 9, axis=0))
+    assert said == ["1 line of another form skipped, from line 10 on"]
+
+
+def test_grafana_writes_the_unit_beside_each_value(told):
+    rows = body(lambda k, u, y: f"{1700000000000 + 500 * k},{u} °C,{y if k else 'undefined'}%")
+    frame, _ = told(
+        'sep=,\r\n"Time","u","y"\r\n' + rows.replace("undefined%", "undefined"), ["u", "y"]
+    )
+    assert_array_equal(frame[1:], VALUES[1:])
+    with pytest.raises(ValueError, match="is not a number"):
+        told("t,P\n0,900 W\n1,1.2 kW\n2,800 W\n", ["P"])

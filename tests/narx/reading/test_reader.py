@@ -35,7 +35,10 @@ def load(tmp_path):
         *(PLAIN.replace(",", separator) for separator in ["\t", ";", "|", " ", ", ", ",\t", " ; "]),
         *(EUROPEAN.replace(";", separator) for separator in [";", "\t", " "]),
         *(f"{title}\n{PLAIN}" for title in ["Rig 3", "Rig, run", "Rig,", "Rate,100", "# a, b", ""]),
-        *(f"u,y\n{units}\n{BODY}" for units in ["V,m/s", "[V],[jiffy]", "(-),°C", ",mm", "1,kPa"]),
+        *(
+            f"u,y\n{units}\n{BODY}"
+            for units in ["V,m/s", "[V],[jiffy]", "(-),°C", ",mm", "1,kPa", "-,-"]
+        ),
         "Date,2024-01-31\nRate,100\nOperator,Ann\n\nu,y\nV,m\n\n" + BODY,
         "Logged on 31.01.2024, 12:00\n" + EUROPEAN,
         "sep=;\n" + EUROPEAN,
@@ -127,7 +130,7 @@ def test_a_name_of_digits_beats_a_position(load):
     [
         *(
             (f"u,y\n{gap},2\n3,{gap}\n5,6\n", [[NAN, 2], [3, NAN], [5, 6]])
-            for gap in ["", " ", "NaN", "NA", "#N/A", '""']
+            for gap in ["", " ", "NaN", "NA", "#N/A", '""', "-", "#DIV/0!", "unavailable"]
         ),
         ("u,y\n,\n1,2\n,\n5,6\n", [[NAN, NAN], [1, 2], [NAN, NAN], [5, 6]]),
         ("u\ty\n1\t2\n\t\n5\t6\n", [[1, 2], [NAN, NAN], [5, 6]]),
@@ -175,7 +178,8 @@ def test_ambiguous_numbers_need_the_decimal_option(load, content, point, comma):
         (PLAIN + "1_0,1\n", {}, "line 5, column 'u': '1_0' is not a number"),
         ("u,y\noops,1\n" + BODY, {}, "line 2, column 'u': 'oops' is not a number"),
         ("oops,1\n" + BODY, {}, "line 1 mixes text and numbers"),
-        ("y\n1\n#DIV/0!\n2\n", {}, "line 3.*not a number"),
+        (PLAIN * 9 + "1\0,2\n1,2\n", {}, "line 37 holds binary data.*delete its NUL bytes, and"),
+        (PLAIN.encode("utf-32-le"), {}, "add encoding='utf-32-le'"),
         (PLAIN + "#1,2\n1,2\n", {}, "line 5.*not a number"),
         (EUROPEAN + "2.5;1\n", {}, "line 5.*does not fit the decimal mark ','"),
         ("u,y\n7\n" + BODY, {}, "line 2 has 1 cell"),

@@ -200,7 +200,7 @@ def test_resampling_bridges_no_long_gap(told, period):
     ("options", "message"),
     [
         *(({"resample": bad}, "must be a positive period") for bad in [0, -1, NAN, np.inf, "1s"]),
-        ({"resample": 1}, "needs each row's time"),
+        ({"hold": 2}, "hold must be"),
         ({"resample": 1e-12, "time": "t"}, "3 rows cover a time of 2"),
         ({"resample": 50, "time": "t"}, "unit of the time column"),
     ],

@@ -43,6 +43,20 @@ def _resolution(times: Floats, step: float) -> float:
     return 0.0
 
 
+def unrounded(times: Floats) -> Floats | None:
+    """The even times, if these are such times cut to so few digits that the largest repeat."""
+    decades = 10 ** np.floor(np.log10(np.maximum(np.abs(times), np.abs(times).max() / 1e4)))
+    for digits in range(7):
+        last_digit, samples = decades / 10**digits, np.arange(len(times))
+        if np.allclose(times / last_digit, np.rint(times / last_digit), rtol=0, atol=1e-6):
+            period, start = np.polyfit(samples, times, 1, w=1 / last_digit)
+            even: Floats = start + period * samples
+            is_near = np.abs(times - even) <= np.maximum(last_digit, period / 4)
+            is_coarse = last_digit[1:][np.diff(times) == 0] > 1.01 * period
+            return even if period > 0 and is_near.all() and is_coarse.all() else None
+    return None
+
+
 def _shortened(period: float, times: Floats, span: float) -> float:
     """Drop the digits that come only from subtracting floats: 0.1, not 0.09999999999999999."""
     noise = 2 * np.spacing(np.abs(times).max()) / span

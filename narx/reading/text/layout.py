@@ -5,35 +5,43 @@ from collections.abc import Sequence
 
 import attrs
 
-from narx.reading._cells import Column, is_time_name
-from narx.reading._header import are_names, find_header, words_of_comment
-from narx.reading._rows import Row, Shape, is_remark, width_of
-from narx.reading._settings import MOST_SETTINGS, count_side_columns, stated_period
+from narx.reading.columns import Column, without_unit
+from narx.reading.text._header import are_names, find_header, words_of_comment
+from narx.reading.text._rows import Row, Shape, is_remark, width_of
+from narx.reading.text._settings import (
+    MOST_SETTINGS,
+    count_side_columns,
+    stated_period,
+)
 from narx.support.errors import counted
+from narx.support.times import is_time_name, unit_in
 
 _REMARKS = re.compile("comment|note|remark|event|annotation|mark|message|label", re.IGNORECASE)
 _TALLEST_HEADER = 50
 
 
 def tabulate(
-    rows: list[Row], lines: Sequence[int], *, unit: str = "line", mark: str = ".", spaced: bool
+    rows: list[Row], lines: Sequence[int], blank: Column, *, spaced: bool = False
 ) -> list[Column]:
-    """Turn rows into columns. ``spaced`` says that blanks parted the cells, as they do words."""
+    """Turn rows into columns, each like `blank`.
+
+    `spaced` says that blanks parted the cells, as they do words.
+    """
     shape = Shape.of(rows)
     header, start = find_header(rows, shape, spaced)
     if not header and start and width_of(rows[start - 1]) == shape.width:
         above = rows[start - 1]
         if all(shape.count(above)) and not is_remark(above):
             raise ValueError(
-                f"{unit} {lines[start - 1]} mixes text and numbers; correct it if it is data, "
-                "use no number as a name if it is the header, or start it with '# '"
+                f"{blank.line_noun} {lines[start - 1]} mixes text and numbers; correct it if it "
+                "is data, use no number as a name if it is the header, or start it with '# '"
             )
     head, rows, lines = rows[:start], rows[start:], lines[start:]
     doubts: tuple[str, ...] = ()
     if header:
         rows, doubts = _without_later_headers(rows, head, header, shape)
         doubts += _left_out(header, rows, shape)
-    body, numbers = _body(rows, lines, header, shape, unit)
+    body, numbers = _body(rows, lines, header, shape, blank.line_noun)
     names = [name.strip() for name in header] or [""] * shape.size
     while len(names) > max(width_of(header), shape.width):
         if any(row[len(names) - 1].strip() for row in body):
@@ -41,15 +49,17 @@ def tabulate(
         names.pop()
     n_side = 0 if header else count_side_columns(body)
     period = stated_period([*head, *(row[:n_side] for row in body[:MOST_SETTINGS])])
+    below_names = head[head.index(header) + 1 :] if header in head else head[-1:] * bool(header)
     columns = [
-        Column(
-            name or f"c{j}",
-            [row[j] for row in body],
-            numbers,
-            unit,
-            shape.mark or mark,
+        attrs.evolve(
+            blank,
+            name=name or f"c{j}",
+            cells=without_unit([row[j] for row in body]),
+            lines=numbers,
+            mark=shape.mark or blank.mark,
             is_aside=j < n_side,
             period=period,
+            time_unit=max((unit_in(row[j]) for row in below_names if j < len(row)), default=""),
             doubts=doubts,
         )
         for j, name in enumerate(names)
@@ -98,7 +108,7 @@ def _left_out(header: Row, rows: list[Row], shape: Shape) -> tuple[str, ...]:
 
 
 def _body(
-    rows: list[Row], lines: Sequence[int], header: Row, shape: Shape, unit: str
+    rows: list[Row], lines: Sequence[int], header: Row, shape: Shape, line_noun: str
 ) -> tuple[list[Row], list[int]]:
     """The rows of data, each with a cell for every column, and their lines."""
     stop = len(rows)
@@ -116,8 +126,8 @@ def _body(
         if len(row) != size:
             if width_of(row) > most or (width_of(row) and len(row) < fewest):
                 raise ValueError(
-                    f"{unit} {line} has {max(width_of(row), min(len(row), most))} cell(s) where "
-                    f"{most} are expected; give it one for each column (NaN for a gap), "
+                    f"{line_noun} {line} has {max(width_of(row), min(len(row), most))} cell(s) "
+                    f"where {most} are expected; give it one for each column (NaN for a gap), "
                     "or start it with '# ' if it is not data"
                 )
             row = [*row, *[""] * size]

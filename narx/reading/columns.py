@@ -1,7 +1,8 @@
 """Columns as a file holds them, and the numbers that their cells spell."""
 
+from __future__ import annotations
+
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -12,9 +13,14 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from narx.support.errors import Message, NoSuchColumn, Part, option
+from narx.signals import Floats, Ints
+from narx.support.errors import Message, Part, option
 
-GAPS = frozenset({"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "nat", "null"})
+GAPS = frozenset(
+    {"", "nan", "-nan", "+nan", "na", "n/a", "<na>", "nat", "null", "-", "--", "---", "–", "—"}
+    | {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?", "#nv", "#wert!"}
+    | {"undefined", "unavailable", "unknown", "no data", "bad", "bad input", "i/o timeout"}
+)
 _NUMBER = {
     mark: re.compile(
         rf"[-+−]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[ed][-+−]?\d+)?|inf|infinity"
@@ -29,15 +35,18 @@ _PLAIN = {
 }
 DATE = r"\d+[-/.]\d+[-/.]\d+"
 CLOCK = (
-    r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?(?: ?([AaPp])\.?[Mm]\.?)?"
-    r"(?: ?(?:Z|UTC|GMT))?(?: ?([-+])(\d\d):?(\d\d)?)?"
+    r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+|(?<=:\d\d:\d\d):\d{3})?(?: ?([AaPp])\.?[Mm]\.?)?"
+    r"(?: ?(Z|UTC|GMT|[A-Z]{1,3}T))?(?: ?([-+])(\d\d):?(\d\d)?)?"
 )
+UNIT = re.compile(
+    r"[\[(].*[\])]|[-=_]+|1|[°º%‰].*|(1|[a-zA-Zµμ²³\d]{1,5})/[a-zA-Z]{1,3}\^?[23²³]?"
+    r"|[nuµμmcdhkMG]?(s|m|g|V|A|W|Wh|N|Nm|J|K|Pa|Hz|l|L|bar|rad|Ω|[oO]hm|mol)\^?[23²³]?|[CFh]"
+    r"|(?i:(sec|second|min|minute|hour|day|volt|amp|ampere|watt|met(er|re)|deg|degree|count"
+    r"|tick|sample|unit)s?|deg ?[cf]|celsius|kelvin|percent|rpm|psi|ppm|db|p\.?u\.?|a\.u\."
+    r"|hh:mm.*|\d+[sdn]|yyyy.*)"
+)
+_QUANTITY = re.compile(r"\s*([-+]?\d[\d.,]*)\s?([^\W\d_].*?|[°%‰].*?)\s*")
 _STAMP = re.compile(rf"{DATE}|(?:{DATE}[ T,]+|\d+ days?,? )?{CLOCK}")
-_TIME_NAME = re.compile(
-    r"(?:.*\.)?(?:t|T(?= ?[\[(]m?s))(?![^\W_])|(?i:x[-_ ]?(?:axis|value)|tout$|.*?(?<![a-z])"
-    r"(?:(?:date|run)?time(?:s|stamps?)?|stamp|date|elapsed|epoch|utc|secs?|seconds|millis|micros"
-    r"|zeit|temps|tiempo|tempo)(?![a-z]))"
-)
 
 
 @attrs.frozen(eq=False)
@@ -63,22 +72,36 @@ class Column:
 
     name: str
     cells: Sequence[str] | NDArray[Any]
-    lines: Sequence[int] | NDArray[np.intp] = ()
-    unit: str = "line"
+    lines: Sequence[int] | Ints = ()
+    line_noun: str = "line"
+    decimal: str | None = None  # the decimal mark, if the user gave it
     mark: str = "."  # the decimal mark to assume where the cells do not show one
     fault: str = ""  # why the column cannot be read, should anyone ask for it
     alias: str = ""  # another name that it answers to
     is_aside: bool = False  # whether it is read only if asked for
     period: float | None = None  # the sampling period, if the file states one
+    time_unit: str = ""  # if the file says that the column is in such a unit
+    clock: Clock | None = None  # if the column has times of its own, and not the table's
     doubts: tuple[str, ...] = ()  # what to tell whoever reads it
 
     def place(self, row: int | np.intp) -> str:
         """Where the file holds a row."""
-        return f"{self.unit} {self.lines[int(row)]}" if len(self.lines) else f"index {row}"
+        return f"{self.line_noun} {self.lines[int(row)]}" if len(self.lines) else f"index {row}"
 
     def error(self, row: int | np.intp, *problem: Part) -> ValueError:
         """An error that points at one cell."""
         return ValueError(Message(f"{self.place(row)}, column {self.name!r}: ", *problem))
+
+    def taken(self, rows: Ints) -> Column:
+        """The column with these rows only."""
+        cells = self.cells
+        if isinstance(cells, Packed):
+            cells = Packed(cells.array[rows])
+        else:
+            cells = cells[rows] if isinstance(cells, np.ndarray) else [cells[i] for i in rows]
+        lines = np.asarray(self.lines)[rows] if len(self.lines) else rows
+        noun = self.line_noun if len(self.lines) else "index"
+        return attrs.evolve(self, cells=cells, lines=lines, line_noun=noun)
 
     def is_signal(self) -> bool:
         """Whether the column is numeric, and more than a constant noted in its first row."""
@@ -97,12 +120,12 @@ class Column:
         votes = Counter(bool(_marks(cell)) for cell in filled)
         return votes[True] >= max(votes[False], 1)
 
-    def numbers(self, decimal: str | None) -> NDArray[np.float64]:
+    def numbers(self) -> Floats:
         """The values, with NaN for gaps."""
         if isinstance(self.cells, np.ndarray):
             values = self.cells.astype(np.float64)
         else:
-            values = self._parse(list(self.cells), decimal)
+            values = self._parse(list(self.cells))
         for row in np.flatnonzero(np.isinf(values)):
             raise self.error(row, "the value is infinite; correct it, or make it NaN for a gap")
         if np.isnan(values).all():
@@ -112,8 +135,8 @@ class Column:
             )
         return values
 
-    def _parse(self, cells: list[str], decimal: str | None) -> NDArray[np.float64]:
-        mark = decimal or decimal_mark(cells) or self.mark
+    def _parse(self, cells: list[str]) -> Floats:
+        mark = self.decimal or decimal_mark(cells) or self.mark
         text = "".join(cells)
         if "_" not in text and (mark == "." or "." not in text):
             with suppress(ValueError):  # most columns need no closer look
@@ -136,7 +159,7 @@ class Column:
                     "or set ",
                     option("decimal"),
                 )
-            if not decimal and len(marks) == 2 and marks.replace(mark, "") in cell:
+            if not self.decimal and len(marks) == 2 and marks.replace(mark, "") in cell:
                 raise self.error(
                     row,
                     f"{cell!r} may hold a decimal mark or a thousands separator; set ",
@@ -145,6 +168,31 @@ class Column:
                 )
             values[row] = float(cell.strip().translate(_PLAIN[mark]))
         return values
+
+
+@attrs.frozen(eq=False)
+class Clock:
+    """The time of each row, and the columns that spell it."""
+
+    parts: tuple[Column, ...]
+    times: Floats
+    unit: str = ""  # as in `support.times`, if it is known
+    is_dated: bool = False  # whether it tells the calendar's time, which never starts again
+    origin: float = 0  # what `times` count from, which only matters beside another clock
+
+    @property
+    def name(self) -> str:
+        """What to give as `time` to choose it."""
+        return "+".join(part.name for part in self.parts)
+
+    def uses(self, column: Column) -> bool:
+        """Whether the column is one of its parts, under any name."""
+        return any(column.cells is part.cells for part in self.parts)
+
+    def taken(self, rows: Ints) -> Clock:
+        """The clock of these rows only."""
+        parts = tuple(part.taken(rows) for part in self.parts)
+        return attrs.evolve(self, parts=parts, times=self.times[rows])
 
 
 def _marks(cell: str) -> str:
@@ -160,6 +208,20 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
     return votes.most_common(1)[0][0] if votes else None
 
 
+def without_unit(cells: list[str]) -> list[str]:
+    """Take one and the same unit off every reading, as in "21.5 °C"."""
+    first = _QUANTITY.fullmatch(
+        next((cell for cell in filter(None, cells) if not is_gap(cell)), "")
+    )
+    if not first or not UNIT.fullmatch(first[2]):
+        return cells
+    readings = {cell.strip() for cell in cells if not is_gap(cell)}
+    unit = first[2]
+    if len(readings) > 1 and all(r.endswith(unit) and is_value(r[: -len(unit)]) for r in readings):
+        return [cell if is_gap(cell) else cell.strip().removesuffix(unit) for cell in cells]
+    return cells
+
+
 def is_gap(cell: str) -> bool:
     """Whether the cell is empty, or says that its value is missing."""
     return cell.strip().lower() in GAPS
@@ -173,44 +235,3 @@ def is_value(cell: str) -> bool:
 def is_text(cell: str) -> bool:
     """Whether the cell holds neither a value nor a gap."""
     return not (is_gap(cell) or is_value(cell))
-
-
-def is_time_name(name: str) -> bool:
-    """Whether a column of this name would hold time. A capital T is more often a temperature."""
-    return bool(_TIME_NAME.match(name.strip()))
-
-
-def find(key: str | int, names: Sequence[str], kind: str) -> int:
-    """The index of a column or a sheet, given by name or by position."""
-    if isinstance(key, str):
-        for fold in (str, folded):
-            matches = [i for i, name in enumerate(names) if fold(name) == fold(key)]
-            if len(matches) == 1:
-                return matches[0]
-            if matches:
-                raise ValueError(
-                    f"the {kind}s at positions {matches} are all named {key!r}; "
-                    "rename them, or choose one by position"
-                )
-    if str(key).isdecimal() and int(key) < len(names):
-        # Among channels named by number, a number that names none is a channel that is missing.
-        is_among_numbers = any(name.isdecimal() for name in names[: int(key) + 1])
-        if not (isinstance(key, str) and kind == "column" and is_among_numbers):
-            return int(key)
-    problem = f"no {kind} {key!r}; the {kind}s, from position 0, are {listing(names)}"
-    if kind != "column":
-        raise ValueError(problem)
-    if not f"{key}{names}".isascii():
-        problem = Message(problem, " (if these look garbled, set ", option("encoding"), ")")
-    raise NoSuchColumn(problem, key)
-
-
-def folded(name: str) -> str:
-    """A name as it is compared."""
-    return unicodedata.normalize("NFKC", name).casefold().strip()
-
-
-def listing(names: Sequence[str]) -> str:
-    """Names for a message."""
-    more = f" and {len(names) - 100} more" if len(names) > 100 else ""
-    return ", ".join(map(repr, names[:100])) + more

@@ -1,14 +1,17 @@
 """Read MAT files of any version."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from io import BytesIO
-from typing import Any
+from typing import Any, BinaryIO
 
 import attrs
 import numpy as np
 
-from narx.reading._binary import as_period, columns_of, opening, reader_for
-from narx.reading._cells import Column
+from narx.reading.binary._simulators import read_modelica, recording_columns
+from narx.reading.binary.arrays import as_period, check_arrays, columns_of, opening, reader_for
+from narx.reading.columns import Column
+from narx.reading.options import Options
 from narx.support.silence import ignoring
 
 _TO_SAVE = {
@@ -21,17 +24,36 @@ _TO_SAVE = {
 }
 
 
-def read_mat(raw: bytes) -> list[Column]:
-    """The vectors of a MAT file, and the columns of its matrices."""
-    is_hdf5 = raw.startswith((b"MATLAB 7.3", b"\x89HDF"))
-    h5py = reader_for("MAT v7.3", "h5py") if is_hdf5 else None
+def read_mat(file: BinaryIO, options: Options) -> list[Column]:
+    """The vectors of a MAT or HDF5 file, and the columns of its matrices."""
+    start = file.read(200)
+    file.seek(0)
+    if b"Aclass" in start:  # the first matrix of a simulation's result
+        return read_modelica(file, options)
+    h5py = reader_for("MAT v7.3", "h5py") if start.startswith((b"MATLAB 7.3", b"\x89HDF")) else None
     with opening("MAT", "save it again with save(file, '-v7')"):
         if h5py:
-            with h5py.File(BytesIO(raw)) as file:
-                variables = _from_hdf5(file, h5py)
+            with h5py.File(file) as root:
+                check_arrays(_datasets(root, h5py), options)
+                variables = _from_hdf5(root, h5py)
         else:
+            raw = file.read()
+            _check_size(raw, options)
             variables = _variables(raw)
-    return [column for name, value in variables.items() for column in _columns(name, value)]
+    return [c for name, value in variables.items() for c in _columns(name, value, options)]
+
+
+def _datasets(root: Any, h5py: Any) -> list[tuple[tuple[int, ...], int]]:
+    nodes: list[Any] = []
+    root.visititems(lambda _, node: nodes.append(node))
+    return [(n.shape or (), n.dtype.itemsize) for n in nodes if isinstance(n, h5py.Dataset)]
+
+
+def _check_size(raw: bytes, options: Options) -> None:
+    from scipy.io import matlab
+
+    with suppress(TypeError):  # scipy cannot list an object, which has no shape
+        check_arrays(((shape, 1) for _, shape, _ in matlab.whosmat(BytesIO(raw))), options)
 
 
 def _variables(raw: bytes) -> dict[str, Any]:
@@ -71,7 +93,7 @@ def _plain(value: Any) -> Any:
         value = {key: field for key, field in vars(value).items() if key != "_fieldnames"}
     if isinstance(value, dict):
         return {key: _plain(field) for key, field in value.items()}
-    return value
+    return [*map(_plain, value)] if isinstance(value, list) else value
 
 
 def _from_hdf5(node: Any, h5py: Any) -> Any:
@@ -80,7 +102,11 @@ def _from_hdf5(node: Any, h5py: Any) -> Any:
     if isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
         # Only hard links and plain storage, since the others can lead out of the file.
         keys = [key for key in node if isinstance(node.get(key, getlink=True), h5py.HardLink)]
-        return {key: _from_hdf5(node[key], h5py) for key in keys if not key.startswith("#")}
+        fields = {key: _from_hdf5(node[key], h5py) for key in keys if not key.startswith("#")}
+        if not fields or not all(isinstance(field, tuple) for field in fields.values()):
+            return fields
+        items = [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
+        return items[0] if len(items) == 1 else items
     if not isinstance(node, h5py.Dataset) or "MATLAB_object_decode" in node.attrs:
         return _unreadable("sparse matrix" if "MATLAB_sparse" in node.attrs else kind)
     if "MATLAB_empty" in node.attrs or node.external or node.is_virtual:
@@ -90,6 +116,9 @@ def _from_hdf5(node: Any, h5py: Any) -> Any:
         return array.astype("<u2").tobytes().decode("utf-16-le", errors="replace")
     if kind == b"cell" and array.size == 1:
         return _from_hdf5(node.file[array.item()], h5py)
+    if not kind and h5py.check_ref_dtype(node.dtype) and "MATLAB_class" in node.parent.attrs:
+        # One field of an array of structs, which refers to its value in each.
+        return tuple(_from_hdf5(node.file[reference], h5py) for reference in array.ravel())
     if array.dtype.names == ("real", "imag"):
         array = array["real"] + 1j * array["imag"]
     return array.T if kind else array  # MATLAB stores columns first
@@ -103,13 +132,18 @@ def _unreadable(kind: bytes | str) -> Column:
     )
 
 
-def _columns(name: str, value: Any) -> list[Column]:
+def _columns(name: str, value: Any, options: Options) -> list[Column]:
     """The columns of a variable. Those of an iddata have its period, and answer to its names."""
+    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+        items = enumerate(value, 1)
+        return [c for i, item in items for c in _columns(f"{name}({i})", item, options)]
     if not isinstance(value, dict):
-        return columns_of(name, value)
+        return columns_of(name, value, options)
+    if recorded := recording_columns(name, value, options):
+        return recorded
     columns = []
     for key, field in value.items():
-        found = _columns(f"{name}.{key}", field)
+        found = _columns(f"{name}.{key}", field, options)
         if key in ("InputData", "OutputData"):
             labels = np.ravel(value.get(key.replace("Data", "Name"), ())).tolist()
             if len(labels) != len(found) or not all(isinstance(label, str) for label in labels):

@@ -4,13 +4,13 @@ import math
 import re
 from itertools import pairwise
 
-from narx.reading._cells import is_gap, is_text
-from narx.reading._rows import Row
+from narx.reading.columns import is_gap, is_text
+from narx.reading.text._rows import Row
+from narx.support.times import in_seconds, unit_in
 
 _LABEL = r"delta[_ ]x|(?:x ?)?increment|xincr|tinc|sampl(?:e|ing)[_ ]?(?:interval|period)"
 _PERIOD_LABEL = re.compile(rf"[#%/\s]*(?:{_LABEL})\s*(?:[\[(](\w+)[\])])?\s*(?:[:=](.*))?", re.I)
 _QUANTITY = re.compile(r"(\+?\d*[.,]?\d+(?:[eE][-+]?\d+)?)\s*(\w*)")
-_PER_SECOND = {"": 1, "s": 1, "sec": 1, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "ns": 1e9}
 MOST_SETTINGS = 40  # rows beside the data
 
 
@@ -29,8 +29,8 @@ def stated_period(rows: list[Row]) -> float | None:
 
 
 def _seconds(number: str, unit: str) -> float | None:
-    period = float(number.replace(",", ".")) / _PER_SECOND.get(unit, math.nan)
-    return period if 0 < period < math.inf else None
+    period = in_seconds(float(number.replace(",", ".")), unit_in(unit))
+    return period if 0 < period < math.inf and (unit_in(unit) or not unit) else None
 
 
 def count_side_columns(body: list[Row]) -> int:

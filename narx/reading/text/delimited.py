@@ -1,104 +1,64 @@
-"""Decode a text file and split it into cells."""
+"""Split a text file into cells."""
 
-import codecs
 import csv
 import re
 from contextlib import suppress
 from itertools import islice
+from typing import BinaryIO
 
-from charset_normalizer import from_bytes
-
-from narx.reading._bulk import Parts, spliced
-from narx.reading._cells import CLOCK, DATE, Column, is_text, is_value
-from narx.reading._layout import tabulate
-from narx.reading._rows import COMMENT, Row
+from narx.reading.columns import CLOCK, DATE, Column, is_text, is_value
+from narx.reading.options import Options
+from narx.reading.text._bulk import Parts, spliced
+from narx.reading.text._decoding import decoded, read_within_limits
+from narx.reading.text._dialects import as_one_table, is_labelled, labelled_columns
+from narx.reading.text._rows import COMMENT, Row, is_remark
+from narx.reading.text.layout import tabulate
 from narx.support.errors import Message, option
 
-_BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # first, as it starts like UTF-16's
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp850", "cp932", "cp949", "gb18030"]
 _ONE_COLUMN = "\0"  # a separator that no line holds
+_LONG = 100_000  # characters of a cell
+_GLANCE = 5000  # characters of a line that are enough to show its separator
 
 
-def read_text(raw: bytes, encoding: str | None, decimal: str | None) -> list[Column]:
-    """The columns of a file of delimited text."""
+def read_text(file: BinaryIO, options: Options) -> list[Column]:
+    """The columns of a file of text."""
+    raw, encoding = read_within_limits(file, options), options.encoding
     parts = Parts.of(raw)
     if parts and not parts.is_plain():
-        raw, encoding = _decode(raw, encoding).encode(), "utf-8"
+        raw, encoding = decoded(raw, encoding).encode(), "utf-8"
         parts = Parts.of(raw)
     if parts:
         with suppress(ValueError):  # the careful way below takes whatever is odd, and names errors
-            columns, separator = _columns(_decode(parts.head + parts.tail, encoding), decimal)
-            return spliced(columns, parts, separator, decimal)
-    return _columns(_decode(raw, encoding), decimal)[0]
+            ends = decoded(parts.head + parts.tail, encoding).split("\n")
+            if not is_labelled(ends):
+                columns, separator = _columns(ends, options)
+                return spliced(columns, parts, separator)
+    lines = decoded(raw, encoding).split("\n")
+    if not is_labelled(lines):
+        return _columns(lines, options)[0]
+    parted: list[Column] = []
+    with suppress(ValueError):
+        parted = _columns(lines, options)[0]
+    return labelled_columns(lines, parted, options.decimal)
 
 
-def _columns(text: str, decimal: str | None) -> tuple[list[Column], str]:
+def _columns(lines: list[str], options: Options) -> tuple[list[Column], str]:
     """The columns, and what separates them."""
-    lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1], ""
     else:
-        separator = _separator(lines, decimal)
-    rows, numbers = _split(lines, separator)
-    mark = "," if separator == ";" else "."
-    return tabulate(rows, numbers, mark=mark, spaced=separator == " "), separator
-
-
-def _decode(raw: bytes, encoding: str | None) -> str:
-    encoding = encoding or _encoding(raw)
-    try:
-        text = raw.decode(encoding)
-    except LookupError:
-        raise ValueError(
-            f"unknown encoding {encoding!r}; use a name such as utf-8, utf-16 or cp1252"
-        ) from None
-    except UnicodeError as error:
-        raise ValueError(
-            Message(f"not {encoding} text ({error}); set ", option("encoding"))
-        ) from None
-    text = text.lstrip("\ufeff").rstrip("\0\x1a")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if control := re.search(r"[\0-\x08\x0e-\x1a]", text):
-        line = text.count("\n", 0, control.start()) + 1
-        raise ValueError(
-            Message(
-                f"line {line} holds binary data; save the file as CSV, XLSX, MAT, NPY or NPZ, "
-                "or set ",
-                option("encoding"),
-                " if it is text",
-            )
-        )
-    return text
-
-
-def _encoding(raw: bytes) -> str:
-    """The file's encoding. A wrong code page garbles names, but leaves the digits alone."""
-    for bom, encoding in _BOMS.items():
-        if raw.startswith(bom):
-            return encoding
-    for offset, encoding in enumerate(["utf-16-be", "utf-16-le"]):
-        if raw[offset:2000:2].count(0) > 0.7 * len(raw[offset:2000:2]):
-            return encoding
-    if raw.decode(errors="ignore").encode() == raw:
-        return "utf-8"
-    # A header is too short for a detector to tell Western text from its neighbours'.
-    if not re.search(r"[^\0-\x7f]{3}|\ufffd", raw.decode("cp1252", errors="replace")):
-        return "cp1252"
-    words = b"\n".join(islice((line for line in raw.splitlines() if not line.isascii()), 100))
-    best = from_bytes(words, cp_isolation=["cp1252", *_CODE_PAGES]).best()
-    return best.encoding if best else "latin-1"
+        separator = _separator(lines, options.decimal)
+    rows, numbers = as_one_table(*_split(lines, separator))
+    widest = max(rows, key=len)
+    options.check_size(0 if is_remark(widest) else len(widest), "columns")
+    blank = Column("", (), decimal=options.decimal, mark="," if separator == ";" else ".")
+    return tabulate(rows, numbers, blank, spaced=separator == " "), separator
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
     """The first separator that cuts values out of the last lines, and leaves none joined."""
     found = (line for line in reversed(lines) if re.search(r"\d", line) and not COMMENT.match(line))
-    sample = list(islice(found, 50))
+    sample = [line[:_GLANCE] for line in islice(found, 50)]
     useful, clean = {}, {}
     for separator in ["\t", ";", "|", ",", " ", _ONE_COLUMN]:
         rows = [_cells(line, separator) for line in sample]
@@ -142,13 +102,14 @@ def _cells(line: str, separator: str) -> Row:
         if '"' not in line:
             return tuple(line.split())
         return [a.replace('""', '"') or b for a, b in re.findall(r'"((?:[^"]|"")*)"|(\S+)', line)]
-    return next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
+    return next(csv.reader([line[:_LONG]], delimiter=separator, skipinitialspace=True))
 
 
 def _split(lines: list[str], separator: str) -> tuple[list[Row], list[int]]:
     """The rows, which are empty for blank lines, and the number of the line where each starts."""
     if separator == " ":
         return _join_stamps([_cells(line, " ") for line in lines]), list(range(1, len(lines) + 1))
+    lines = [line if len(line) < _LONG else _shortened(line, separator) for line in lines]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows: list[Row] = []
     numbers, done = [], 0
@@ -165,6 +126,12 @@ def _split(lines: list[str], separator: str) -> tuple[list[Row], list[int]]:
             f"line {done + 1} has a cell that does not end; close or remove its opening quote"
         ) from None
     return rows, numbers
+
+
+def _shortened(line: str, separator: str) -> str:
+    """Cut the middle out of any cell that is too long for the csv module, and for a number."""
+    cells = line.split(separator)
+    return separator.join(c if len(c) < _LONG else c[:1000] + c[-1000:] for c in cells)
 
 
 def _join_stamps(rows: list[Row]) -> list[Row]:

@@ -18,31 +18,36 @@ def count_samples(duration: float, period: float) -> int:
     return math.floor(duration / period + _SLACK) + 1
 
 
-def resampled(times: Floats, table: Floats, period: float) -> Floats:
-    """The columns of one experiment on a grid, each from the times at which it has values."""
-    position = (times - times[0]) / period
+def resampled(
+    times: Floats, values: Floats, start: float, stop: float, period: float, *, hold: bool
+) -> Floats:
+    """One signal on a grid from `start` to `stop`.
+
+    With `hold`, each value lasts until the next, and so does each NaN.
+    """
+    position = (np.r_[times, stop] - start) / period
     # Times such as 1.7e9 + 0.01 k carry the rounding of their floats.
-    slack = max(_SLACK, 4 * np.spacing(np.abs(times).max()) / period)
+    slack = max(_SLACK, 4 * np.spacing(max(abs(start), abs(stop))) / period)
     position = np.where(np.abs(position - np.rint(position)) < slack, np.rint(position), position)
-    result = np.full((count_samples(position[-1], 1), table.shape[1]), np.nan)
-    for column, target in zip(table.T, result.T, strict=True):
-        known = ~np.isnan(column)
-        if known.any():
-            _fill(target, position[known], column[known])
+    result = np.full(count_samples(position[-1], 1), np.nan)
+    if hold:
+        _fill(result, np.maximum.accumulate(position), np.r_[values, values[-1]], hold)
+    elif len(known := np.flatnonzero(~np.isnan(values))):
+        _fill(result, position[known], values[known], hold)
     return result
 
 
-def _fill(target: Floats, position: Floats, values: Floats) -> None:
+def _fill(target: Floats, position: Floats, values: Floats, hold: bool) -> None:
     steps = np.diff(position)
-    is_gap = _are_gaps(steps)
+    is_gap = _are_gaps(steps) & (not hold)
     moves = (values[1:] != values[:-1])[steps > 0]
-    is_held = 2 * np.count_nonzero(moves) <= np.count_nonzero(steps)
+    is_held = hold or 2 * np.count_nonzero(moves) <= np.count_nonzero(steps)
     usual = steps[~is_gap & (steps > 0)]
     density = 1 / usual.mean() if usual.size else 1
     factor = math.ceil(density - 0.01) if density >= _THINNING else 1
     cuts = np.flatnonzero(is_gap) + 1
     for at, x in zip(np.split(position, cuts), np.split(values, cuts), strict=True):
-        first, last = math.ceil(at[0]), math.floor(at[-1])
+        first, last = max(math.ceil(at[0]), 0), min(math.floor(at[-1]), len(target) - 1)
         if first <= last:
             fine = np.arange(first * factor, last * factor + 1) / factor
             if is_held:
@@ -71,6 +76,7 @@ def _thinned(x: Floats, factor: int) -> Floats:
     from scipy.signal import firwin, upfirdn
 
     taps = firwin(2 * _REACH * factor + 1, _CUTOFF / factor, window=("kaiser", 6))
-    padded = np.pad(x - x[0], _REACH * factor, mode="reflect", reflect_type="odd")
-    thin: Floats = x[0] + upfirdn(taps, padded, down=factor)[2 * _REACH :][: len(x) // factor + 1]
+    level = x[np.argmax(~np.isnan(x))]
+    padded = np.pad(x - level, _REACH * factor, mode="reflect", reflect_type="odd")
+    thin: Floats = level + upfirdn(taps, padded, down=factor)[2 * _REACH :][: len(x) // factor + 1]
     return thin

@@ -5,20 +5,25 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from narx.reading._cells import Column
-from narx.reading._grid import even_period, fit_grid
-from narx.reading._resampling import count_samples, resampled
+from narx.reading.columns import Clock
+from narx.reading.timing._grid import even_period, fit_grid, unrounded
+from narx.reading.timing._resampling import count_samples, resampled
 from narx.signals import Floats, Ints, Mask
-from narx.support.errors import DataError, Message, Setting, about, counted, option
+from narx.support.errors import Argument, DataError, Message, Part, Setting, about, counted
 
 _MOST_GROWTH, _FEW_ROWS = 10, 10**6  # a grid is small if within so many times the rows, or so many
 _LONG_PAUSE = 100  # usual steps
+HOLD = Argument("hold", "hold=True")
+
+
+class BrokenTime(DataError):
+    """Times cannot place the rows, even if they were resampled."""
 
 
 class UnevenTime(DataError):
     """Times follow no grid. Resampling to `period` would suit them."""
 
-    def __init__(self, message: str, period: float | None = None) -> None:
+    def __init__(self, message: str, period: float = 0) -> None:
         super().__init__(message)
         self.period = period
 
@@ -30,76 +35,114 @@ class Sampled:
     table: Floats
     period: float | None
     repairs: tuple[str, ...] = ()
+    clock: Clock | None = None  # that gave the period
+    is_resampled: bool = False
 
 
-def on_grid(clock: Column, times: Floats, table: Floats) -> Sampled:
-    """Give each sample its row: once if it was written twice, and empty if it was missed."""
-    rows, is_empty = _timed_rows(clock, times), _are_empty(table)
+def on_grid(clock: Clock, table: Floats, *, hold: bool = False) -> Sampled:
+    """Give each sample its row: once if it was written twice, and empty if it was missed.
+
+    With `hold`, a sample that was not written repeats the one before.
+    """
+    times, rows, is_empty = clock.times, _timed_rows(clock), _are_empty(table)
+    table = _blanks_held(table) if hold else table
     # An empty row without a time is a gap or a mere spacer, whichever leaves time even.
     is_spacer = is_empty & np.isnan(times)
     has_spacers = is_spacer[rows[0] : rows[-1]].any()
     if has_spacers and (period := even_period(times[rows], rows - np.cumsum(is_spacer)[rows])):
-        return Sampled(table[~is_spacer], period)
+        return Sampled(table[~is_spacer], period, (), clock)
     if period := even_period(times[rows], rows):
-        return Sampled(table, period)
+        return Sampled(table, period, (), clock)
 
-    log = _Log(clock, times, table, np.arange(len(times)))
-    log.skip(is_spacer, told_as=None)
+    log = _Log.of(clock, table)
+    log.skip(is_spacer[log.rows], told_as=None)
     log.skip(np.isnan(log.times), told_as="without a time")
     # Where empty rows prevail, they are not events but a slow sensor's gaps.
-    if 2 * np.count_nonzero(is_empty[log.rows]) < len(log.rows):
+    if not hold and 2 * np.count_nonzero(is_empty[log.rows]) < len(log.rows):
         log.skip(_are_events(log.times, is_empty[log.rows]), told_as="with a time but no sample")
     log.refine_clock()
     log.merge_repeats()
     borders = log.borders()
     grid = fit_grid(log.times, borders)
     if grid is None:
-        raise log.refusal(borders)
+        raise log.refusal(borders, hold)
     log.tell(grid.is_stray, "{} between two samples skipped", "row")
-    if n_missed := grid.n_missed - int(borders.sum()):
-        after = log.rows[np.argmax((np.diff(grid.slots) > 1) & ~borders) + 1]
-        log.repairs.append(
-            f"{counted(n_missed, 'missed sample')} left as gaps, from {clock.place(after)} on"
-        )
     result = np.full((grid.slots[-1] + 1, table.shape[1]), np.nan)
     result[grid.slots[~grid.is_stray]] = log.table[~grid.is_stray]
     for slot, row in zip(grid.slots[grid.is_stray], log.table[grid.is_stray], strict=True):
         result[slot] = np.where(np.isnan(result[slot]), row, result[slot])
-    return Sampled(result, grid.period, tuple(log.repairs))
+    is_hole = (np.diff(grid.slots) > 1) & ~borders
+    if hold:
+        for i in np.flatnonzero(is_hole):
+            result[grid.slots[i] + 1 : grid.slots[i + 1]] = log.table[i]
+    elif n_missed := grid.n_missed - int(borders.sum()):
+        place = log.place(np.argmax(is_hole) + 1)
+        missed = f"{counted(n_missed, 'missed sample')} left as gaps, from {place} on"
+        is_sparse = is_hole.sum() > 1 and n_missed > len(result) / 5
+        log.repairs.append(Message(missed, *(log.advice_to_hold() if is_sparse else ())))
+    return Sampled(result, grid.period, tuple(log.repairs), clock)
 
 
-def on_new_grid(clock: Column, times: Floats, table: Floats, period: float) -> Sampled:
-    """Interpolate each experiment, and leave an empty row between them."""
-    rows = _timed_rows(clock, times)
-    log = _Log(clock, times, table, np.arange(len(times)))
-    log.skip(np.isnan(times) & _are_empty(table), told_as=None)
+def on_new_grid(clock: Clock, table: Floats, period: float, *, hold: bool) -> Sampled:
+    """Resample each experiment, and leave an empty row between them."""
+    n_rows = len(_timed_rows(clock))
+    log = _Log.of(clock, _blanks_held(table) if hold else table)
+    log.skip(np.isnan(log.times) & _are_empty(log.table), told_as=None)
     log.skip(np.isnan(log.times), told_as="without a time")
     log.refine_clock()
     borders = log.borders()
-    duration = float(np.diff(log.times)[~borders].sum())
-    if not duration / max(100 * len(rows), 10 * _FEW_ROWS) <= period <= duration:
+    check_period(period, float(np.diff(log.times)[~borders].sum()), n_rows)
+    cuts, border = np.flatnonzero(borders) + 1, np.full((1, table.shape[1]), np.nan)
+    parts = []
+    for times, part in zip(np.split(log.times, cuts), np.split(log.table, cuts), strict=True):
+        columns = [resampled(times, x, times[0], times[-1], period, hold=hold) for x in part.T]
+        parts += [np.array(columns).T, border]
+    result = np.concatenate(parts[:-1])
+    log.repairs += left_by_resampling(result, n_rows, len(cuts))
+    return Sampled(result, period, tuple(log.repairs), clock, is_resampled=True)
+
+
+def check_period(period: float, duration: float, n_rows: int) -> None:
+    """Refuse a period to resample to that must have been meant in another unit."""
+    if not duration / max(100 * n_rows, 10 * _FEW_ROWS) <= period <= duration:
         raise ValueError(
             about(
                 "resample",
-                f"is {period:g}, but {len(rows):,} rows cover a time of {duration:g}; give it in "
+                f"is {period:g}, but {n_rows:,} rows cover a time of {duration:g}; give it in "
                 "the unit of the time column, which is seconds for clock times and dates",
             )
         )
-    cuts, border = np.flatnonzero(borders) + 1, np.full((1, table.shape[1]), np.nan)
-    parts = []
-    for part_times, part in zip(np.split(log.times, cuts), np.split(log.table, cuts), strict=True):
-        parts += [resampled(part_times, part, period), border]
-    result = np.concatenate(parts[:-1])
-    if n_gaps := int(np.isnan(result).any(axis=1).sum()) - len(cuts):
-        log.repairs.append(f"{counted(n_gaps, 'sample')} left as gaps, too far from any reading")
-    return Sampled(result, period, tuple(log.repairs))
 
 
-def _timed_rows(clock: Column, times: Floats) -> Ints:
-    rows = np.flatnonzero(~np.isnan(times))
+def left_by_resampling(result: Floats, n_rows: int, n_borders: int = 0) -> list[str]:
+    """What to tell of a table that was resampled from so many rows."""
+    told: list[str] = []
+    if n_gaps := int(np.isnan(result).any(axis=1).sum()) - n_borders:
+        told.append(f"{counted(n_gaps, 'sample')} left as gaps, too far from any reading")
+    if len(result) > _MOST_GROWTH * n_rows:
+        grown = f"resampling makes {len(result):,} rows of {n_rows:,}, and adds no information; "
+        told.append(Message(grown, "check that ", Argument("resample"), " is in the unit of time"))
+    return told
+
+
+def round_period(step: float, slack: float) -> float:
+    """The period with the fewest digits that is within so large a share of this step."""
+    periods = (float(f"{step:.{digits}e}") for digits in range(17))
+    return next(period for period in periods if abs(period - step) <= slack * step)
+
+
+def _timed_rows(clock: Clock) -> Ints:
+    rows = np.flatnonzero(~np.isnan(clock.times))
     if len(rows) < 2:
         raise ValueError(f"column {clock.name!r} has fewer than two times; choose another")
     return rows
+
+
+def _blanks_held(table: Floats) -> Floats:
+    """Fill each blank from above. A row of blanks alone says that there is no reading."""
+    is_kept = ~np.isnan(table) | np.isnan(table).all(axis=1, keepdims=True)
+    latest = np.maximum.accumulate(np.where(is_kept, np.arange(len(table))[:, None], 0))
+    return np.take_along_axis(table, latest, axis=0)
 
 
 def _are_empty(table: Floats) -> Mask:
@@ -129,15 +172,33 @@ def _are_events(times: Floats, is_empty: Mask) -> Mask:
 class _Log:
     """The rows that are left, where the file has them, and what was done so far."""
 
-    clock: Column
+    clock: Clock
     times: Floats
     table: Floats
     rows: Ints
     repairs: list[str] = attrs.Factory(list)
 
+    @classmethod
+    def of(cls, clock: Clock, table: Floats) -> _Log:
+        """All the rows, with the oldest first."""
+        rows, steps = np.arange(len(table)), np.diff(clock.times)
+        if clock.is_dated and (steps < 0).any() and not (steps > 0).any():
+            told = "the newest row comes first, so the rows are reversed"
+            return cls(clock, clock.times[::-1], table[::-1], rows[::-1], [told])
+        return cls(clock, clock.times, table, rows)
+
+    def place(self, i: int | np.intp) -> str:
+        return self.clock.parts[0].place(self.rows[i])
+
+    def advice_to_hold(self) -> tuple[Part, ...]:
+        """Offer to hold values, if hardly any row repeats the one before."""
+        if (self.table[1:] == self.table[:-1]).all(axis=1).mean() > 0.1:
+            return ()
+        return "; if a row is written only when a value changes, add ", HOLD
+
     def tell(self, marked: Mask, what: str, noun: str) -> None:
         if count := int(marked.sum()):
-            place = self.clock.place(self.rows[np.argmax(marked)])
+            place = self.place(np.argmax(marked))
             where = f"at {place}" if count == 1 else f"the first at {place}"
             self.repairs.append(f"{what.format(counted(count, noun))}, {where}")
 
@@ -155,26 +216,31 @@ class _Log:
         repeats = steps == 0
         if repeats.all():
             raise self._error(1, "time repeats", "choose a column in which it moves on")
-        if repeats.mean() <= 0.1 or repeats.sum() <= 2:
+        if repeats.sum() <= 2:
             return
         # At an event, some signal that moves between samples stands still.
         moves = (self.table[1:] > self.table[:-1]) | (self.table[1:] < self.table[:-1])
         at_repeats, elsewhere = moves[repeats].mean(axis=0), moves[~repeats].mean(axis=0)
-        if not at_repeats.any() or (at_repeats < elsewhere / 2).any():
+        is_crowded = repeats.mean() > 0.7 and at_repeats.max() > 0.5  # more than events explain
+        if not is_crowded and (not at_repeats.any() or (at_repeats < elsewhere / 2).any()):
             return
         ticks = np.flatnonzero(steps) + 1
-        if len(ticks) > 1 and steps.min() == 0:
+        if repeats.mean() > 0.1 and len(ticks) > 1 and steps.min() == 0:
             period = (self.times[ticks[-1]] - self.times[ticks[0]]) / (ticks[-1] - ticks[0])
             even = period * np.arange(len(self.times))
             if np.ptp(self.times - even) <= 1.5 * steps[~repeats].min():
                 self.times = even
                 return
-        raise self._error(
-            np.argmax(repeats) + 1,
-            "time repeats",
-            f"{counted(int(repeats.sum()), 'row')} have new values and no new time, so the clock "
-            "is too coarse to place them; write it with more digits",
-        )
+        if (uncut := unrounded(self.times)) is not None:
+            self.times = uncut
+        elif repeats.mean() > 0.1:
+            raise self._error(
+                np.argmax(repeats) + 1,
+                "time repeats",
+                f"{counted(int(repeats.sum()), 'row')} have new values and no new time, so the "
+                "clock is too coarse to place them, or several signals share a column; write time "
+                "with more digits, or give each signal a column",
+            )
 
     def merge_repeats(self) -> None:
         """Keep the last value that each signal has at each time, which is that after the event."""
@@ -205,27 +271,24 @@ class _Log:
         self.tell(np.r_[False, pauses], "{} taken to begin a new experiment", "long pause")
         return restarts | pauses
 
-    def refusal(self, borders: Mask) -> UnevenTime:
-        """The error for times that follow no grid, with a period near their mean step."""
+    def refusal(self, borders: Mask, hold: bool) -> UnevenTime:
+        """The error for times that follow no grid, with a period that would suit them."""
         steps = np.where(borders, np.nan, np.diff(self.times))
         usual, long = np.nanquantile(steps, [0.5, 0.9], method="lower")
-        period = float(f"{steps[steps <= 3 * long].mean():.1e}")
-        if abs(float(f"{period:.0e}") - period) < 0.11 * period:
-            period = float(f"{period:.0e}")
+        period = round_period(usual if hold else steps[steps <= 3 * long].mean(), 0.11)
         misfit = np.abs(steps - usual)
         i = np.argmax(misfit > min(np.nanmax(misfit), usual) / 3)
-        error = self.clock.error(
-            self.rows[i + 1],
+        message = Message(
+            f"{self.place(i + 1)}, column {self.clock.name!r}: ",
             f"time is uneven: a step of {steps[i]:.6g} where the usual one is {usual:.6g}; add ",
             Setting("resample", value=period),
             " to put the record on a grid",
+            *(self.advice_to_hold() if not hold and np.nanmax(steps) > 4 * usual else ()),
         )
-        return UnevenTime(error.args[0], period)
+        return UnevenTime(message, period)
 
-    def _error(self, i: int | np.intp, problem: str, mend: str) -> ValueError:
-        row = self.rows[i]
-        cell = self.clock.cells[row]
-        text = cell if isinstance(cell, str) else f"{cell:.15g}"
-        return self.clock.error(
-            row, Message(f"{problem} at {text!r}; {mend}, or leave out ", option("time"))
-        )
+    def _error(self, i: int | np.intp, problem: str, mend: str) -> BrokenTime:
+        cells = (part.cells[self.rows[i]] for part in self.clock.parts)
+        text = " ".join(cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells)
+        where = f"{self.place(i)}, column {self.clock.name!r}"
+        return BrokenTime(f"{where}: {problem} at {text!r}; {mend}")

@@ -15,13 +15,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from narx.reading._cells import GAPS, Column, Packed
+from narx.reading.columns import GAPS, Column, Packed
 
 _END_LINES = 500  # enough to hold any header, and to judge the rows by
 _SPARE = 8  # bytes by which a cell of text may be longer than any at the ends
 _WIDEST = 200  # bytes in such a cell
 _COMMENT_STARTS = b"#%/\t"
-_GAPS = sorted({*GAPS, *(gap.upper() for gap in GAPS), "NaN", "-NaN"})
+_GAPS = sorted({*GAPS, *map(str.upper, GAPS), *map(str.title, GAPS), "NaN", "-NaN"})
 # Before 3.1, pandas may be wrong in the last digit unless it is told otherwise.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 
@@ -49,12 +49,12 @@ class Parts:
         return self.middle.isascii() and b"\0" not in self.middle and b"\r\r" not in self.head
 
 
-def spliced(ends: list[Column], parts: Parts, separator: str, decimal: str | None) -> list[Column]:
+def spliced(ends: list[Column], parts: Parts, separator: str) -> list[Column]:
     """Put the middle of the file into the columns of its two ends."""
     n_head, lines = parts.head.count(b"\n"), np.asarray(ends[0].lines, dtype=np.intp)
     cut = int(np.searchsorted(lines, n_head + 1))
     _require(lines[max(cut - 1, 0) : cut + 1].tolist() == [n_head, n_head + 1])
-    mark = decimal or ends[0].mark
+    mark = ends[0].decimal or ends[0].mark
     outer = [_packed(column, cut, mark) for column in ends]
     inner = _middle(parts, separator, mark, [array.dtype for array in outer])
     n = len(inner[0])
@@ -74,7 +74,7 @@ def _packed(column: Column, cut: int, mark: str) -> NDArray[Any]:
     """A column's values, if it has some at both ends and all are plain; or else its text."""
     if ("," if mark == "." else ".") not in "".join(column.cells):
         with suppress(ValueError):
-            values = column.numbers(mark)
+            values = attrs.evolve(column, decimal=mark).numbers()
             if not (np.isnan(values[:cut]).all() or np.isnan(values[cut:]).all()):
                 return values
     texts = np.array([cell.encode() for cell in column.cells])

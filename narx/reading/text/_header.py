@@ -3,16 +3,10 @@
 import re
 from itertools import pairwise
 
-from narx.reading._cells import is_gap, is_text, is_time_name, is_value
-from narx.reading._rows import COMMENT, Row, Shape, is_remark, width_of
+from narx.reading.columns import UNIT, is_gap, is_text, is_value
+from narx.reading.text._rows import COMMENT, Row, Shape, is_remark, width_of
+from narx.support.times import is_time_name
 
-_UNIT = re.compile(
-    r"[\[(].*[\])]|[-=_]+|1|[°º%‰].*|(1|[a-zA-Zµμ²³\d]{1,5})/[a-zA-Z]{1,3}\^?[23²³]?"
-    r"|[nuµμmcdhkMG]?(s|m|g|V|A|W|Wh|N|Nm|J|K|Pa|Hz|l|L|bar|rad|Ω|[oO]hm|mol)\^?[23²³]?|[CFh]"
-    r"|(?i:(sec|second|min|minute|hour|day|volt|amp|ampere|watt|met(er|re)|deg|degree|count"
-    r"|tick|sample|unit)s?|deg ?[cf]|celsius|kelvin|percent|rpm|psi|ppm|db|p\.?u\.?|a\.u\."
-    r"|hh:mm.*|yyyy.*)"
-)
 # What a logger notes under each name: how the samples were reduced, or how they are stored.
 _TREATMENT = re.compile(
     r"smp|avg|min|max|tot|std|wvc|tm[nx]|smm|sample|average|mean|float\d*|double|u?int\d*", re.I
@@ -110,7 +104,7 @@ def _are_channels(names: Row, units: Row) -> bool:
 
 def _is_note(above: Row, row: Row, below: Row) -> bool:
     """Whether a row describes columns, by their units or the like, and does not name them."""
-    cells = [cell.strip() for cell in row if not is_gap(cell)]
+    cells = [cell.strip() for cell in row if not is_gap(cell) or "-" in cell]
     if _is_units(cells) or (any(above) and _is_treatments(row)):
         return True
     names = {cell.strip() for cell in above if is_text(cell)}
@@ -127,7 +121,7 @@ def _is_treatments(row: Row) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    units = [cell for cell in cells if _UNIT.fullmatch(cell)]
+    units = [cell for cell in cells if UNIT.fullmatch(cell)]
     numbers = [cell for cell in cells if is_value(cell)]
     return 2 * len(units) >= len(cells) and set(numbers) <= {"1"} < {"1", *units}
 

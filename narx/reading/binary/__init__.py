@@ -1,0 +1,1 @@
+"""From binary files to columns, each by the library that knows its format."""

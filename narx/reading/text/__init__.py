@@ -1,0 +1,1 @@
+"""From text to columns: encoding, separator, header and settings."""

@@ -1,0 +1,137 @@
+"""Text that is no single table: labelled readings, and the habits of some programs."""
+
+import re
+from collections import Counter
+from itertools import islice
+
+import attrs
+
+from narx.reading.columns import CLOCK, DATE, UNIT, Column, is_text, is_value
+from narx.reading.text._rows import Row, is_remark, width_of
+from narx.support.errors import counted
+
+_STAMP = re.compile(rf"\s*\[?((?:{DATE}[ T])?{CLOCK}|\d[\d.]*(?=[\s,;\]]))\]?(?: ?->)?")
+_READING = re.compile(
+    r"[\s,;|>]*(?P<label>[^\W\d][^:=,;|\t]{0,60}?) *[:=]\s*"
+    r"(?P<value>[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?|nan)(?![\d:.])"
+    r"(?P<unit>[^\s\d,;|:=][^\s,;|:=]*+(?![:=]))?",
+    re.IGNORECASE,
+)
+_WORD = re.compile(r" ([^\s,;|:=]++)(?! *[:=])")
+
+
+def is_labelled(lines: list[str]) -> bool:
+    """Whether the last lines are mostly like "Duty: 4.3%, Force: 1.5N", with labels that recur."""
+    last = [_readings(line) for line in islice(filter(str.strip, reversed(lines)), 50)]
+    labels = Counter(label for readings in last for label in readings)
+    return 2 * sum(map(bool, last)) > len(last) and max(labels.values()) > 2
+
+
+def _readings(line: str) -> dict[str, str]:
+    """The readings of a line by their labels, or none if it holds anything else."""
+    stamp = _STAMP.match(line)
+    readings, at = {}, stamp.end() if stamp else 0
+    while match := _READING.match(line, at):
+        readings[match["label"]], at = match["value"], match.end()
+        word = _WORD.match(line, at)
+        if word and (UNIT.fullmatch(word[1]) or line[word.end() :].lstrip(" ")[:1] in ",;|\t"):
+            at = word.end()
+    if not readings or line[at:].strip(" \t,;|."):
+        return {}
+    return readings | ({"": stamp[1]} if stamp else {})
+
+
+def labelled_columns(lines: list[str], parted: list[Column], decimal: str | None) -> list[Column]:
+    """A column for each label. `parted` is what a separator makes of the same lines."""
+    every = [_readings(line) for line in lines]
+    counts = Counter(label for readings in every for label in readings)
+    # A label that is rare is a message, or the torn end of another label.
+    labels = [label for label in counts if 10 * counts[label] > max(counts.values())]
+    fullest = max(every, key=lambda readings: len(readings.keys() & labels))
+    order = {label: j for j, label in enumerate(dict.fromkeys([*fullest, *labels]))}
+    rows: list[dict[str, str]] = []
+    numbers, last = [], len(order)
+    for number, readings in enumerate(every, 1):
+        if places := [order[label] for label in readings if label and label in labels]:
+            if places[0] <= last:  # a sample may go on over several lines
+                rows.append({})
+                numbers.append(number)
+            rows[-1], last = readings | rows[-1], places[-1]
+    amid = range(numbers[0], numbers[-1])
+    skipped = [i + 1 for i in amid if not every[i] and re.search(r"\d", lines[i])]
+    doubts = tuple(
+        f"{counted(len(skipped), 'line')} of another form skipped, from line {first} on"
+        for first in skipped[:1]
+    )
+    columns = [
+        Column(
+            label or ("c0" if "time" in map(str.lower, labels) else "time"),
+            [row.get(label, "") for row in rows],
+            numbers,
+            decimal=decimal,
+            doubts=doubts,
+        )
+        for label in sorted(labels, key=lambda label: order[label] if label else -1)
+    ]
+    # Where blanks alone part labels from numbers, the columns keep their positions.
+    ours, theirs = ([c for c in some if c.is_signal()] for some in (columns, parted))
+    if len(ours) != len(theirs) or len(parted[0].cells) != len(rows):
+        return columns
+    aliases = {id(their): our.name for our, their in zip(ours, theirs, strict=True)}
+    return [attrs.evolve(column, alias=aliases.get(id(column), "")) for column in parted]
+
+
+def as_one_table(rows: list[Row], lines: list[int]) -> tuple[list[Row], list[int]]:
+    """Make a plain table of what some programs write. Other rows stay as they are."""
+    if any(map(_is_influx_header, rows[:10])):
+        return _influx_tables(rows, lines)
+    if "".join(rows[0]).startswith("LabVIEW Measurement"):
+        return _labview_blocks(rows, lines)
+    if tuple(rows[0][:3]) == ("entity_id", "state", "last_changed"):  # Home Assistant
+        return [row and (*row, *[""] * (len(rows[0]) - len(row))) for row in rows], lines
+    if tuple(rows[0][:2]) == ("VarName", "TimeString"):  # WinCC, which adds notes on its runtime
+        return [() if row and row[0].startswith("$RT_") else row for row in rows], lines
+    return rows, lines
+
+
+def _is_influx_header(row: Row) -> bool:
+    return tuple(row[:3]) == ("", "result", "table")
+
+
+def _influx_tables(rows: list[Row], lines: list[int]) -> tuple[list[Row], list[int]]:
+    names = list(dict.fromkeys(name for row in rows if _is_influx_header(row) for name in row))
+    table: list[Row] = [names]
+    numbers, header = [1], names
+    for row, line in zip(rows, lines, strict=True):
+        if _is_influx_header(row):
+            header = list(row)
+        elif width_of(row) and not is_remark(row):
+            if len(row) == len(header) and header != names:
+                cells = dict(zip(header, row, strict=True))
+                row = [cells.get(name, "") for name in names]
+            table.append(row)
+            numbers.append(line)
+    return table, numbers
+
+
+def _labview_blocks(rows: list[Row], lines: list[int]) -> tuple[list[Row], list[int]]:
+    """The names and the samples alone, if each channel that has values has one in a block.
+
+    `Delta_X` is the period within a block, and so says nothing then. Nor does an `X_Value` that
+    starts again in each.
+    """
+    top = {row[0]: i for i, row in reversed([*enumerate(rows[:100])]) if row}
+    if not {"Samples", "X_Value"} <= top.keys() or "1" not in rows[top["Samples"]]:
+        return rows, lines
+    counts, first = rows[top["Samples"]], top["X_Value"]
+    body = [i for i in range(first + 1, len(rows)) if rows[i] and not is_text(rows[i][0])]
+    filled = {
+        j for i in body for j, cell in enumerate(rows[i][1 : len(counts)], 1) if is_value(cell)
+    }
+    channels = [j for j in filled if rows[first][j : j + 1] != ("X_Value",)]
+    if {counts[j] for j in channels} != {"1"}:
+        return rows, lines
+    body = [i for i in body if any(cell for j in channels for cell in rows[i][j : j + 1])]
+    has_time = len({rows[i][0] for i in body}) > 1
+    samples = [rows[i] if has_time else ("", *rows[i][1:]) for i in body]
+    return [rows[first], *samples], [lines[i] for i in (first, *body)]

@@ -1,0 +1,1 @@
+"""From a column of time to an even grid of samples."""
