@@ -148,7 +148,12 @@ def _read(
         sampled = sample(chosen, values, None, options)
         told = Message("the rows are taken as even, as time cannot be read: ", message_of(error))
         return chosen, attrs.evolve(sampled, repairs=(*sampled.repairs, told))
+    rest = [j for j, column in enumerate(chosen) if not (clock and clock.uses(column))]
     if needs_time:
+        if keys is None and rest:
+            chosen, values = [chosen[j] for j in rest], [values[j] for j in rest]
         return chosen, sample(chosen, values, clock, options)
     sampled = sample(chosen, values, None, options)
-    return chosen, taken_as_even(sampled, clock) if clock and not sampled.is_resampled else sampled
+    if clock and not sampled.is_resampled:
+        sampled = taken_as_even(sampled, clock, [values[j] for j in rest] or values)
+    return chosen, sampled

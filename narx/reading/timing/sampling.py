@@ -47,34 +47,38 @@ def sample(
     )
 
 
-def taken_as_even(sampled: Sampled, clock: Clock) -> Sampled:
+def taken_as_even(sampled: Sampled, clock: Clock, values: list[Floats]) -> Sampled:
     """Leave the rows as they are, but take their period from a clock, and tell if it is uneven."""
-    steps = np.abs(np.diff(clock.times[~np.isnan(clock.times)]))
+    time = Setting("time", value=clock.name)
     told: list[Part] = [
         f"time is uneven in column {clock.name!r}, but the rows are taken as even; add ",
-        Setting("time", value=clock.name),
+        time,
     ]
     try:
         placed = on_grid(clock, sampled.table)
         period, repairs = placed.period, [Message(repair) for repair in placed.repairs]
-        if _take_turns(list(sampled.table.T), clock):
-            told[0] = f"the signals have rows of their own; to join them by {clock.name!r}, add "
-        elif not repairs:
+        if not repairs:
             told = []
         elif clock.is_dated and not (np.diff(clock.times) > 0).any():
             told[0] = f"time runs backwards in column {clock.name!r}; to reverse the rows, add "
         elif any(HOLD in repair.parts for repair in repairs):
             told += [", and ", HOLD, " if a row is written only when a value changes"]
     except UnevenTime as error:
-        period = float(steps.mean())
+        period = float(_steps(clock).mean())
         told += [" and ", Setting("resample", value=error.period)]
     except ValueError as error:
-        period = float(np.median(steps)) or None
+        period = float(np.median(_steps(clock))) or None
         told = ["the rows are taken as even, though their time is not: ", message_of(error)]
+    if _take_turns(values, clock):
+        told = [f"the signals have rows of their own; to join them by {clock.name!r}, add ", time]
     repairs = [Message(*told)] if told else []
     if sampled.period:  # the file's own word
         return attrs.evolve(sampled, repairs=tuple(repairs))
     return Sampled(sampled.table, period, tuple(repairs), clock if period else None)
+
+
+def _steps(clock: Clock) -> Floats:
+    return np.abs(np.diff(clock.times[~np.isnan(clock.times)]))
 
 
 def _take_turns(values: list[Floats], clock: Clock) -> bool:

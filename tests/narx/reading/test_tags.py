@@ -92,7 +92,9 @@ def test_home_assistant_holds_each_state_until_the_next(told):
     level = [*LEVEL[:20], "unavailable", *LEVEL[21:]]
     tags = {"sensor.level": (SECONDS, level), "switch.pump": ([0, 73, 288], ["off", "on", "off"])}
     rows = readings(**tags, **{"sun.sun": ([0, 200], ["below_horizon", "above_horizon"])})
-    content = text(rows, "entity_id,state,last_changed,temperature", "{tag},{x},{t:%Y-%m-%dT%X}.000Z")
+    content = text(
+        rows, "entity_id,state,last_changed,temperature", "{tag},{x},{t:%Y-%m-%dT%X}.000Z"
+    )
     frame, said = told(content)
     assert list(frame) == list(tags)
     assert_array_equal(frame["sensor.level"], np.where(np.arange(N) == 20, NAN, LEVEL))
@@ -178,7 +180,10 @@ def test_series_that_are_joined_by_time_with_a_row_for_each_reading(told):
     content = "t,u,y\n" + "".join(f"{t},{u},\n{t + 1},,{y}\n" for t, u, y in rows)
     assert told(content)[1][0].endswith("to join them by 't', add time='t'")
     frame, _ = told(content, time="t")
-    assert (frame.T.to_numpy().tolist(), frame.attrs) == ([[*VALVE], [*LEVEL]], {"sampling_period": 10})
+    assert (frame.T.to_numpy().tolist(), frame.attrs) == (
+        [[*VALVE], [*LEVEL]],
+        {"sampling_period": 10},
+    )
 
 
 def test_a_tag_with_two_runs_is_refused(told):
