@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from scipy import linalg
 
-from narx.model.linear import MARGINAL, Linear, n_lasting, split
+from narx.model.linear import MARGINAL, Linear, linked, minimal, n_lasting, split
 from narx.signals import Floats
 
 _SETTLED = 0.02  # of the response's greatest distance from its end
@@ -33,7 +33,10 @@ class Response:
 
 
 def response(system: Linear, period: float) -> Response:
-    """Return the figures of a minimal system with one input and one output."""
+    """Return the figures of a system with one input and one output."""
+    system = linked(system)
+    if n_lasting(system):  # such a mode decides everything, unless it cancels
+        system = minimal(system)
     if not len(system.A) and not system.D.any():
         return Response(0.0)
     spacing, horizon = system.spacing(), system.horizon()

@@ -11,7 +11,7 @@ import attrs
 from narx.model import operating
 from narx.model._step_response import Response, response
 from narx.model.equations import Equations
-from narx.model.linear import Linear, minimal
+from narx.model.linear import Linear
 from narx.model.starts import stride
 from narx.signals import Floats
 from narx.support.errors import ExtrapolationWarning
@@ -76,7 +76,7 @@ def _responses(model: Equations, linearised: Any, output: str) -> dict[str, Resp
     step, row = stride(model), model.outputs.index(output)
     system = Linear.of(linearised).every(step)  # as a slow sensor sees it
     return {
-        name: response(minimal(system.pair(row, column)), step * linearised.dt)
+        name: response(system.pair(row, column), step * linearised.dt)
         for column, name in enumerate(model.inputs)
     }
 

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from narx.signals import Floats, Mask
+from narx.signals import Floats
 
 MARGINAL = 1e-7  # a pole this near the unit circle is on it: rounding splits a double one so far
-_DEPENDENT = 1e-10  # the share of a direction that is new, below which it is rounding
-_NEARLY_ZERO = 1e-3  # a pole that is gone within a sample
+_ROUNDING = 1e-11  # of the strongest state: a weaker one is not there
+_SINGULAR = 1e-6  # the product of the poles, below which one may be a delay's
 _N_TIMES = 4096  # at which a step response is taken
 
 
@@ -85,7 +85,7 @@ class Linear(NamedTuple):
         """
         joint, poles = self._joint(), self.poles()
         identity = np.eye(len(joint))
-        if np.any(np.abs(poles - np.minimum(poles.real, 0)) < _NEARLY_ZERO):
+        if np.abs(poles).prod() < _SINGULAR or np.any(np.abs(np.angle(poles)) > 0.99 * np.pi):
             rates = 2 * np.linalg.solve(joint + identity, joint - identity)
         else:
             rates = linalg.logm(joint).real
@@ -101,56 +101,31 @@ class Linear(NamedTuple):
         return Linear(joint[:n, :n], joint[:n, n:], self.C, self.D)
 
 
+def linked(system: Linear) -> Linear:
+    """Return only the states that lie on a chain of nonzero entries from an input to an output."""
+    A, B, C, _ = system
+    is_moved, is_shown = B.any(axis=1), C.any(axis=0)
+    for _ in A:
+        is_moved = is_moved | A[:, is_moved].any(axis=1)
+        is_shown = is_shown | A[is_shown].any(axis=0)
+    kept = np.eye(len(A))[is_moved & is_shown]
+    return system.projected(kept, kept.T)
+
+
 def minimal(system: Linear) -> Linear:
     """Return the system without the states that no input moves, or no output shows.
 
-    The other states are mixed only if they must be, so that a delay's poles stay exactly at 0.
+    The others are mixed only if they must be, since that scatters a delay's poles about 0.
     """
-    A, B, C, _ = system
-    is_linked = _linked(A, B) & _linked(A.T, C.T)
-    kept = np.eye(len(A))[is_linked]
-    system = system.projected(kept, kept.T)
-    scales = _scales(system)
-    even = system.projected(np.diag(1 / scales), np.diag(scales))
-    moved = _reachable(even.A, even.B)
-    if moved.shape[1] < len(even.A):
-        even = even.projected(moved.T, moved)
-    shown = _reachable(even.A.T, even.C.T)
-    if shown.shape[1] < len(even.A):
-        even = even.projected(shown.T, shown)
-    return even if len(even.A) < len(system.A) else system
-
-
-def _linked(A: Floats, B: Floats) -> Mask:
-    """Mark the states to which a chain of nonzero entries leads from an input."""
-    is_linked = np.asarray(B.any(axis=1))
-    for _ in A:
-        is_linked |= A[:, is_linked].any(axis=1)
-    return is_linked
-
-
-def _scales(system: Linear) -> Floats:
-    """Return how far each state moves soon after a pulse, so that units decide no rank."""
-    A, moved = np.abs(system.A), np.abs(system.B)
-    scales = np.zeros(len(A))
-    for _ in A:
-        scales = np.where(scales > 0, scales, moved.max(axis=1))
-        moved = A @ np.minimum(moved, scales[:, None])
-    return np.where(scales > 0, scales, 1.0)
-
-
-def _reachable(A: Floats, B: Floats) -> Floats:
-    """Return an orthonormal basis of the columns of B, AB, A²B and so on."""
-    basis = np.empty((len(A), 0))
-    waiting = [column / np.linalg.norm(column) for column in B.T if column.any()]
-    while waiting and basis.shape[1] < len(A):
-        new = waiting.pop(0)
-        for _ in range(2):  # once leaves too much rounding
-            new = new - basis @ (basis.T @ new)
-        if np.linalg.norm(new) > _DEPENDENT:
-            basis = np.column_stack([basis, new / np.linalg.norm(new)])
-            waiting.append(A @ basis[:, -1])
-    return basis
+    system = linked(system)
+    discount = max(1.0, np.abs(system.poles()).max(initial=0.0) + 1e-3)  # so that all modes fade
+    sizes = [
+        np.linalg.norm(system.C @ _gramian_root(system.A / discount, b[:, None]))
+        for b in system.B.T
+    ]
+    even = Linear(system.A / discount, system.B / np.where(sizes, sizes, 1.0), system.C, system.D)
+    left, right = _balancing(even)
+    return system.projected(left, right) if len(left) < len(system.A) else system
 
 
 def n_lasting(system: Linear) -> int:
@@ -161,12 +136,10 @@ def n_lasting(system: Linear) -> int:
 def reduced(system: Linear, order: int) -> Linear:
     """Return at most `order` states, by balancing them and letting the weakest settle at once.
 
-    That keeps the steady gain. Modes that do not die away are kept as they are. Outputs count
-    alike, whatever their units.
+    That keeps the steady gain. Modes that do not die away are kept as they are.
     """
     lasting, fading = split(system, lambda pole: abs(pole) >= 1 - MARGINAL)
-    sizes = np.linalg.norm(fading.C @ _gramian_root(fading.A, fading.B), axis=1)
-    A, B, C, D = _balanced(fading, 1 / np.where(sizes > 0, sizes, 1.0))
+    A, B, C, D = fading.projected(*_balancing(fading))
     n = min(order - len(lasting.A), len(A))
     settled = np.linalg.solve(np.eye(len(A) - n) - A[n:, n:], np.hstack([A[n:, :n], B[n:]]))
     return Linear(
@@ -188,19 +161,24 @@ def split(system: Linear, is_wanted: Callable[[complex], bool]) -> tuple[Linear,
     return wanted, system.projected(rest.T, rest + first @ coupling)
 
 
-def _balanced(system: Linear, weights: Floats) -> Linear:
-    """Return a stable system in states that are each as easy to move as to see, strongest first."""
+def _balancing(system: Linear) -> tuple[Floats, Floats]:
+    """Return the projection onto states that are as easy to move as to see, strongest first.
+
+    The system must be stable. Its outputs count alike, whatever their units.
+    """
     moved = _gramian_root(system.A, system.B)
-    shown = _gramian_root(system.A.T, system.C.T * weights)
+    sizes = np.linalg.norm(system.C @ moved, axis=1)
+    shown = _gramian_root(system.A.T, system.C.T / np.where(sizes, sizes, 1.0))
     left, strengths, right = np.linalg.svd(shown.T @ moved, full_matrices=False)
-    n = np.sum(strengths > _DEPENDENT * strengths.max(initial=0.0))
+    n = np.sum(strengths > _ROUNDING * strengths.max(initial=0.0))
     roots = np.sqrt(strengths[:n])
-    return system.projected((shown @ left[:, :n] / roots).T, moved @ right[:n].T / roots)
+    return (shown @ left[:, :n] / roots).T, moved @ right[:n].T / roots
 
 
 def _gramian_root(A: Floats, B: Floats) -> Floats:
     """Return R with R Rᵀ = Σ Aᵏ B Bᵀ (Aᵀ)ᵏ. Each round doubles the terms, and squares nothing."""
-    for _ in range(32):  # enough for any pole that is not marginal
+    radius = np.abs(np.linalg.eigvals(A)).max(initial=0.5)
+    for _ in range(math.ceil(math.log2(len(A) + 80 / (1 - radius)))):
         B, A = np.linalg.qr(np.hstack([B, A @ B]).T)[1].T, A @ A
     return B
 

@@ -77,6 +77,12 @@ def test_a_pole_within_rounding_of_1_integrates():
     assert figures(sampled([-1], [1, 0, 0]))["slope"] == -math.inf
 
 
+def test_an_integrator_that_cancels_is_none():
+    terms = ["y(k-1)", "y(k-2)", "(u(k-5) - u(k-6))"]
+    found = figures(narx.Model(terms, [1.9, -0.9, 0.2]))
+    assert found == pytest.approx(figures(narx.Model(["y(k-1)", "u(k-5)"], [0.9, 0.2])))
+
+
 def test_an_unstable_plant_has_a_negative_time_constant():
     wanted = {"gain": -1, "time_constant": -10, "dead_time": 2, "settling_time": math.inf}
     assert figures(sampled([1], [10, -1], delay=2)) == pytest.approx(wanted)

@@ -105,6 +105,18 @@ def test_the_linear_system_is_minimal(unit):
     assert system.dcgain() == pytest.approx(20 * unit)
 
 
+@pytest.mark.parametrize("continuous", [False, True])
+def test_outputs_share_their_long_delays(continuous):
+    terms = ["a(k-1)", "u(k-30)", "b(k-1)", "a(k-12)", "u(k-38)"]
+    signals = {"outputs": ["a", "b"], "targets": list("aabbb")}
+    model = narx.Model(terms, [0.95, 1e-4, 0.99, 1e3, -0.5], **signals)
+    system = narx.to_control(model, at=0, continuous=continuous)
+    assert system.nstates < len(model.linearize().A) - 20
+    true = model.simulate(np.arange(338) >= 38, np.zeros((38, 2)))[38:]
+    gaps = abs(step(system, 1, 300)[:, 0].T - true) / abs(true).max(axis=0)
+    assert gaps.max() < (0.03 if continuous else 1e-8)
+
+
 def test_a_delay_keeps_its_poles_at_zero():
     system = narx.to_control(narx.Model(["y(k-1)", "u(k-40)"], [0.3, 1]), at=0)
     assert sorted(abs(system.poles())) == [0] * 39 + [0.3]
