@@ -61,6 +61,12 @@ class LeastSquares:
         """The coefficients with the least one-step error."""
         return self.inverse @ self.triangle[:-1, -1]
 
+    def only(self, terms: Ints) -> LeastSquares:
+        """Return the fit of some of the terms, in their order."""
+        if len(terms) == len(self.triangle) - 1:
+            return self
+        return LeastSquares(np.linalg.qr(self.triangle[:, [*terms, -1]]).R, self.n_samples)
+
     def error(self, coefficients: Floats) -> float:
         """Return the sum of squared one-step errors."""
         return float(np.square(self.triangle @ np.append(coefficients, -1.0)).sum())
@@ -117,6 +123,11 @@ def tabulate(model: Model, signals: Signals) -> tuple[Estimate, ...]:
     """Return what `significance` does, for signals that are already gathered."""
     from scipy.special import stdtr
 
+    if model.hidden:
+        raise ValueError(
+            "One-step least squares needs measurements of all that the terms read, and this model "
+            "has hidden signals. prune tests its terms on the free run instead."
+        )
     signals = noise.with_errors(model, signals)
     rows = {}
     for output, equation in noise.equations(model).items():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from narx.fitting import _innovations
 from narx.model import Model, noise
 from narx.model.running import record
 from narx.one_step import Estimate, least_squares, tabulate
@@ -45,6 +46,9 @@ def significance(model: Model, u: Data, y: Data) -> tuple[Estimate, ...]:
 def prune(model: Model, u: Data, y: Data, *, alpha: float = 0.05) -> Model:
     """Drop the least significant term, and refit, until every term passes the t-test.
 
+    With hidden signals or a disturbance, the tests and the refits are on the free-run error, less
+    what the disturbance predicts of it. Hidden signals that no output needs any more are dropped.
+
     Parameters
     ----------
     model : Model
@@ -62,6 +66,8 @@ def prune(model: Model, u: Data, y: Data, *, alpha: float = 0.05) -> Model:
     if not 0 < alpha < 1:
         raise ValueError(about("alpha", f"must lie between 0 and 1, not {alpha}."))
     signals = record(model, u, y)
+    if model.has_state:
+        return _innovations.pruned(model, signals, alpha)
     while True:
         model = estimate(model, signals)
         equations = model.equations

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,16 +11,18 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
+from narx.fitting import _innovations
 from narx.fitting._trust_region import descended
 from narx.model import Model
 from narx.model.bounds import Bounds
 from narx.model.program import Program
 from narx.model.recursion import Ranges, Recursion, runaway_limit
-from narx.model.running import record
+from narx.model.running import free_run, record
 from narx.model.starts import usable_rows
 from narx.one_step import LeastSquares, least_squares
 from narx.signals import Data, Floats, Ints, Mask, Signals
-from narx.support.errors import about
+from narx.support.errors import DataError, about
+from narx.terms import Term, as_terms
 
 SHRINK = 50.0  # divided by the number of samples, so that long records are hardly held back
 _BLOCK = 2**18  # entries of the Jacobian in memory at once
@@ -122,19 +124,23 @@ def minimise(
     shrink: float,
     tolerance: float,
     go_on: Callable[[], bool] = lambda: True,
+    is_free: Mask | None = None,
 ) -> Floats:
     """Return coefficients whose run is no worse, given each equation's one-step fit.
 
     The search moves in units in which a step of length 1 adds as much one-step error as the start
     has. That evens out the scales, and makes the squared length the natural thing to `shrink`.
     """
-    stable = _stabilised(run)
+    is_free = np.ones(len(run.recursion.coefficients), bool) if is_free is None else is_free
+    stable = _stabilised(run, is_free)
     start, first, n = stable.coefficients, stable.error, len(stable.coefficients)
     if not 0 < first < math.inf:
         return start
     units = np.zeros((n, n))
     for fit, (_, begin, end) in zip(fits, run.recursion.program.equations, strict=True):
-        units[begin:end, begin:end] = fit.inverse * math.sqrt(fit.error(start[begin:end]))
+        free = np.flatnonzero(is_free[begin:end])
+        size = math.sqrt(fit.error(start[begin:end]))
+        units[np.ix_(begin + free, begin + free)] = fit.only(free).inverse * size
     penalty = shrink * np.eye(n)
 
     def evaluate(x: Floats) -> tuple[float, Outcome]:
@@ -149,13 +155,13 @@ def minimise(
         return start + units @ descended((1.0, stable), n, evaluate, linearise, tolerance, go_on)
 
 
-def _stabilised(run: FreeRun) -> Outcome:
+def _stabilised(run: FreeRun, is_free: Mask) -> Outcome:
     """Return the run, with the feedback damped a little if that ends a divergence."""
     program, start = run.recursion.program, run.recursion.coefficients
     if (plain := run.outcome(start)).error < math.inf:
         return plain
     is_output = (program.factors[:, [0, 2], None] == program.equations[:, 0]).any(axis=(1, 2))
-    feeds_back = np.append(is_output, False)[program.terms].any(axis=1)
+    feeds_back = np.append(is_output, False)[program.terms].any(axis=1) & is_free
     trials = (run.outcome(start * np.where(feeds_back, damping, 1.0)) for damping in _DAMPING)
     return next((trial for trial in trials if trial.error < math.inf), plain)
 
@@ -166,30 +172,45 @@ def refined(
     shrink: float,
     tolerance: float,
     go_on: Callable[[], bool] = lambda: True,
+    fixed: Collection[Term] = (),
 ) -> Model:
     """Return what `refine` does, for signals that are already gathered."""
     equations = model.equations
+    is_free = np.array([term not in fixed for each in equations.values() for term in each])
+    if model.has_state:
+        tuned = _innovations.tuned(model, signals, is_free, shrink)
+        return min(tuned, model, key=lambda each: _error(each, signals))
     fits = [least_squares(model, name, list(equations[name]), signals) for name in equations]
-    found = iter(minimise(FreeRun.of(model, signals), fits, shrink, tolerance, go_on).tolist())
+    run = FreeRun.of(model, signals)
+    found = iter(minimise(run, fits, shrink, tolerance, go_on, is_free).tolist())
     return model.with_equations(
         {name: {term: next(found) for term in equation} for name, equation in equations.items()}
     )
+
+
+def _error(model: Model, signals: Signals) -> float:
+    """Return the free run's sum of squared errors, each output's relative to its spread."""
+    if not model.has_state:
+        return FreeRun.of(model, signals).error()
+    rows, spread = usable_rows(model, signals), np.nanstd(signals.measured, axis=0)
+    errors = (free_run(model, signals, rows).outputs - signals.measured)[rows]
+    total = float(np.square(errors / np.where(spread > 0, spread, 1)).sum())
+    return total if total < math.inf else math.inf
 
 
 def _widened(model: Model, signals: Signals) -> Model:
     """Return the model with its ranges and bounds stretched over the signals."""
 
     def union(old: Ranges, new: Ranges) -> dict[str, tuple[float, float]]:
-        return {n: (min(low, new[n][0]), max(high, new[n][1])) for n, (low, high) in old.items()}
+        both = {name: (*ends, *new.get(name, ())) for name, ends in old.items()}
+        return {name: (min(ends), max(ends)) for name, ends in both.items()}
 
     around, measured = Bounds.around(signals), signals.ranges()
     saturation = {}
     for name, (low, high) in model.saturation.items():  # each end keeps its distance from the data
         least, most = model.ranges.get(name, (low, high))
-        saturation[name] = (
-            low - max(least - measured[name][0], 0),
-            high + max(measured[name][1] - most, 0),
-        )
+        lowest, highest = measured.get(name, (least, most))
+        saturation[name] = low - max(least - lowest, 0), high + max(highest - most, 0)
     return attrs.evolve(
         model,
         ranges=union(model.ranges, measured),
@@ -199,8 +220,13 @@ def _widened(model: Model, signals: Signals) -> Model:
     )
 
 
-def refine(model: Model, u: Data, y: Data, *, shrink: float = 0.0) -> Model:
+def refine(
+    model: Model, u: Data, y: Data, *, shrink: float = 0.0, fixed: Iterable[Term | str] = ()
+) -> Model:
     """Tune a model's coefficients to lower its free-run error on a record.
+
+    With a disturbance, they are tuned on what it cannot predict of that error, so that neither
+    drift nor feedback biases them. The disturbance itself stays as it is.
 
     Parameters
     ----------
@@ -210,6 +236,8 @@ def refine(model: Model, u: Data, y: Data, *, shrink: float = 0.0) -> Model:
     shrink : float, default 0
         Holds the coefficients near their start: the relative rise in one-step error, times this,
         is added to the relative free-run error. `identify` uses 50 / n_samples.
+    fixed : iterable of Term or str, optional
+        Terms whose coefficients stay as they are, in every equation that has them.
 
     Returns
     -------
@@ -225,13 +253,18 @@ def refine(model: Model, u: Data, y: Data, *, shrink: float = 0.0) -> Model:
     """
     if not 0 <= shrink < math.inf:
         raise ValueError(about("shrink", f"must be a finite number of at least 0, not {shrink}."))
+    held = as_terms(fixed)
+    if unknown := [term for term in held if term not in model.terms]:
+        raise ValueError(about("fixed", f"holds {unknown[0]}, which is no term of the model."))
     signals = record(model, u, y)
+    if not usable_rows(model, signals).any() and model.has_state:
+        raise DataError("No sample has the past that the model reads. Give a longer record.")
     wider = _widened(model, signals)
-    if FreeRun.of(wider, signals).error() > FreeRun.of(model, signals).error():
+    if _error(wider, signals) > _error(model, signals):
         # The old bounds do better here, and the result must be no worse.
         wider = attrs.evolve(model, ranges=wider.ranges)
-    result = refined(wider, signals, shrink, 1e-8)
-    if FreeRun.of(result, signals).error() == math.inf:
+    result = refined(wider, signals, shrink, 1e-8, fixed=held)
+    if _error(result, signals) == math.inf:
         raise ValueError(
             "The model diverges on this record, so there is no error to lower. Start from a "
             "smaller model, or choose the terms with SimulationError."

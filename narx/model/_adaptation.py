@@ -9,19 +9,19 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Generic
 
 import attrs
 import numpy as np
 from scipy.linalg import lapack
 
-from narx.model import noise
+from narx.model import noise, observed
 from narx.model.bounds import Bounds
-from narx.model.equations import M
+from narx.model.equations import Equations, M
 from narx.model.program import Program
 from narx.model.starts import reach, samples_read
-from narx.signals import Floats, Ints, Signals
+from narx.signals import Floats, Ints, Mask, Signals
 from narx.support.errors import about
 from narx.terms import Term
 
@@ -50,12 +50,11 @@ class Adaptation(Generic[M]):
             raise ValueError(about("fixed", f"holds {unknown[0]}, which is no term of the model."))
         self._model = model
         self._fits: dict[str, _RecursiveFit] = {}
-        for output, equation in noise.equations(model).items():
-            free = set(model.equations[output]).difference(fixed)
-            program = Program.of([[*equation]], past.names, Bounds.of(model), len(self._fits))
-            self._fits[output] = fit = _RecursiveFit(program, equation, free, forgetting)
-            rows = past.rows_reading({(output, 0), *samples_read(equation)})
-            fit.recall(past.values, np.flatnonzero(rows & past.rows_after(model.max_lag)))
+        if model.disturbance:
+            self._fits["all"] = _fit_to_predictions(model, past, forgetting, fixed)
+        else:
+            for output in model.outputs:
+                self._fits[output] = _fit_to_samples(model, output, past, forgetting, fixed)
         self._window = window_on(past.values[past.spans[-1]], reach(model))
         self._low = np.fmin.reduce(past.values, initial=np.inf)
         self._high = np.fmax.reduce(past.values, initial=-np.inf)
@@ -78,8 +77,11 @@ class Adaptation(Generic[M]):
     def model(self) -> M:
         """The model with these coefficients and ranges."""
         model = self._model
-        found = {output: iter(fit.coefficients) for output, fit in self._fits.items()}
-        coefficients = np.array([next(found[output]) for output in model.targets])
+        keys = [(name, term) for name, terms in noise.equations(model).items() for term in terms]
+        found = dict(zip(keys, self.coefficients, strict=True))
+        coefficients = np.array(
+            [found[key] for key in zip(model.targets, model.terms, strict=True)]
+        )
         return attrs.evolve(model, coefficients=coefficients, ranges=self.ranges)
 
     def follow(self, present: Floats, measured: list[float] | None) -> None:
@@ -90,9 +92,44 @@ class Adaptation(Generic[M]):
         if measured:
             for fit in self._fits.values():
                 fit.update(window)
-            np.fmin(self._low, window[-1], out=self._low)
-            np.fmax(self._high, window[-1], out=self._high)
+            self._widen(window[-1])
         window[:-1] = window[1:]
+
+    def learn(self, present: Floats, errors: Floats) -> None:
+        """Do so for a model with a disturbance, from an observer's errors and their slopes."""
+        for error in errors[errors.any(axis=1)]:
+            self._fits["all"].update(error[None])
+        self._widen(present)
+
+    def _widen(self, present: Floats) -> None:
+        np.fmin(self._low, present, out=self._low)
+        np.fmax(self._high, present, out=self._high)
+
+
+def _fit_to_samples(
+    model: Equations, output: str, past: Signals, forgetting: float, fixed: Collection[Term]
+) -> _RecursiveFit:
+    """Return the fit of one equation to the measured samples."""
+    equation, free = noise.equations(model)[output], set(model.equations[output]).difference(fixed)
+    program = Program.of([[*equation]], past.names, Bounds.of(model), model.outputs.index(output))
+    is_free = np.array([term in free for term in equation])
+    fit = _RecursiveFit(program, np.array([*equation.values()]), is_free, forgetting)
+    rows = past.rows_reading({(output, 0), *samples_read(equation)})
+    fit.recall(past.values, np.flatnonzero(rows & past.rows_after(model.max_lag)))
+    return fit
+
+
+def _fit_to_predictions(
+    model: Equations, past: Signals, forgetting: float, fixed: Collection[Term]
+) -> _RecursiveFit:
+    """Return the fit of all equations to the errors of prediction, which no disturbance biases."""
+    model = model.with_equations({})  # which puts the terms in the order of the slopes
+    is_free = np.array([term not in fixed for term in model.terms])
+    fit = _RecursiveFit(None, model.coefficients, is_free, forgetting)
+    blocks = observed.errors(model, past, with_slopes=True)
+    errors = np.vstack([np.empty((0, 1 + len(is_free))), *blocks])
+    fit.recall(errors, np.flatnonzero(np.isfinite(errors).all(axis=1)))
+    return fit
 
 
 def window_on(past: Floats, lag: int) -> Floats:
@@ -104,18 +141,20 @@ def window_on(past: Floats, lag: int) -> Floats:
 
 
 class _RecursiveFit:
-    """One equation, with the triangular factor of its free terms and what they must explain."""
+    """Coefficients, with the triangular factor of the free terms and what they must explain.
+
+    With a program, a sample is a row of signals. Without, it is an error followed by its slopes.
+    """
 
     def __init__(
-        self, program: Program, equation: Mapping[Term, float], free: set[Term], forgetting: float
+        self, program: Program | None, coefficients: Floats, is_free: Mask, forgetting: float
     ) -> None:
-        self.coefficients = np.array([*equation.values()])
+        n = int(is_free.sum())
+        self.coefficients, self._is_free = np.array(coefficients), is_free
         self._program, self._forgetting = program, forgetting
-        self._is_free = np.array([term in free for term in equation])
-        self._triangle = np.zeros((len(free) + 1, len(free) + 1))
-        self._inverse = np.zeros((len(free), len(free)))
+        self._triangle, self._inverse = np.zeros((n + 1, n + 1)), np.zeros((n, n))
         self._n_samples = 0
-        self._latest: deque[Floats] = deque(maxlen=2 * len(free))  # enough to span every direction
+        self._latest: deque[Floats] = deque(maxlen=2 * n)  # enough to span every direction
 
     def recall(self, values: Floats, samples: Ints) -> None:
         """Take in past samples alike, which together weigh no more than the memory holds."""
@@ -139,6 +178,10 @@ class _RecursiveFit:
             self.coefficients[self._is_free] += self._inverse @ misfit
 
     def _rows(self, values: Floats, samples: Ints) -> Floats:
+        if self._program is None:
+            slopes = values[samples, 1:][:, self._is_free]
+            explained = values[samples, 0] + slopes @ self.coefficients[self._is_free]
+            return np.column_stack([slopes, explained])
         terms, is_held = self._program.regressors(values, samples), ~self._is_free
         output = values[samples, self._program.equations[0, 0]]
         rest = output - terms[:, is_held] @ self.coefficients[is_held]

@@ -10,10 +10,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from narx.model.equations import Equations, M
+from narx.model.equations import INTERVALS, Equations, M
 from narx.terms import Factor, Term
-
-_INTERVALS = ("ranges", "bounds", "change_bounds", "saturation")
 
 
 def mean_of(models: Sequence[M], weights: ArrayLike | None = None) -> M:
@@ -33,7 +31,7 @@ def mean_of(models: Sequence[M], weights: ArrayLike | None = None) -> M:
     hidden: dict[str, dict[Term, float]] = {}
     means: dict[str, dict[Term, float]] = {name: {} for name in first.outputs}
     members: dict[str, dict[str, float]] = {name: {} for name in first.outputs}
-    intervals: dict[str, Any] = {kind: {} for kind in _INTERVALS}
+    intervals: dict[str, Any] = {kind: {} for kind in INTERVALS}
     claimed: dict[str, object] = {}  # the bounds on each input
     suffixes = _suffixes(models)
     for model, row in zip(models, (shares / shares.sum(axis=0)).tolist(), strict=True):
@@ -92,7 +90,7 @@ def _add(
         hidden[own[name]] = {
             _renamed(term, own if term.is_linear else renamed): c for term, c in equation.items()
         }
-    for kind in _INTERVALS:
+    for kind in INTERVALS:
         ends = getattr(model, kind)
         intervals[kind] |= {renamed[name]: ends[name] for name in renamed if name in ends}
     return own

@@ -27,11 +27,12 @@ def follow(
     start: tuple[Floats, Floats],
     sensor_noise: Floats,
     covariance: Floats,
+    by_terms: bool,
 ) -> tuple[Floats, Floats, Floats]:
     """Predict each row of `values` after the window, and correct it by its measurements.
 
     `clock` counts the rows since the start. Columns of `covariance` beyond its square hold the
-    derivatives by the unknown initial values.
+    derivatives: by the first coefficients if `by_terms`, and else by the unknown initial values.
 
     Returns, by row and sensor: the prediction `steps` - 1 rows later; the variance of the one for
     this row; and the error in standard deviations, followed by the prediction's derivatives.
@@ -83,7 +84,13 @@ def follow(
             slot, shock = _slot(rings, e, now), shocks[e] + (priors[e] if is_unknown else 0.0)
             if n_gains or shock or width > n or covariance[slot, slot]:
                 _renew(covariance, slot, slots, gains, n_gains, shock, floors[e], row)
-            if is_unknown and n + n_unknown < width:
+            if by_terms:
+                for t in range(equations[e, 1], min(equations[e, 2], width - n) if is_free else 0):
+                    product = 1.0
+                    for d in range(terms.shape[1]):
+                        product *= value[terms[t, d]]
+                    covariance[slot, n + t] += product
+            elif is_unknown and n + n_unknown < width:
                 covariance[slot, n + n_unknown] = 1.0
                 n_unknown += 1
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +19,11 @@ _BLOCK = 4096  # rows in memory at once
 
 
 class Track(NamedTuple):
-    """Predictions by row and sensor, and their variances one step ahead."""
+    """Predictions by row and sensor, and their variances and errors one step ahead."""
 
     predicted: Floats
     variances: Floats
+    errors: Floats  # in standard deviations, and then along the last axis any derivatives
 
 
 class Observer:
@@ -36,6 +39,7 @@ class Observer:
         n, n_hidden = len(layout.firsts), len(model.hidden)
         self.system, self.coefficients = system, system.recursion.coefficients
         self._covariance, self._clock = system.covariance.copy(), 0
+        self._by_terms = False
 
         first = measured[: min(model.max_lag, n_measured(measured))]
         levels = np.zeros(n)
@@ -58,16 +62,33 @@ class Observer:
 
         The inputs go that much further than the measurements.
         """
-        predicted, variances = np.empty((2, len(measured), len(self._sensor_noise)))
-        for start in range(0, len(measured), _BLOCK):
-            rows, block = slice(start, start + _BLOCK), measured[start : start + _BLOCK]
+        tracks = list(self.in_blocks(inputs, measured, steps))
+        return tracks[0] if len(tracks) == 1 else _joined(tracks)
+
+    def in_blocks(self, inputs: Floats, measured: Floats, steps: int = 1) -> Iterator[Track]:
+        """Yield what `advance` returns, in pieces."""
+        for start in range(0, max(len(measured), 1), _BLOCK):
+            block = measured[start : start + _BLOCK]
             values = self._values(inputs[start : start + len(block) + steps - 1])
-            predicted[rows], variances[rows], _ = self._follow(
-                values, block, steps, self._start, self._sensor_noise, self._covariance
-            )
+            uncertain = self._start, self._sensor_noise, self._covariance
+            track = self._follow(values, block, steps, *uncertain)
             self._window = values[len(block) : len(block) + len(self._window)].copy()
             self._clock += len(block)
-        return Track(predicted, variances)
+            yield track
+
+    def differentiate(self) -> None:
+        """From here on, give the predictions' derivatives by the model's coefficients too."""
+        self._by_terms = True
+        self._covariance = _widened(self._covariance, len(self.system.model.terms))
+
+    def retune(self, coefficients: Floats) -> None:
+        """Take other coefficients for the model, and move the state to where they lead."""
+        rings, n = self.system.layout.rings, len(coefficients)
+        shifts = self._covariance[:, -n:] @ (coefficients - self.coefficients[:n])
+        self.coefficients = np.append(coefficients, self.coefficients[n:])
+        for channel, (first, last) in enumerate(pairwise(rings.tolist())):
+            lags = np.arange(1, last - first)
+            self._window[-lags, channel] += shifts[first + (self._clock - lags) % (last - first)]
 
     def look_ahead(self, inputs: Floats) -> Floats:
         """Return what `advance` would predict without measurements, and stay."""
@@ -91,13 +112,13 @@ class Observer:
         if not n_first:
             return self.advance(inputs, measured)
         root = self.settle(inputs[:n_first], measured[:n_first])
-        self._covariance = np.hstack([self._covariance, np.zeros((n, len(root)))])
+        self._covariance = _widened(self._covariance, len(root))
         first = self.advance(inputs, measured[:n_first])
         spread = self._covariance[:, n:] @ root
         self._covariance = self._covariance[:, :n] + spread @ spread.T
         self._start = self._start[0], self.system.priors
         later = self.advance(inputs[n_first:], measured[n_first:])
-        return Track(*map(np.vstack, zip(first, later, strict=True)))
+        return _joined([first._replace(errors=first.errors[..., :1]), later])
 
     @ss.one_thread()
     def settle(self, inputs: Floats, measured: Floats) -> Floats:
@@ -125,7 +146,7 @@ class Observer:
 
         @lru_cache(1)  # the solver asks for the errors at a point, and then for their slopes
         def errors(*shifts: float) -> Floats:
-            covariance = np.hstack([self._covariance, np.zeros((len(self._covariance), m))])
+            covariance = _widened(self._covariance, m)
             start, noise = pinned(np.array(shifts)), system.member_noise
             *_, found = self._follow(self._values(inputs), measured, 1, start, noise, covariance)
             own = found.reshape(-1, 1 + m) * np.append(1.0, -spreads)
@@ -170,12 +191,21 @@ class Observer:
         start: tuple[Floats, Floats],
         sensor_noise: Floats,
         covariance: Floats,
-    ) -> tuple[Floats, Floats, Floats]:
+    ) -> Track:
         from narx.model._filtering import follow  # numba takes a while to import
 
         data = values, np.array(measured, order="C"), self._clock, steps
         model = self.system.recursion.program.arrays, self.coefficients, (*self.system.layout,)
-        return follow(*data, *model, start, sensor_noise, covariance)
+        return Track(*follow(*data, *model, start, sensor_noise, covariance, self._by_terms))
+
+
+def _joined(tracks: list[Track]) -> Track:
+    return Track(*map(np.concatenate, zip(*tracks, strict=True)))
+
+
+def _widened(covariance: Floats, n: int) -> Floats:
+    """Append columns for derivatives."""
+    return np.hstack([covariance, np.zeros((len(covariance), n))])
 
 
 def n_measured(measured: Floats) -> int:

@@ -16,6 +16,7 @@ from narx.terms import MAX_LAG, MAX_TERMS, Term, positions
 
 Intervals = dict[str, tuple[float, ...]]
 
+INTERVALS = ("ranges", "bounds", "change_bounds", "saturation")
 _MAX_WEIGHTS = 1000
 _LARGEST_POLE = 1.0001  # a repeated pole at 1 is found only so closely
 
@@ -179,7 +180,7 @@ def _check_errors(model: Equations) -> None:
 
 
 def _check_intervals(model: Equations) -> None:
-    for argument in "ranges", "bounds", "change_bounds", "saturation":
+    for argument in INTERVALS:
         is_saturation = argument == "saturation"
         kind = "outputs or hidden signals" if is_saturation else "signals"
         known = set(model.computed if is_saturation else model.channels)

@@ -79,17 +79,39 @@ def predict(model: Equations, signals: Signals, steps: int) -> Observed:
         for start, stop in pairwise([0, *(n for n in refits if n < len(measured)), len(measured)]):
             observer = Observer(system, inputs, measured)
             observer.catch_up(inputs, measured[:start])
-            found[start:stop], _ = observer.advance(inputs[start:], measured[start:stop], steps)
+            found[start:stop] = observer.advance(inputs[start:], measured[start:stop], steps)[0]
         predicted[stretch][lag + steps - 1 :] = found[lag:]
         is_run[stretch][lag + steps - 1 :] = True
     is_run &= starts.reachable_rows(model, signals)
     return _observed(system, predicted, np.nan * predicted, is_run)
 
 
-def at_the_end(model: Equations, signals: Signals, n_rows: int) -> Observer:
+def errors(model: Equations, signals: Signals, *, with_slopes: bool = False) -> Iterator[Floats]:
+    """Yield blocks of the one-step errors, in standard deviations, with a row for each.
+
+    `with_slopes` adds columns with the predictions' derivatives by the equations' coefficients.
+    """
+    system, n_first = System.of(model), model.max_lag + N_FIRST
+    for stretch, inputs in _stretches(model, signals):
+        measured = signals.measured[stretch]
+        observer = Observer(system, inputs, measured)
+        if model.hidden:
+            observer.settle(inputs[:n_first], measured[:n_first])
+        if with_slopes:
+            observer.differentiate()
+        for track in observer.in_blocks(inputs, measured):
+            found = track.errors[:, : len(model.outputs)]
+            has_diverged = ~(np.abs(track.predicted[:, : found.shape[1]]) <= system.recursion.limit)
+            found[has_diverged] = np.inf
+            yield found[found.any(axis=2)]
+
+
+def at_the_end(model: Equations, signals: Signals, n_rows: int, *, with_slopes: bool) -> Observer:
     """Return the observer of the last stretch, once it has taken in the rows before `n_rows`."""
     *_, (stretch, inputs) = _stretches(model, signals)
     observer = Observer(System.of(model), inputs, signals.measured[stretch])
+    if with_slopes:
+        observer.differentiate()
     observer.catch_up(inputs, signals.measured[stretch.start : n_rows])
     return observer
 

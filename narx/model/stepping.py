@@ -52,7 +52,8 @@ class RunningModel(Generic[M]):
         self._has_measured = self._has_diverged = False
         if model.has_state:
             whole, _ = _going_on(model, past)
-            self._observer = observed.at_the_end(model, whole, whole.n_measured[0])
+            n_rows, adapts = whole.n_measured[0], bool(self._adapter)
+            self._observer = observed.at_the_end(model, whole, n_rows, with_slopes=adapts)
             self._recursion = self._observer.system.recursion
             return
         self._recursion = running.recursion_of(model, noise.equations(model).values(), past.names)
@@ -120,15 +121,13 @@ class RunningModel(Generic[M]):
         self, observer: Observer, inputs: list[float], measured: list[float] | None
     ) -> list[float]:
         row = np.array([measured or [math.nan] * len(self._model.outputs)])
-        predicted, _ = observer.advance(np.array([inputs]), row)
+        predicted, _, errors = observer.advance(np.array([inputs]), row)
         outputs: list[float] = observed.saturated(self._model, predicted[0, : row.size]).tolist()
         if self._is_remarkable(outputs + inputs):
             outputs = self._remark(outputs, inputs, has_past=True)
-        if self._adapter:
-            self._adapter.follow(np.array(outputs + inputs), measured)
-            observer.coefficients = np.append(
-                found := self._adapter.coefficients, observer.coefficients[len(found) :]
-            )
+        if self._adapter and measured:
+            self._adapter.learn(np.array(measured + inputs), errors[0])
+            observer.retune(self._adapter.coefficients)
         return outputs
 
     def _advance(self, inputs: list[float], measured: list[float] | None) -> list[float]:

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import least_squares
 
 import narx
 from narx.fitting import refinement
@@ -84,3 +85,19 @@ def test_a_slight_divergence_is_mended_and_a_gross_one_refused():
     np.testing.assert_allclose(mended.coefficients, [0.98, 1], atol=1e-6)
     with pytest.raises(ValueError, match="diverges"):
         narx.refine(narx.Model(["y(k-1)", "u(k-2)"], [2, 1]), u, y)
+
+
+def test_fixed_coefficients_stay_and_the_others_are_the_best_beside_them():
+    u, y = record(SINGLE, 0)
+    start = attrs.evolve(SINGLE, coefficients=[1.1, -0.45, -0.02, 0.4])
+    found = narx.refine(start, u, y, fixed=["y(k-2)", "u(k-1)"]).coefficients
+
+    def errors(x):
+        model = attrs.evolve(SINGLE, coefficients=[x[0], -0.45, x[1], 0.4])
+        return (model.simulate(u, y[:2]) - y).ravel()
+
+    assert found[[1, 3]].tolist() == [-0.45, 0.4]
+    np.testing.assert_allclose(found[[0, 2]], least_squares(errors, [1.1, -0.02]).x, atol=1e-4)
+    assert narx.refine(start, u, y, fixed=start.terms) == start
+    with pytest.raises(ValueError, match=r"fixed holds u\(k\)"):
+        narx.refine(start, u, y, fixed="u(k)")
