@@ -8,6 +8,7 @@ from subsetsearch.criteria.least_squares.separability import Separability
 from subsetsearch.criteria.likelihood.cox import Cox
 from subsetsearch.criteria.likelihood.glm import GLM
 from subsetsearch.criteria.neighbours.mutual_information import MutualInformation
+from subsetsearch.criteria.neighbours.neighbors_cv import NeighborsCV
 from subsetsearch.engine.entry import search
 from subsetsearch.engine.running import Search
 from subsetsearch.engine.shortlist import Shortlist
@@ -43,6 +44,7 @@ __all__ = [
     "Loss",
     "Move",
     "MutualInformation",
+    "NeighborsCV",
     "Record",
     "Result",
     "Search",

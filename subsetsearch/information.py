@@ -113,12 +113,15 @@ class Evidence:
 
     @classmethod
     def of_deviances(cls, criterion: Any, records: Mapping[int, Any]) -> Self | None:
-        """Gather it, if the criterion says that its loss is a deviance or a multiple of one."""
+        """Gather it, if the criterion gives deviances, and not by the rule of squared errors."""
         try:
-            is_deviance = math.isclose(criterion.deviance(0.75), 3 * criterion.deviance(0.25))
+            low, middle, high = map(criterion.deviance, (0.125, 0.25, 0.5))
+            is_squared_error = math.isclose(high - middle, middle - low, rel_tol=1e-11)
         except Exception:  # it has no such member, or one that means something else
             return None
-        if not (is_deviance and records and hasattr(criterion, "n_samples")):
+        if is_squared_error or not (low < middle < high and records):
+            return None
+        if not hasattr(criterion, "n_samples"):
             return None
         return cls.of(criterion, records, criterion.deviance, criterion.n_samples)
 

@@ -49,6 +49,13 @@ class Columns:
         """Whether each column is other than zero."""
         return self.squares.sum(axis=1) > 0
 
+    @cached_property
+    def peaks(self) -> Floats:
+        """The largest size of an entry of each column."""
+        squares = self.squares.max(axis=1)
+        peaks: Floats = np.sqrt(squares.toarray() if is_sparse(squares) else squares).ravel()
+        return peaks
+
     def take(self, positions: Indices) -> Floats:
         """Return some of the columns, as the rows of a dense array."""
         rows = self.values[positions]

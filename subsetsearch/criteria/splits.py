@@ -33,6 +33,8 @@ class Splits:
 
 def draw_splits(cv: Any, X: Any, y: Any, groups: Any = None, **metadata: Any) -> Splits:
     """Draw the folds of a number of them, of a splitter, or of an iterable of pairs."""
+    if isinstance(cv, Splits):
+        return cv
     rows = np.arange(X.shape[0])
     if groups is not None and isinstance(cv, Integral):
         raise ValueError(f"cv={cv} would ignore the groups. Use a splitter such as GroupKFold.")

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+import warnings
+from collections.abc import Iterable
+from itertools import islice
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import sklearn
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.model_selection import LeaveOneOut
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.multiclass import type_of_target
@@ -18,13 +22,34 @@ from subsetsearch.criteria.estimators.cross_validation import CrossValidation
 from subsetsearch.criteria.least_squares import linear_cv
 from subsetsearch.criteria.likelihood import logistic_cv
 from subsetsearch.criteria.splits import draw_splits
-from subsetsearch.protocols import Criterion
+from subsetsearch.protocols import Criterion, Loss
+from subsetsearch.results import Record
 from subsetsearch.sklearn import _tables
+
+_CHECKED = 25  # folds, at most
+_AGREEMENT = 1e-3  # of accuracy, AUC, log loss or R²
+
+
+class ClosedForm(NamedTuple):
+    """A criterion that stands for the estimator, and the means to hold it to that."""
+
+    criterion: Criterion
+    real: CrossValidation  # on the first of the same folds
+    tolerance: float
+
+    def confirm(self, record: Record) -> tuple[Record, bool]:
+        """Return the record with the loss that real fits give, and whether the two agree."""
+        with warnings.catch_warnings(action="ignore"):  # if they matter, refitting repeats them
+            folds = self.real.loss(record.subset).folds
+        if not len(folds):
+            return Record(record.subset, math.inf), False
+        error = float(np.mean(folds - cast(Loss, record.loss).folds[: len(folds)]))
+        return Record(record.subset, record.loss + error), abs(error) <= self.tolerance
 
 
 def closed_form(
     estimator: Any, X: Any, y: Any, excluded: list[int], scoring: Any, cv: Any, **rows: Any
-) -> Criterion | None:
+) -> ClosedForm | None:
     """Return a criterion with the losses of `CrossValidation`, if there is one for all this."""
     *before, model = _steps(estimator)
     scaler = before.pop() if before and type(before[-1]) is StandardScaler else None
@@ -32,38 +57,51 @@ def closed_form(
         return None
     if scaler and scaler.with_mean and (not intercept or is_sparse(X)):
         return None
-    standardize = bool(scaler and scaler.with_std)
+    standardize, weights = bool(scaler and scaler.with_std), rows.get("sample_weight")
+
+    def refitting(pairs: Iterable[Any]) -> CrossValidation:
+        return CrossValidation(estimator, X, y, scoring=scoring, cv=pairs, sample_weight=weights)
+
     try:
         if scoring in (None, *linear_cv.SCORINGS) and (form := _least_squares(model, X)):
-            return linear_cv.LinearCV(
+            is_by_row = type(cv) is LeaveOneOut  # whose folds would take n² of memory
+            splits = cv if is_by_row else draw_splits(cv, X, y, rows.get("groups"))
+            linear = linear_cv.LinearCV(
                 _tables.numbers(X, excluded),
                 y,
                 scoring=scoring or "r2",
-                cv=cv,
+                cv=splits,
                 center=intercept,
                 standardize=standardize,
                 **rows,
                 **form,
             )
+            first = islice(cv.split(X) if is_by_row else splits.pairs, _CHECKED)
+            return ClosedForm(linear, refitting(first), _AGREEMENT * _unit(scoring, y))
         if scoring in (None, *logistic_cv.SCORINGS) and (form := _logistic(model, y, rows)):
             splits = draw_splits(cv, X, y, rows.get("groups"))
-            weights = rows.get("sample_weight")
-            return logistic_cv.LogisticCV(
+            logistic = logistic_cv.LogisticCV(
                 _tables.numbers(X, excluded),
                 y,
                 splits,
-                CrossValidation(
-                    estimator, X, y, scoring=scoring, cv=splits.pairs, sample_weight=weights
-                ),
+                refitting(splits.pairs),
                 scoring=scoring or "accuracy",
                 weights=as_weights(weights, X.shape[0]),
                 intercept=intercept,
                 standardize=standardize,
                 **form,
             )
+            return ClosedForm(logistic, refitting(splits.pairs[:_CHECKED]), _AGREEMENT)
     except ValueError:  # such as text, NaN or an undefined score, which the estimator may take
         pass
     return None
+
+
+def _unit(scoring: str | None, y: Any) -> float:
+    """Return the score of least squares that stands for all the variance of y."""
+    variance = float(np.var(np.asarray(y, dtype=float), axis=0).mean())
+    units = {"neg_mean_squared_error": variance, "neg_root_mean_squared_error": math.sqrt(variance)}
+    return units.get(scoring or "r2", 1.0)
 
 
 def _steps(estimator: Any) -> list[Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import os
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -23,13 +24,17 @@ from subsetsearch.criteria.least_squares.sparse import SparseERR
 from subsetsearch.criteria.likelihood.cox import Cox
 from subsetsearch.criteria.likelihood.glm import GLM
 from subsetsearch.criteria.neighbours.mutual_information import MutualInformation
+from subsetsearch.criteria.neighbours.neighbors_cv import NeighborsCV
+from subsetsearch.criteria.tables import holds_numbers, take
+from subsetsearch.criteria.targets import are_classes, as_target, is_survival, may_be_survival
 from subsetsearch.protocols import Criterion, Indices
 from subsetsearch.sklearn import _tables
-from subsetsearch.sklearn._closed_forms import closed_form
-from subsetsearch.sklearn._targets import are_classes
+from subsetsearch.sklearn._closed_forms import ClosedForm, closed_form
+from subsetsearch.support.arguments import as_criterion, is_function
 
 _ROWS = {"groups", "sample_weight"}
 _ON_NUMBERS = (ERR, Separability, LinearCV, GLM, Cox, MutualInformation)
+_LEAST_SQUARES = "criterion=functools.partial(ss.ERR, center=True)"
 
 
 class Judge(NamedTuple):
@@ -37,19 +42,31 @@ class Judge(NamedTuple):
 
     criterion: Criterion
     owners: Indices
+    closed_form: ClosedForm | None = None  # if the criterion only stands for the estimator
+    refitting: Callable[[], CrossValidation] | None = None  # and what then to fall back on
 
 
 def built_in(X: Any, y: Any, excluded: list[int], metadata: dict[str, Any]) -> Judge:
-    """Return `Separability` if y holds classes, and otherwise least squares with an intercept."""
-    if unknown := sorted(metadata.keys() - _ROWS):
-        raise TypeError(f"With no estimator or criterion, fit takes sample_weight, not {unknown}.")
+    """Return `Cox` for survival, `Separability` for classes, and otherwise least squares."""
     if "groups" in metadata:
         raise ValueError("groups are for cross-validation, which needs an estimator. Give one.")
+    values = as_target(y, X.shape[0])
+    if is_survival(values):
+        return given(Cox, X, values, excluded, metadata)
+    if unknown := sorted(metadata.keys() - _ROWS):
+        raise TypeError(f"With no estimator or criterion, fit takes sample_weight, not {unknown}.")
     matrix, owners = _tables.encode(X, excluded, may_be_sparse=True)
-    values, weights = np.asarray(y), metadata.get("sample_weight")
-    values = values[:, 0] if values.shape[1:] == (1,) else values
-    if are_classes(y, matrix, np.flatnonzero(~np.isin(owners, excluded)), weights):
+    weights = metadata.get("sample_weight")
+    mend = f"To settle it, give criterion=ss.Separability or {_LEAST_SQUARES}."
+    if are_classes(y, weights, mend):
         return Judge(Separability(matrix, values, sample_weight=weights), owners)
+    if may_be_survival(values):
+        warnings.warn(
+            "The two columns of y are taken for quantities, but may be times and events. To "
+            f"settle it, give criterion=ss.Cox, with the times first, or {_LEAST_SQUARES}.",
+            UserWarning,
+            stacklevel=4,
+        )
     if is_sparse(matrix):
         return Judge(SparseERR(matrix, values, weights=weights), owners)
     return Judge(ERR(matrix, values, center=True, weights=weights), owners)
@@ -58,15 +75,28 @@ def built_in(X: Any, y: Any, excluded: list[int], metadata: dict[str, Any]) -> J
 def given(
     build: Callable[..., Criterion], X: Any, y: Any, excluded: list[int], keywords: dict[str, Any]
 ) -> Judge:
-    """Build the caller's criterion. The library's own get X as numbers, and others as it is."""
+    """Build the caller's criterion. Those of the library that need X as numbers get it so."""
     kind = build.func if isinstance(build, functools.partial) else build
     if kind not in _ON_NUMBERS:
-        return Judge(_built(build, X, y, excluded, keywords), np.arange(X.shape[1]))
+        X = _tables.blanked(X, excluded) if kind is NeighborsCV else X
+        built = _built(build, X, y, excluded, keywords)
+        criterion = as_criterion(built, X.shape[1] if is_function(built) else None)
+        return Judge(criterion, np.arange(X.shape[1]))
     if "sample_weight" in keywords and is_open_to(build, "weights"):
         keywords = dict(keywords)
         keywords["weights"] = keywords.pop("sample_weight")
     matrix, owners = _tables.encode(X, excluded, may_be_sparse=kind in (Separability, GLM, Cox))
     return Judge(build(matrix, y, **keywords), owners)
+
+
+def guiding(
+    build: Callable[..., Criterion], X: Any, y: Any, excluded: list[int], offered: dict[str, Any]
+) -> Judge:
+    """Build a guide, with those of the keywords that it has a parameter for."""
+    keywords = {name: value for name, value in offered.items() if is_open_to(build, name)}
+    if "sample_weight" in offered and is_open_to(build, "weights"):
+        keywords["weights"] = offered["sample_weight"]
+    return given(build, X, y, excluded, keywords)
 
 
 def _built(
@@ -114,7 +144,7 @@ def cross_validated(
     if not params and not is_routed:
         fast = closed_form(estimator, X, y, excluded, scoring, cv, **rows)
         if fast is not None and not (checkpoint and _began(checkpoint, refitting())):
-            return Judge(fast, owners)
+            return Judge(fast.criterion, owners, fast, refitting)
     _check_cells(estimator, refitting(), X, excluded)
     return Judge(refitting(), owners)
 
@@ -130,10 +160,10 @@ def _began(checkpoint: str | os.PathLike[str], criterion: CrossValidation) -> bo
 def _check_cells(estimator: Any, criterion: CrossValidation, X: Any, excluded: list[int]) -> None:
     """Refuse what the estimator cannot take, where the search would only pass those columns by."""
     kept = _tables.others(X, excluded)
-    if is_bare(estimator) and isinstance(X, np.ndarray) and not _tables.holds_numbers(X):
+    if is_bare(estimator) and isinstance(X, np.ndarray) and not holds_numbers(X):
         tags = get_tags(estimator).input_tags
         if not tags.string:
-            check_array(_tables.take(X, kept), ensure_all_finite=not tags.allow_nan)
+            check_array(take(X, kept), ensure_all_finite=not tags.allow_nan)
     found = _tables.holes(X, excluded)
     # Tags are often left unset, so only a fit can tell.
     if found and not declares_nan(estimator) and (failure := criterion.loss(tuple(kept)).failure):

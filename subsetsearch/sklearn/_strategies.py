@@ -12,8 +12,8 @@ from typing import Any
 
 import attrs
 
-from subsetsearch.protocols import Strategy, Subset
-from subsetsearch.results import Move, Result
+from subsetsearch.protocols import Strategy
+from subsetsearch.results import Move, Record, Result
 from subsetsearch.strategies.floating import OIF, OSF
 from subsetsearch.strategies.sequential import SFS
 
@@ -62,11 +62,11 @@ def _setting_names(strategy: Any) -> list[str]:
     return [name for name in names if not name.startswith("_")]
 
 
-def directed(strategy: Any, direction: str) -> Strategy:
+def directed(strategy: Any, direction: str, is_proposed: bool = False) -> Strategy:
     """Return the strategy to run. "forward" is only a default, so it changes none."""
-    if direction not in ("forward", "backward"):
-        raise ValueError(f"direction must be 'forward' or 'backward', not {direction!r}.")
-    plain: Any = SFS() if strategy is None else strategy
+    plain: Any = strategy
+    if strategy is None:
+        plain = OIF() if is_proposed else SFS()  # which would pass the proposed groups by
     if direction == "forward" or is_backward(plain):
         return plain  # type: ignore[no-any-return]
     if attrs.has(type(plain)) and hasattr(plain, "direction"):
@@ -109,12 +109,12 @@ class Tolerance:
 
         return stop
 
-    def choose(self, result: Result) -> Subset:
-        """Return the subset at which the steps stop paying, or else the last one."""
+    def choose(self, result: Result) -> Record:
+        """Return the record at which the steps stop paying, or else the last one."""
         losses = {size: result.path[size].loss for size in result.sizes if size in result.path}
         if not losses:
-            return result.subset
-        return result.path[self._halt(losses) or (min if self._is_backward else max)(losses)].subset
+            return Record(result.subset, result.loss)
+        return result.path[self._halt(losses) or (min if self._is_backward else max)(losses)]
 
     def _halt(self, losses: Mapping[int, float]) -> int | None:
         steps = pairwise(sorted(losses, reverse=self._is_backward))

@@ -6,7 +6,7 @@ import inspect
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch.criteria.estimators.cross_validation import NEEDS_SKLEARN, is_bare
+from subsetsearch.criteria.tables import take
 from subsetsearch.engine.constraints.units import Constraints
 from subsetsearch.engine.entry import search
 from subsetsearch.protocols import Criterion, Strategy
@@ -22,7 +23,7 @@ from subsetsearch.strategies.sequential import SFS
 
 try:
     from sklearn import get_config
-    from sklearn.base import BaseEstimator, MetaEstimatorMixin
+    from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
     from sklearn.feature_selection import SelectorMixin
     from sklearn.metrics import check_scoring
     from sklearn.utils import get_tags
@@ -31,7 +32,15 @@ try:
 except ImportError as error:
     raise ImportError(NEEDS_SKLEARN) from error
 
-from subsetsearch.sklearn import _criteria, _features, _sizes, _strategies, _tables
+from subsetsearch.sklearn import (
+    _confirming,
+    _criteria,
+    _features,
+    _guiding,
+    _sizes,
+    _strategies,
+    _tables,
+)
 
 __all__ = ["SubsetSelector"]
 
@@ -44,12 +53,13 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
     estimator : scikit-learn estimator, optional
         A subset is judged by its cross-validated score. For a plain ``LinearRegression``,
         ``Ridge`` or ``LogisticRegression``, alone or after a ``StandardScaler``, that is computed
-        without calling it. With no estimator, a subset is judged by `Separability` if y holds
-        classes, and otherwise by the R² of least squares (`ERR`). Text, categories and dates are
+        without calling it, and the winner is checked by real fits. With no estimator, a subset is
+        judged by `Separability` if y holds classes, by `Cox` if it is a structured array of events
+        and times, and otherwise by the R² of least squares (`ERR`). Text, categories and dates are
         then encoded, and each such column moves as one feature.
     n_features_to_select : "auto", int, float or range, default "auto"
         A number of features, a share of them, or a range of numbers for `size_rule` to choose
-        from. "auto" is half of them, or else where `tol` stops.
+        from, which may hold 0. "auto" is half of them, or else where `tol` stops.
     tol : float, optional
         With "auto", stop before the first step that raises the score by less than this. Going
         backward it may be negative.
@@ -62,11 +72,15 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
     n_jobs : int, optional
         joblib workers, which share out the subsets of a step.
     strategy : Strategy, optional
-        The default is `SFS`, which picks what ``SequentialFeatureSelector`` picks. Its settings
-        are parameters too, such as ``strategy__overshoot``.
+        The default is `SFS`, which picks what ``SequentialFeatureSelector`` picks, or `OIF` if the
+        criterion or the guide proposes groups, as `NeighborsCV` does. Its settings are parameters
+        too, such as ``strategy__overshoot``.
     criterion : callable, optional
         In place of an estimator: ``criterion(X, y)`` returns a `Criterion`, as the class `GLM`
-        does. It also gets the keywords that `fit` is given.
+        does, or a plain function of a subset. It also gets the keywords that `fit` is given.
+    guide : callable, optional
+        Builds a quick criterion in the same way, such as `NeighborsCV`. That ranks the moves of
+        each step, and only the best few are scored. It gets the keywords that it has names for.
     size_rule : {"best", "one_se", "aic", "bic", "ebic"}, default "best"
         From a range, take the size with the best score, the smallest within one standard error
         of that, or the best by an information criterion, which needs a likelihood and so no
@@ -94,6 +108,9 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
     support_ : ndarray of bool of shape (n_features,)
     n_features_to_select_ : int
         The number of features selected.
+    score_ : float
+        Their score: the estimator's mean over the folds, or minus the criterion's loss. They won
+        on these rows, so it is optimistic.
     result_ : Result
         The whole search, on the positions of the features. With an estimator, its losses are
         minus the mean scores.
@@ -113,7 +130,9 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
     array(['bmi', 'bp', 's5'], dtype=object)
     """
 
-    __metadata_request__fit: ClassVar = {"groups": None, "offset": None, "sample_weight": None}
+    __metadata_request__fit: ClassVar = dict.fromkeys(
+        ["entry", "groups", "offset", "sample_weight", "strata"]
+    )
 
     def __init__(
         self,
@@ -127,6 +146,7 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         n_jobs: int | None = None,
         strategy: Strategy | None = None,
         criterion: Callable[..., Criterion] | None = None,
+        guide: Callable[..., Criterion] | None = None,
         size_rule: str = "best",
         forced: Iterable[str | int] | None = None,
         excluded: Iterable[str | int] | None = None,
@@ -151,6 +171,7 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         self.n_jobs = n_jobs
         self.strategy = strategy
         self.criterion = criterion
+        self.guide = guide
         self.size_rule = size_rule
         self.forced = forced
         self.excluded = excluded
@@ -185,41 +206,44 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         constraints = Constraints(self.n_features_in_, **request)
         initial = None if self.initial is None else self._names().positions(self.initial, "initial")
         constraints.locate(initial or ())
-        strategy = _strategies.directed(self.strategy, self.direction)
+        wanted = _sizes.wanted(self.n_features_to_select, constraints, self.tol, self.direction)
+        judge, guide = self._judges(X, y, self._unused(request), params)
+        is_proposed = any(hasattr(c.criterion, "proposals") for c in (judge, guide) if c)
+        strategy = _strategies.directed(self.strategy, self.direction, is_proposed)
         tolerance = None if self.tol is None else _strategies.Tolerance(self.tol, strategy)
         if self.n_features_to_select != "auto":  # it is checked even so, as scikit-learn does
             tolerance = None
-        wanted = self._sizes(constraints, is_open=tolerance is not None)
-        criterion, owners = self._judge(X, y, self._unused(request), params)
         for message in self._idle_settings(len(wanted)):
             warnings.warn(message, UserWarning, stacklevel=2)
 
-        result = search(
-            criterion,
-            strategy,
-            wanted,
-            **_features.on_candidates(request | {"initial": initial}, owners),
-            n_best=self.n_best,
-            max_seconds=self.max_seconds,
-            max_evaluations=self.max_evaluations,
-            callback=tolerance.watch(wanted) if tolerance else None,
-            progress=self.progress,
-            n_jobs=self.n_jobs,
-            checkpoint=self.checkpoint,
-        )
-        if result.status == "callback":  # only `tol` stops a search that way
-            result = attrs.evolve(result, status="complete")
-        if tolerance:
-            subset = tolerance.choose(result)
-        else:
+        def select(judge: _criteria.Judge, limits: _confirming.Limits) -> _confirming.Selection:
+            result = search(
+                _guiding.guided(judge, guide),
+                strategy,
+                wanted,
+                **_features.on_candidates(request | {"initial": initial}, judge.owners),
+                **limits._asdict(),
+                n_best=self.n_best,
+                callback=tolerance.watch(wanted) if tolerance else None,
+                progress=self.progress,
+                n_jobs=self.n_jobs,
+            )
+            if result.status == "callback":  # only `tol` stops a search that way
+                result = attrs.evolve(result, status="complete")
+            if tolerance:
+                return _confirming.Selection(judge, result, tolerance.choose(result))
             n_choices = constraints.n_forced + len(constraints.units)
-            subset = _sizes.choose(self.size_rule, result, criterion, n_choices, X, y)
+            chosen = _sizes.choose(self.size_rule, result, judge.criterion, n_choices, X, y)
+            return _confirming.Selection(judge, result, chosen)
 
-        self.result_, self.criterion_class_ = _features.on_features(result, owners), type(criterion)
-        chosen = _features.features_of(subset, owners)
-        self.support_ = np.isin(np.arange(self.n_features_in_), chosen)
-        self.n_features_to_select_ = int(self.support_.sum())
-        _report_unfinished(result, self.n_features_to_select_)
+        limits = _confirming.Limits(self.max_seconds, self.max_evaluations, self.checkpoint)
+        judge, result, chosen = _confirming.confirmed(select, judge, limits)
+        self.result_ = _features.on_features(result, judge.owners)
+        self.criterion_class_, self.score_ = type(judge.criterion), -float(chosen.loss)
+        features = _features.features_of(chosen.subset, judge.owners)
+        self.support_ = np.isin(np.arange(self.n_features_in_), features)
+        self.n_features_to_select_ = len(features)
+        _report_unfinished(result, len(features))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -238,7 +262,7 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
             raise ValueError(_tables.refusal(X, found))
         config = getattr(self, "_sklearn_output_config", {})
         output = config.get("transform", get_config()["transform_output"])
-        return _tables.delivered(_tables.take(X, chosen), output)
+        return _tables.delivered(take(X, chosen), output)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters, and with `deep` those of the estimator and the strategy too."""
@@ -263,6 +287,10 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         # A selector that an earlier release pickled lacks the newer parameters.
         parameters = inspect.signature(SubsetSelector).parameters
         super().__setstate__({name: p.default for name, p in parameters.items()} | state)
+        if "result_" in state and "score_" not in state:
+            chosen = tuple(self.get_support(indices=True).tolist())
+            losses = {record.subset: record.loss for record in self.result_.path.values()}
+            self.score_ = -float(losses.get(chosen, self.result_.loss))
 
     def _check_settings(self) -> None:
         if self.size_rule not in _sizes.RULES:
@@ -275,11 +303,14 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
             raise ValueError(f"scoring={self.scoring!r} needs an estimator to score. Give one.")
         if self.estimator is None and self.criterion is None and self.size_rule == "one_se":
             raise ValueError("size_rule='one_se' needs cross-validation. Give an estimator.")
-        if self.criterion is not None and not callable(self.criterion):
-            raise TypeError(
-                "criterion must build a criterion from X and y, as the class Separability does, "
-                f"but it is {self.criterion!r}."
-            )
+        if self.direction not in ("forward", "backward"):
+            raise ValueError(f"direction must be 'forward' or 'backward', not {self.direction!r}.")
+        for name, build in ("criterion", self.criterion), ("guide", self.guide):
+            if build is not None and not callable(build):
+                raise TypeError(
+                    f"{name} must build a criterion from X and y, as the class NeighborsCV does, "
+                    f"but it is {build!r}."
+                )
 
     def _idle_settings(self, n_sizes: int) -> list[str]:
         """Return a message for each setting that was given and has no effect."""
@@ -291,15 +322,13 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
             idle["size_rule"] = "n_features_to_select is not a range of sizes"
         if self.direction == "backward" and self.initial is not None and not is_open:
             idle["direction"] = "the search starts from `initial`"
-        if self.estimator is None and self._has_cv() and not self._criterion_takes_cv():
+        has_folds = self.estimator is not None or _takes_cv(self.criterion) or _takes_cv(self.guide)
+        if self._has_cv() and not has_folds:
             idle["cv"] = "there is no estimator, nor a criterion that takes it"
         return [f"{name} has no effect, since {why}. Leave it out." for name, why in idle.items()]
 
     def _has_cv(self) -> bool:
         return not (self.cv is None or (isinstance(self.cv, Integral) and self.cv == 5))
-
-    def _criterion_takes_cv(self) -> bool:
-        return self.criterion is not None and _criteria.is_open_to(self.criterion, "cv")
 
     def _table(self, X: Any, *, reset: bool) -> Any:
         """Check the shape and the names of X. What its cells may hold is for the judge to say."""
@@ -331,31 +360,10 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         used = constraints.expand(tuple(range(len(constraints.units))))
         return sorted(set(range(self.n_features_in_)).difference(used))
 
-    def _sizes(self, constraints: Constraints, is_open: bool) -> range:
-        wanted = self.n_features_to_select
-        least, most = max(constraints.n_forced, 1), constraints.n_forced + len(constraints.units)
-        if is_open:
-            possible = constraints.free_sizes(range(least, max(most, least + 1)))
-            return range(least, constraints.n_forced + possible[-1] + 1)
-        if isinstance(wanted, range):
-            return wanted
-        if wanted == "auto":
-            # As in scikit-learn, half is the number of steps, in either direction.
-            size = max(most - most // 2 if self.direction == "backward" else most // 2, least)
-            size = constraints.n_forced + constraints.free_sizes(range(least, size + 1))[-1]
-        elif isinstance(wanted, Integral):
-            size = int(wanted) if int(wanted) < self.n_features_in_ else 0
-        else:
-            size = int(most * wanted) if isinstance(wanted, Real) and 0 < float(wanted) <= 1 else 0
-        if size < 1:
-            raise ValueError(
-                "n_features_to_select must be < n_features and at least 1: 'auto', an integer, a "
-                f"fraction, or a range such as range(1, 4). It is {wanted!r}, and X has "
-                f"{self.n_features_in_} features."
-            )
-        return range(size, size + 1)
-
-    def _judge(self, X: Any, y: Any, unused: list[int], params: dict[str, Any]) -> _criteria.Judge:
+    def _judges(
+        self, X: Any, y: Any, unused: list[int], params: dict[str, Any]
+    ) -> tuple[_criteria.Judge, _criteria.Judge | None]:
+        """Return what scores the subsets, and what ranks the moves if that is another."""
         metadata = {name: value for name, value in params.items() if value is not None}
         for name in metadata.keys() & {"groups", "sample_weight"}:
             metadata[name] = np.asarray(metadata[name])
@@ -363,14 +371,24 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
             raise ValueError(
                 "This SubsetSelector requires y to be passed, but the target y is None."
             )
-        if self.estimator is None and self.criterion is None:
-            return _criteria.built_in(X, y, unused, metadata)
-        y = y if y is None or hasattr(y, "iloc") or hasattr(y, "tocsr") else np.asarray(y)
-        if self.criterion is not None:
-            folds = {"cv": self.cv} if self._has_cv() and self._criterion_takes_cv() else {}
-            return _criteria.given(self.criterion, X, y, unused, metadata | folds)
-        options = {"scoring": self.scoring, "cv": self.cv, "checkpoint": self.checkpoint}
-        return _criteria.cross_validated(self.estimator, X, y, unused, metadata, **options)
+        plain_y = y if y is None or hasattr(y, "iloc") or hasattr(y, "tocsr") else np.asarray(y)
+        if self.estimator is not None:
+            options = {"scoring": self.scoring, "cv": self.cv, "checkpoint": self.checkpoint}
+            judge = _criteria.cross_validated(
+                self.estimator, X, plain_y, unused, metadata, **options
+            )
+        elif self.criterion is not None:
+            folds = {"cv": self.cv} if self._has_cv() and _takes_cv(self.criterion) else {}
+            judge = _criteria.given(self.criterion, X, plain_y, unused, metadata | folds)
+        else:
+            judge = _criteria.built_in(X, y, unused, metadata)
+        if self.guide is None:
+            return judge, None
+        if self._has_cv():
+            metadata["cv"] = self.cv
+        if self.estimator is not None and get_tags(self.estimator).estimator_type:
+            metadata["classes"] = is_classifier(self.estimator)
+        return judge, _criteria.guiding(self.guide, X, plain_y, unused, metadata)
 
     def _get_support_mask(self) -> Any:
         check_is_fitted(self, "support_")
@@ -405,6 +423,10 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
             mapping.add(caller="fit_transform", callee=method)
             router.add(method_mapping=mapping, **{name: child})
         return router
+
+
+def _takes_cv(build: Callable[..., Criterion] | None) -> bool:
+    return build is not None and _criteria.is_open_to(build, "cv")
 
 
 def _report_unfinished(result: Result, n_selected: int) -> None:

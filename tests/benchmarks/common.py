@@ -16,6 +16,17 @@ def diabetes():
     return table[:, :-1], table[:, -1]
 
 
+def table(name):
+    """One of scikit-learn's tables or of the public ones, without its constant columns."""
+    from sklearn import datasets as bundled
+
+    if hasattr(bundled, f"load_{name}"):
+        return getattr(bundled, f"load_{name}")(return_X_y=True)
+    arrays = np.load(data_folder() / "tables" / f"{name}.npz")
+    X = arrays["X"].astype(float)
+    return X[:, np.ptp(X, axis=0) > 0], arrays["y"]
+
+
 def unexplained(X, y, subset):
     """1 - R² of the columns with an intercept, by plain least squares."""
     A = np.c_[X[:, list(subset)], np.ones(len(y))]

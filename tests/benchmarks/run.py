@@ -11,11 +11,19 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-PEERS = ["sysidentpy==0.9.0", "fastcan==0.6.0", "mlxtend==0.25.0", "abess==0.4.11"]
+PEERS = [
+    "sysidentpy==0.9.0",
+    "fastcan==0.6.0",
+    "mlxtend==0.25.0",
+    "abess==0.4.11",
+    "boruta==0.4.3",
+    "lightgbm==4.7.0",
+]
 BENCHMARKS = [
     "records",
     "accuracy",
     "tables",
+    "nonlinear",
     "speed",
     "stepping",
     "reading",

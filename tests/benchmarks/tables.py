@@ -12,7 +12,6 @@ from functools import partial
 import abess
 import numpy as np
 from scipy import sparse
-from sklearn import datasets
 from sklearn.feature_selection import SequentialFeatureSelector
 from sklearn.linear_model import LinearRegression, LogisticRegression, lars_path
 from sklearn.metrics import get_scorer, log_loss
@@ -22,18 +21,10 @@ from sklearn.preprocessing import StandardScaler, scale
 
 import subsetsearch as ss
 from subsetsearch.sklearn import SubsetSelector
-from tests.benchmarks.common import data_folder, print_header, print_row
+from tests.benchmarks.common import print_header, print_row, table
 from tests.benchmarks.speed import shown, timed
 
 SIZES = range(1, 11)
-
-
-def table(name):
-    if hasattr(datasets, f"load_{name}"):
-        return getattr(datasets, f"load_{name}")(return_X_y=True)
-    arrays = np.load(data_folder() / "tables" / f"{name}.npz")
-    X = arrays["X"].astype(float)
-    return X[:, np.ptp(X, axis=0) > 0], arrays["y"]
 
 
 def in_turns(*works, rounds=7):

@@ -65,6 +65,11 @@ def _by_request(estimator: Any, scorer: Any, splitter: Any, metadata: dict[str, 
     return Routes(**routes)
 
 
+def wrapped(estimator: Any) -> Any:
+    """Return the estimator inside a wrapper, or None."""
+    return getattr(estimator, "estimator", getattr(estimator, "regressor", None))
+
+
 def _weight_key(estimator: Any) -> str | None:
     """Return the keyword by which weights reach the innermost fit, if it takes them."""
     from sklearn.pipeline import Pipeline
@@ -75,7 +80,7 @@ def _weight_key(estimator: Any) -> str | None:
         return key and f"{name}__{key}"
     if not _takes(estimator.fit, "sample_weight"):
         return None
-    inner = getattr(estimator, "estimator", getattr(estimator, "regressor", None))
+    inner = wrapped(estimator)
     if _hands_on(estimator, "fit") and inner is not None:
         return _weight_key(inner)
     return "sample_weight"

@@ -12,8 +12,11 @@ from numpy.typing import ArrayLike
 
 from subsetsearch.criteria.arrays import as_weights, is_sparse
 from subsetsearch.criteria.estimators._metadata import Routes, route
-from subsetsearch.criteria.estimators._narrowing import View, narrowed, narrowed_settings
+from subsetsearch.criteria.estimators._narrowing import narrowed, narrowed_keywords
+from subsetsearch.criteria.estimators._settings import is_never_by_row
+from subsetsearch.criteria.estimators._views import View
 from subsetsearch.criteria.splits import draw_splits
+from subsetsearch.criteria.tables import take
 from subsetsearch.engine.checkpoints.fingerprint import digest
 from subsetsearch.protocols import Indices, Loss, Subset
 
@@ -25,6 +28,7 @@ class CrossValidation:
 
     The folds are drawn once. The loss is a `Loss` that holds minus the score of each fold. A
     subset on which the estimator fails ranks worst, and a search warns of them all at once.
+    With no column, the estimator gives way to the mean, or to the shares of the classes.
 
     Parameters
     ----------
@@ -46,7 +50,8 @@ class CrossValidation:
         scikit-learn's metadata routing on, they go where they are requested.
     params : dict, optional
         Other metadata, for the estimator's ``fit``, or with routing on, for whatever requests it.
-        Values with an entry for each row are split with the rows.
+        Values with an entry for each row are split with the rows, and validation sets such as
+        ``eval_set`` are narrowed to each subset.
 
     Examples
     --------
@@ -81,7 +86,7 @@ class CrossValidation:
             raise ValueError(f"scoring must be one name or callable, not {scoring!r}.")
         utils.check_consistent_length(self._X, self._y, groups)
         self._names = list(getattr(self._X, "columns", ()))
-        if is_bare(estimator) and not callable(scoring) and _holds_numbers(self._X):
+        if is_bare(estimator) and not (callable(scoring) or params) and _holds_numbers(self._X):
             # Checking a DataFrame takes scikit-learn longer than many a fit.
             self._X, self._y = np.asarray(self._X), None if y is None else np.asarray(self._y)
         self.n_candidates: int = self._X.shape[1]
@@ -123,17 +128,21 @@ class CrossValidation:
     def loss(self, subset: Subset) -> Loss:
         """Fit and score the estimator on each fold, and return minus the mean score."""
         from sklearn import config_context
+        from sklearn.metrics import check_scoring
 
-        X = getattr(self._X, "iloc", self._X)[:, list(subset)]
+        X = take(self._X, subset) if subset else np.zeros((self._X.shape[0], 1))
         folds = []
         with config_context(**self._config):
-            estimator, keywords = self._narrowed(subset)
+            estimator, keywords = self._narrowed(subset) if subset else self._constant()
+            scorer = self._scorer
+            if not subset and self._scoring is None:  # a grid search scores by a rule of its own
+                scorer = check_scoring(estimator, getattr(self._estimator, "scoring", None))
             for train, test in self._splits.pairs:
                 try:
                     model = _cloned(estimator)
                     model.fit(*self._data(X, train), **self._at(keywords, train))
                     scored = self._at(self._routes.score, test)
-                    score = float(self._scorer(model, *self._data(X, test), **scored))
+                    score = float(scorer(model, *self._data(X, test), **scored))
                 except Exception as error:
                     return Loss(math.inf, failure=f"{type(error).__name__}: {error}")
                 if not math.isfinite(score):
@@ -145,21 +154,30 @@ class CrossValidation:
         """Return the estimator and the keywords of its fit, for a subset of the columns."""
         view = View(self.n_candidates, self._names, list(subset), self._X)
         estimator, keywords = self._estimator, self._routes.fit
-        settings = {name: value for name, value in keywords.items() if not self._is_by_row(value)}
-        return narrowed(estimator, view), keywords | narrowed_settings(settings, view, estimator)
+        settings = {k: value for k, value in keywords.items() if not self._is_by_row(k, value)}
+        return narrowed(estimator, view), keywords | narrowed_keywords(settings, view, estimator)
+
+    def _constant(self) -> tuple[Any, dict[str, Any]]:
+        """Return what stands for the estimator where there is no column, and its keywords."""
+        from sklearn.base import is_classifier
+        from sklearn.dummy import DummyClassifier, DummyRegressor
+
+        dummy = DummyClassifier() if is_classifier(self._estimator) else DummyRegressor()
+        is_weighted = any(key.endswith("sample_weight") for key in self._routes.fit)
+        return dummy, {"sample_weight": self._weights} if is_weighted else {}
 
     def _data(self, X: Any, rows: Indices) -> list[Any]:
         return [_rows(X, rows)] if self._y is None else [_rows(X, rows), _rows(self._y, rows)]
 
     def _at(self, keywords: dict[str, Any], rows: Indices) -> dict[str, Any]:
         return {
-            name: _rows(_indexable(value), rows) if self._is_by_row(value) else value
+            name: _rows(_indexable(value), rows) if self._is_by_row(name, value) else value
             for name, value in keywords.items()
         }
 
-    def _is_by_row(self, value: Any) -> bool:
+    def _is_by_row(self, name: str, value: Any) -> bool:
         shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())
-        return bool(shape[:1] == self._X.shape[:1])
+        return shape[:1] == self._X.shape[:1] and not is_never_by_row(name.rpartition("__")[2])
 
 
 def _cloned(estimator: Any) -> Any:

@@ -15,11 +15,14 @@ from subsetsearch.criteria.likelihood._families import Family
 from subsetsearch.criteria.likelihood._fitting import Fit, Fitter
 from subsetsearch.criteria.quadratic import Joiners, Quadratic
 from subsetsearch.engine.checkpoints.fingerprint import digest
-from subsetsearch.protocols import Floats, Subset
+from subsetsearch.protocols import Floats, Indices, Subset
 from subsetsearch.results import SearchWarning
 from subsetsearch.support.arguments import check_counts
 
 _REMEMBERED = 1024  # fits
+_NEAR = 1.0  # the change of a predictor up to which the quadratic holds
+_SKEWED = 5.0  # standard deviations, which no entry of a normal column reaches
+_PROBED = 2**20  # fits times rows that a step may spend on skewed columns
 _FLAT = 1e-14  # less curvature than this is rounding error
 _SEPARABLE = (
     "The outcomes are separable: on some subsets, all or some of the rows are predicted perfectly "
@@ -51,6 +54,10 @@ class Centre:
         own += self._fitter.ridge[0, :, None, None] * family.coupling
         return Joiners((columns.values @ self.point.residual[0].T)[..., None], cross, own)
 
+    @cached_property
+    def additions(self) -> Floats:
+        return self.quadratic.additions(self.joiners)
+
 
 def _inverse_root(matrix: Floats) -> Floats:
     """Return a matrix whose product with its transpose is the inverse, of a singular one too."""
@@ -65,6 +72,7 @@ class Likelihood:
 
     monotone = True
     resolution = 1e-8
+    max_refits = 100
 
     def __init__(
         self, columns: Columns, family: Family, *, intercept: bool, ridge: float, refits: int
@@ -103,26 +111,55 @@ class Likelihood:
 
     def losses(self, subsets: Sequence[Subset]) -> list[float]:
         """Return the losses of many subsets, which are fitted together."""
-        return [float(fit.loss[0]) for fit in self._fitted(subsets)]
+        fits = self._fitted(subsets)
+        if not self._has_warned and any(fit.diverges for fit in fits):
+            self._has_warned = True
+            warnings.warn(_SEPARABLE, SearchWarning, stacklevel=2)
+        return [float(fit.loss[0]) for fit in fits]
 
     def additions(self, subset: Subset, candidates: ArrayLike) -> Floats:
         """Estimate the loss after adding each candidate; NaN if it depends on the subset."""
-        centre = self._about(subset)
-        table = centre.quadratic.additions(centre.joiners)
+        centre, joiners = self._about(subset), np.asarray(candidates, dtype=np.intp)
+        table = centre.additions[joiners] + self._errors(centre, joiners)
         if centre.fit.diverges or not centre.fit.loss.any():
             # So few rows may have any weight left that every column seems dependent.
-            table[np.isnan(table) & self._columns.varies] = centre.quadratic.loss
-        return table[np.asarray(candidates, dtype=np.intp)]
+            table[np.isnan(table) & self._columns.varies[joiners]] = centre.quadratic.loss
+        return table
 
     def removals(self, subset: Subset) -> Floats:
         """Estimate the loss after removing each member."""
-        return self._about(subset).quadratic.removals()[: len(subset)]
+        centre = self._about(subset)
+        return centre.quadratic.removals()[: len(subset)] + self._errors(centre, None)
 
     def swaps(self, subset: Subset, candidates: ArrayLike) -> Floats:
         """Estimate the loss after replacing each member (row) by each candidate (column)."""
-        centre = self._about(subset)
-        table = centre.quadratic.swaps(centre.joiners)
-        return table[: len(subset), np.asarray(candidates, dtype=np.intp)]
+        centre, joiners = self._about(subset), np.asarray(candidates, dtype=np.intp)
+        table = centre.quadratic.swaps(centre.joiners)[: len(subset), joiners]
+        return table + self._errors(centre, None)[:, None] + self._errors(centre, joiners)
+
+    def _errors(self, centre: Centre, joiners: Indices | None) -> Floats:
+        """Return what the quadratic is off by for each addition, or else for each removal.
+
+        It holds for small changes of the predictors, where its error counts as 0. A skewed column
+        moves a few of them far, and may gain many times what it promises, so it is fitted.
+        """
+        if joiners is None:
+            moved = np.array(centre.subset, dtype=np.intp)
+            estimates = centre.quadratic.removals()[: len(moved)]
+            steps = np.abs(centre.quadratic.coefficients[: len(moved)]).max(axis=(1, 2))
+        else:
+            moved, estimates = joiners, centre.additions[joiners]
+            curvatures = np.einsum("caa->c", centre.joiners.own[joiners])
+            gains = np.maximum(centre.quadratic.loss - estimates, 0)
+            steps = np.sqrt(gains / np.maximum(curvatures, _FLAT))
+        peaks = self._columns.peaks[moved]
+        far = np.flatnonzero((peaks > _SKEWED) & (steps * peaks > _NEAR))
+        most = np.clip(_PROBED // self._columns.n_rows, 16, 256)
+        far = far[np.argsort(estimates[far], kind="stable")[:most]]
+        fits = self._fitted([tuple(sorted({*centre.subset} ^ {j})) for j in moved[far].tolist()])
+        errors = np.zeros(len(moved))
+        errors[far] = [fit.loss[0] for fit in fits] - estimates[far]
+        return errors
 
     def _about(self, subset: Subset) -> Centre:
         centre = self._centre
@@ -136,9 +173,6 @@ class Likelihood:
         if new := [subset for subset in subsets if subset not in known]:
             fits = self._fitter.fit(new, centre.fit, centre.point)
             known.update(zip(new, fits, strict=True))
-            if not self._has_warned and any(fit.diverges for fit in fits):
-                self._has_warned = True
-                warnings.warn(_SEPARABLE, SearchWarning, stacklevel=2)
         if len(known) > _REMEMBERED:
             self._fits = {subset: known[subset] for subset in subsets}
         return [known[subset] for subset in subsets]

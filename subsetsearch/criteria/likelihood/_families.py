@@ -15,6 +15,7 @@ from subsetsearch.criteria.columns import Columns
 from subsetsearch.protocols import Floats, Indices
 
 _LARGEST_EXPONENT = 700.0
+_POISSON_THETA = 1e7  # beyond this, rounding hides the difference from a Poisson
 
 
 class Point(NamedTuple):
@@ -47,9 +48,9 @@ class Family(ABC):
 class Rowwise(Family):
     """A family in which each row has one predictor, and a term of the deviance to itself."""
 
-    @abstractmethod
     def _curvature(self, state: Floats) -> Floats:
-        """Return the information of each row, with the shape of the predictors."""
+        """Return the information of each row. By default, the state is that for a weight of 1."""
+        return self.weights[:, None] * state
 
     def information(self, state: Floats, columns: Floats) -> Floats:
         return (columns * self._curvature(state)) @ columns.swapaxes(-1, -2)
@@ -98,9 +99,7 @@ class Poisson(Rowwise):
     def __init__(self, y: Floats, weights: Floats, offset: Floats | None = None) -> None:
         self.weights, self._y = weights, y
         self._log_y = np.log(np.where(y > 0, y, 1.0))
-        # With the mean rate in the offset, the fit of the intercept starts at its end.
-        offset = np.zeros(len(y)) if offset is None else offset - offset.max()
-        self._offset = offset + np.log(np.sum(weights * y) / np.sum(weights * np.exp(offset)))
+        self._offset = _with_mean_rate(offset, y, weights)
 
     def evaluate(self, eta: Floats) -> Point:
         eta += self._offset
@@ -109,8 +108,64 @@ class Poisson(Rowwise):
         deviance = 2 * _totals(self._y * (self._log_y - eta) - error, self.weights)
         return Point(deviance, self.weights[:, None] * error, mean)
 
-    def _curvature(self, state: Floats) -> Floats:
-        return self.weights[:, None] * state
+
+class NegativeBinomial(Rowwise):
+    """Counts of variance μ + μ² / θ, with the log link, and with the best θ for each fit.
+
+    The deviance is measured from the saturated Poisson model, whose deviance it nears as θ grows.
+    """
+
+    def __init__(self, y: Floats, weights: Floats, offset: Floats | None = None) -> None:
+        self.weights, self._y = weights, y
+        self._log_y = np.log(np.where(y > 0, y, 1.0))
+        self._offset = _with_mean_rate(offset, y, weights)
+        self._counts, codes = np.unique(y[y > 0], return_inverse=True)
+        self._count_weights = np.array([np.bincount(codes, w[y > 0]) for w in weights], dtype=float)
+
+    def evaluate(self, eta: Floats) -> Point:
+        from scipy.special import betaln, gammaln
+
+        eta += self._offset
+        y, counts, mean = self._y, self._counts, np.exp(np.minimum(eta, _LARGEST_EXPONENT / 4))
+        theta = self._best_theta(mean)
+        by_row = y * (self._log_y - eta - 1) + (y + theta) * np.log1p(mean / theta)
+        by_count = betaln(counts, theta) - gammaln(counts) + counts * np.log(theta)
+        deviance = 2 * (_totals(by_row, self.weights) + _totals(by_count, self._count_weights))
+        damping = theta / (theta + mean)
+        curvature = mean * damping * (y + theta) / (theta + mean)
+        return Point(deviance, self.weights[:, None] * damping * (y - mean), curvature)
+
+    def _best_theta(self, mean: Floats) -> Floats:
+        """Maximise the likelihood by Newton's method on ln θ, in steps of at most 2."""
+        from scipy.special import digamma, zeta
+
+        y, counts, theta = self._y, self._counts, np.ones((*mean.shape[:-1], 1))
+        for _ in range(50):
+            excess = (y - mean) / (theta + mean)
+            slope = _totals(np.log1p(mean / theta) + excess, self.weights)
+            slope -= _totals(digamma(counts + theta) - digamma(theta), self._count_weights)
+            bend = _totals(zeta(2, theta) - zeta(2, counts + theta), self._count_weights)
+            bend -= _totals((mean / theta + excess) / (theta + mean), self.weights)
+            bend = np.maximum(bend * theta[..., 0, 0] + slope, np.abs(slope) / 2 + 1e-300)
+            before = theta
+            theta = np.minimum(theta * np.exp(-slope / bend)[..., None, None], _POISSON_THETA)
+            if not (np.abs(theta - before) > 1e-5 * theta).any():
+                break
+        return theta
+
+
+class Gamma(Rowwise):
+    """Positive quantities whose spread grows with their mean, with the log link."""
+
+    def __init__(self, y: Floats, weights: Floats, offset: Floats | None = None) -> None:
+        self.weights = weights
+        self._log_y = np.log(y) - _with_mean_rate(offset, y, weights)
+
+    def evaluate(self, eta: Floats) -> Point:
+        log_ratio = np.minimum(self._log_y - eta, _LARGEST_EXPONENT)
+        error = np.expm1(log_ratio)
+        deviance = 2 * _totals(error - log_ratio, self.weights)
+        return Point(deviance, self.weights[:, None] * error, error + 1)
 
 
 class Multinomial(Family):
@@ -159,6 +214,13 @@ class Multinomial(Family):
             cross.append(every.values @ (members[:, None] * curvature).reshape(-1, len(share)).T)
             own.append(every.squares @ curvature.T)
         return np.stack(cross, axis=1), np.stack(own, axis=1)
+
+
+def _with_mean_rate(offset: Floats | None, y: Floats, weights: Floats) -> Floats:
+    """Return the offset of a log link, shifted so that the intercept's fit starts near its end."""
+    offset = np.zeros(len(y)) if offset is None else offset - offset.max()
+    shifted: Floats = offset + np.log(np.sum(weights * y) / np.sum(weights * np.exp(offset)))
+    return shifted
 
 
 def _totals(terms: Floats, weights: Floats) -> Floats:

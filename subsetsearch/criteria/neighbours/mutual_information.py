@@ -75,6 +75,8 @@ class MutualInformation:
         """Return minus the estimate, which for useless columns is near 0 on either side."""
         from scipy.special import digamma
 
+        if not len(subset):
+            return 0.0
         X = self._X[:, list(subset)]
         n_neighbors = np.full(len(X), self._n_neighbors)
         if self._classes:

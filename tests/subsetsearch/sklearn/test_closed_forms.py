@@ -6,7 +6,7 @@ from sklearn import clone
 from sklearn.datasets import load_iris
 from sklearn.feature_selection import SequentialFeatureSelector
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
-from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, TimeSeriesSplit
+from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, TimeSeriesSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
@@ -120,3 +120,34 @@ def test_a_checkpoint_resumes_by_the_criterion_that_began_it(tmp_path):
     first, again = (clone(selector).set_params(checkpoint=new).fit(X, TWO) for _ in range(2))
     assert first.criterion_class_ is again.criterion_class_ is not ss.CrossValidation
     assert (first.result_.n_evaluations, again.result_.n_evaluations) == (5, 0)
+
+
+def with_a_time_stamp():
+    """scikit-learn's solver gets nowhere on the first column, which a full fit would use."""
+    return np.c_[1.7e9 + 1e6 * Y, X[:, :3]]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_where_real_fits_disagree_the_search_is_made_with_them(tmp_path):
+    table, model = with_a_time_stamp(), LogisticRegression()
+    theirs = SequentialFeatureSelector(model, n_features_to_select=1, cv=3).fit(table, TWO)
+    ours = SubsetSelector(model, n_features_to_select=1, cv=3, checkpoint=tmp_path / "log")
+    for _ in "fit", "resume":
+        assert ours.fit(table, TWO).criterion_class_ is ss.CrossValidation
+        assert ours.support_.tolist() == theirs.support_.tolist()
+        assert ours.score_ == cross_val_score(model, ours.transform(table), TWO, cv=3).mean()
+
+
+def test_if_no_budget_is_left_for_that_the_score_is_still_the_real_one():
+    table, model = with_a_time_stamp(), LogisticRegression()
+    selector = SubsetSelector(model, n_features_to_select=1, max_evaluations=4)
+    with pytest.warns(ss.SearchWarning, match="budget"):
+        selector.fit(table, TWO)
+    assert selector.score_ == pytest.approx(cross_val_score(model, table[:, :1], TWO).mean())
+
+
+@pytest.mark.parametrize("cv", [KFold(4, shuffle=True), LeaveOneOut(), KFold(30)])
+def test_real_fits_check_on_the_same_folds(cv):
+    selector = SubsetSelector(Ridge(), scoring="neg_mean_squared_error", cv=cv).fit(X, 1e9 * Y)
+    assert selector.criterion_class_ is ss.LinearCV
+    assert selector.score_ == pytest.approx(-selector.result_.loss, rel=1e-9)

@@ -1,13 +1,19 @@
 import functools
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.datasets import load_diabetes
-from sklearn.linear_model import Ridge
+from sklearn.dummy import DummyRegressor
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.naive_bayes import GaussianNB
 
 import subsetsearch as ss
 from subsetsearch.sklearn import SubsetSelector
 from tests.references import Plain, least_squares_loss
+
+BY_LOG_LOSS = {"scoring": "neg_log_loss", "size_rule": "one_se"}
 
 
 def picks(X, y, sizes, **options):
@@ -115,21 +121,31 @@ def test_rare_values_and_rare_words_do_not_make_counts_into_classes():
     assert picks(X, y, range(1, 9)) == picks(X, y + 0.5, range(1, 9))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_counts_and_ratings_are_quantities_and_codes_are_classes(seed):
-    rng = np.random.default_rng(seed)
-    X = rng.normal(size=(400, 15))
-    score = X[:, :4] @ [1, 0.7, 0.6, 0.5]
-    ratings = np.clip(np.round(3 + 0.7 * score + 0.5 * rng.normal(size=400)), 1, 5)
-    codes = np.argmax(2 * X[:, :4] + rng.gumbel(size=(400, 4)), axis=1)
-    for y, criterion in (
-        (ratings, ss.ERR),
-        (rng.poisson(np.exp(0.5 + score / 2)), ss.ERR),
-        (np.round(10 + 3 * score + rng.normal(size=400)).astype(int), ss.ERR),
-        (codes, ss.Separability),
-        (ratings.astype(str), ss.Separability),
-    ):
-        selector = SubsetSelector(n_features_to_select=range(1, 11)).fit(X, y)
-        assert selector.criterion_class_ is criterion
-        assert selector.support_[:3].all()
-        assert selector.n_features_to_select_ <= 5
+@pytest.mark.parametrize(
+    ("options", "are_classes"),
+    [
+        ({}, False),
+        ({}, True),
+        ({"criterion": ss.GLM}, True),
+        ({"criterion": ss.NeighborsCV}, False),
+        ({"estimator": Ridge(), "size_rule": "one_se"}, False),
+        ({"estimator": LogisticRegression(), **BY_LOG_LOSS}, True),
+        ({"estimator": GaussianNB(), **BY_LOG_LOSS}, True),
+    ],
+)
+def test_no_feature_is_kept_if_none_helps_and_the_range_allows(options, are_classes):
+    rng = np.random.default_rng(0)
+    X, noise = pd.DataFrame(rng.normal(size=(300, 4)), columns=[*"abcd"]), rng.normal(size=300)
+    selector = SubsetSelector(n_features_to_select=range(3), **options)
+    for y, kept in (noise + 2 * X.b, ["b"]), (noise, []):
+        selector.fit(X, y > 0 if are_classes else y)
+        assert selector.get_feature_names_out().tolist() == kept
+        assert selector.transform(X).shape == (300, len(kept))
+        assert selector.score_ == pytest.approx(-selector.result_.path[len(kept)].loss, abs=1e-4)
+
+
+def test_with_no_feature_an_estimator_scores_as_the_mean_does():
+    X, y = load_diabetes(return_X_y=True)
+    search = GridSearchCV(Ridge(), {}, scoring="neg_mean_absolute_error")
+    expected = cross_val_score(DummyRegressor(), X, y, scoring="neg_mean_absolute_error")
+    assert ss.CrossValidation(search, X, y).loss(()) == pytest.approx(-expected.mean())

@@ -143,7 +143,7 @@ def test_positions_and_names_are_followed_through_a_column_transformer():
         make_pipeline(columns((OneHotEncoder(), ["b"])), Recording((1,))),
         BaggingRegressor(Recording((1,)), max_features=0.5),
         GridSearchCV(Recording(), {"cat_features": [(1,), (2,)]}),
-        Recording(monotone_constraints="(1,0,0,0,0)"),
+        Recording(monotone_constraints="0:1,2:-1"),
         Recording(use_columns=(0, 1)),
         Recording(("z",)),
         encoded([7]),

@@ -5,6 +5,7 @@ from scipy import optimize, sparse
 from statsmodels.duration.hazard_regression import PHReg
 
 import subsetsearch as ss
+from subsetsearch.criteria.likelihood import _criterion
 from subsetsearch.sklearn import SubsetSelector
 from subsetsearch.testing import check_criterion
 
@@ -12,16 +13,20 @@ RNG = np.random.default_rng(0)
 X = RNG.normal(size=(120, 6)) + RNG.normal(size=(120, 1))
 TIME = np.ceil(4 * RNG.exponential(np.exp(X[:, 4] - X[:, 1])))  # with many ties
 EVENT, OFFSET, WEIGHTS = RNG.random(120) < 0.7, RNG.normal(size=120) / 3, RNG.integers(0, 4, 120)
+STRATA, ENTRY = RNG.choice([*"abc"], 120), TIME * RNG.random(120)
 each_rule = pytest.mark.parametrize("ties", ["efron", "breslow"])
 
 
 @each_rule
 @pytest.mark.parametrize("container", [np.array, sparse.csr_array])
-def test_the_loss_and_the_estimates_are_those_of_statsmodels(ties, container):
-    def model(subset):
-        return PHReg(TIME, X[:, subset], EVENT, ties=ties, offset=OFFSET)
+@pytest.mark.parametrize("groups", [{}, {"strata": STRATA}, {"strata": STRATA, "entry": ENTRY}])
+def test_the_loss_and_the_estimates_are_those_of_statsmodels(ties, container, groups, monkeypatch):
+    monkeypatch.setattr(_criterion, "_NEAR", np.inf)  # or the larger moves would be fitted
 
-    criterion = ss.Cox(container(X), TIME, EVENT, ties=ties, offset=OFFSET)
+    def model(subset):
+        return PHReg(TIME, X[:, subset], EVENT, ties=ties, offset=OFFSET, **groups)
+
+    criterion = ss.Cox(container(X), TIME, EVENT, ties=ties, offset=OFFSET, **groups)
     fit = model([0, 1]).fit()
     assert criterion.loss((0, 1)) == pytest.approx(-2 * fit.llf, rel=1e-9)
     assert_allclose(criterion.removals((0, 1)), -2 * fit.llf + fit.tvalues**2, rtol=1e-7)
@@ -92,3 +97,28 @@ def test_an_outlier_that_fails_first_changes_nothing():
 def test_bad_input_is_explained(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         ss.Cox(X, *arguments, **options)
+
+
+@each_rule
+def test_a_row_may_be_cut_into_spells_even_at_the_time_of_an_event(ties):
+    cut = np.flatnonzero(TIME > 2)
+    rows, middle = np.r_[:120, cut], np.floor(TIME[cut] / 2)
+    entry = np.zeros(len(rows))
+    entry[cut] = middle
+    time, event = np.append(TIME, middle), np.append(EVENT, 0 * cut)
+    spells = ss.Cox(X[rows], time, event, entry=entry, ties=ties, weights=WEIGHTS[rows])
+    whole = ss.Cox(X, TIME, EVENT, ties=ties, weights=WEIGHTS)
+    assert_allclose(spells.losses([(), (1, 4)]), whole.losses([(), (1, 4)]), rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("error")
+def test_what_only_tells_strata_apart_changes_nothing():
+    level = 40.3 * (STRATA == "a")
+    criterion = ss.Cox(np.c_[X, level], TIME, EVENT, strata=STRATA, offset=level)
+    assert criterion.loss((1, 6)) == pytest.approx(ss.Cox(X, TIME, EVENT, strata=STRATA).loss((1,)))
+    assert criterion.n_parameters((1, 6)) == 1
+
+
+def test_an_entry_must_come_before_its_time():
+    with pytest.raises(ValueError, match="row 0 has entry"):
+        ss.Cox(X, TIME, EVENT, entry=TIME)

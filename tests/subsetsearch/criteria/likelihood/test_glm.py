@@ -1,15 +1,18 @@
 import warnings
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import optimize, sparse, stats
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 
 import subsetsearch as ss
+from subsetsearch.criteria.likelihood import _criterion
+from subsetsearch.sklearn import SubsetSelector
 from subsetsearch.testing import check_criterion
 
 RNG = np.random.default_rng(0)
@@ -83,7 +86,8 @@ def test_the_ridge_is_that_of_scikit_learn(family):
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
-def test_moves_are_estimated_by_weighted_least_squares_about_the_fit(family):
+def test_moves_are_estimated_by_weighted_least_squares_about_the_fit(family, monkeypatch):
+    monkeypatch.setattr(_criterion, "_NEAR", np.inf)  # or the larger moves would be fitted
     subset, others, y = (0, 2, 5), [1, 3, 6], TARGETS[family]
     fit = reference(family, subset)
     root = np.sqrt(fit.family.variance(fit.mu))
@@ -214,3 +218,93 @@ def test_ten_features_of_public_tables_fit_better_than_those_of_abess(data_dir, 
     with np.errstate(over="ignore"):
         expected = deviance("binomial", result.subset, table["X"], table["y"])
     assert result.loss == pytest.approx(expected, rel=1e-8)
+
+
+def skewed(seed):
+    """Columns like the frequencies of words: mostly 0, with a long tail."""
+    rng = np.random.default_rng(seed)
+    y = rng.random(600) < 0.4
+    rates = np.where(y[:, None], *rng.beta(0.4, 2, (2, 30)))
+    return (rng.random((600, 30)) < rates) * rng.lognormal(0, 1.5, (600, 30)), y
+
+
+@pytest.mark.filterwarnings("ignore:The outcomes are separable")
+@pytest.mark.parametrize("seed", range(3))
+def test_skewed_columns_hide_no_good_move(seed):
+    criterion, plain = ss.GLM(*skewed(seed)), ss.GLM(*skewed(seed))
+    subset = ()
+    for _ in range(4):
+        larger = [tuple(sorted({*subset, j})) for j in range(30) if j not in subset]
+        subset = larger[np.argmin(plain.losses(larger))]
+    assert ss.search(criterion, ss.SFS(), 4).subset == subset
+    found = ss.search(criterion, ss.OIF(), 4)
+    swapped = {tuple(sorted({*found.subset} - {i} | {j})) for i in found.subset for j in range(30)}
+    assert min(plain.losses(list(swapped))) == pytest.approx(found.loss)
+
+
+AMOUNTS = RNG.gamma(2, np.exp(ETA / 2))
+SCATTERED = RNG.poisson(3 * AMOUNTS)
+
+
+def test_the_gamma_family_is_that_of_statsmodels():
+    family = sm.families.Gamma(sm.families.links.Log())
+    criterion = ss.GLM(X, 1e30 * AMOUNTS, "gamma", weights=WEIGHTS, offset=OFFSET)
+    for subset in SUBSETS:
+        design = sm.add_constant(X[:, list(subset)])
+        fit = sm.GLM(AMOUNTS, design, family, freq_weights=WEIGHTS, offset=OFFSET).fit(tol=1e-12)
+        assert criterion.loss(subset) == pytest.approx(fit.deviance, rel=1e-9)
+    check_criterion(criterion, max_size=2)
+    with pytest.raises(ValueError, match="above 0, but row 3 has 0"):
+        ss.GLM(X, AMOUNTS * (np.arange(200) != 3), "gamma")
+
+
+@pytest.mark.parametrize("shape", [0.3, 5, 3e4])
+def test_a_gamma_size_is_chosen_at_the_best_dispersion(shape):
+    y = np.random.default_rng(0).gamma(shape, np.exp(ETA))
+    criterion, family = ss.GLM(X, y, "gamma"), sm.families.Gamma(sm.families.links.Log())
+    result = ss.search(criterion, ss.OIF(), range(8))
+    expected = []
+    for record in result.path.values():
+        fit = sm.GLM(y, np.c_[np.ones(200), X[:, list(record.subset)]], family).fit(tol=1e-12)
+        best = optimize.minimize_scalar(
+            lambda t, mu=fit.mu: -2 * family.loglike(y, mu, scale=np.exp(t)), bounds=(-15, 5)
+        )
+        expected.append(best.fun - criterion.deviance(record.loss))
+    assert np.ptp(expected) < 1e-5
+    assert result.choose("bic").subset == (0, 1, 2)
+
+
+def test_the_negative_binomial_family_is_that_of_statsmodels():
+    rows = np.arange(200).repeat(WEIGHTS)
+    y = SCATTERED[rows]
+    criterion = ss.GLM(X, SCATTERED, "negative_binomial", weights=WEIGHTS, offset=OFFSET)
+    for subset in SUBSETS:
+        model = sm.NegativeBinomial(y, sm.add_constant(X[rows][:, subset]), offset=OFFSET[rows])
+        fit = model.fit(disp=False, gtol=1e-8, maxiter=200)
+        expected = 2 * (stats.poisson.logpmf(y, y).sum() - fit.llf)
+        assert criterion.loss(subset) == pytest.approx(expected, rel=1e-8)
+    check_criterion(criterion, max_size=2)
+
+
+def test_it_is_the_poisson_family_for_counts_that_vary_less():
+    y = np.round(np.exp(1 + ETA / 2))
+    found = ss.GLM(X, y, "negative_binomial").loss((0, 1, 2))
+    assert found == pytest.approx(deviance("poisson", (0, 1, 2), y=y), abs=1e-4)
+
+
+def test_overdispersed_counts_warn_and_the_family_that_is_advised_finds_the_size():
+    with pytest.warns(ss.SearchWarning, match="overdispersed.*negative_binomial"):
+        ss.GLM(X, SCATTERED, "poisson")
+    build = partial(ss.GLM, family="negative_binomial")
+    selector = SubsetSelector(criterion=build, n_features_to_select=range(7)).fit(X, SCATTERED)
+    assert selector.get_support(indices=True).tolist() == [0, 1, 2]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_columns", [12, 600])
+def test_counts_that_the_columns_explain_do_not_warn(n_columns):
+    rng = np.random.default_rng(0)
+    data, years = rng.normal(size=(300, n_columns)), rng.uniform(0.01, 0.1, 300)
+    counts = rng.poisson(years * np.exp(5 + data[:, :10].sum(axis=1) / 3))
+    ss.GLM(data, counts, "poisson", offset=np.log(years))
+    ss.GLM(data, counts / years, "poisson", weights=years)
