@@ -30,3 +30,32 @@ def closed_loop(rng, n=600):
         y[k] = 1.04 * y[k - 1] + 0.2 * u[k - 1] + rng.normal(0, 0.01)
         u[k] = 2 * (setpoint[k] - y[k]) + rng.normal(0, 0.1)
     return u, y
+
+
+def wandering(rng, n, pole, size):
+    """Coloured noise; at a pole of 1, a drift."""
+    return lfilter([size], [1, -pole], rng.normal(size=n))
+
+
+def delayed(u, n):
+    return np.pad(u, (n, 0))[: len(u)]
+
+
+def under_pi(rng, setpoint, *, late=0, gains=(0.7, 0.06), pole=0.92, dead=2, upset=0.08):
+    """A first-order plant with a gain of 2 and a disturbance, logged under a PI controller."""
+    n, total = len(setpoint), 0.0
+    u, x, y = np.zeros((3, n))
+    disturbance = wandering(rng, n, 0.96, upset) + rng.normal(0, 0.02, n)
+    for k in range(dead + 1, n):
+        x[k] = pole * x[k - 1] + 2 * (1 - pole) * u[k - 1 - dead]
+        y[k] = x[k] + disturbance[k]
+        error = setpoint[k] - y[k - late]
+        total += gains[1] * error
+        u[k] = gains[0] * error + total
+    return u, y
+
+
+def step_response(model, size=1.0, n=80, level=0.0):
+    """What a step adds to a run at rest, for a model of one input."""
+    move, start = np.r_[np.zeros(60), np.full(n, size)], np.full(60, level)
+    return (model.simulate(move, start) - model.simulate(0 * move, start))[60:] / size

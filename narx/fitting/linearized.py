@@ -6,17 +6,17 @@ docs/choosing-a-model.md derives the estimates.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
 
 import subsetsearch as ss
-from narx.fitting.descent import Objective, Solution, solve
+from narx.fitting._algebra import inverse_root, solve
+from narx.fitting.descent import Objective, Solution
 from narx.fitting.regression import Regression
 from narx.signals import Floats
 from narx.support.errors import Argument, Message
@@ -138,9 +138,10 @@ class LinearizedSimulationError:
                 self._solutions[subset] = self._tuned(subset)
         return self._solutions[subset]
 
-    def remember(self, solution: Solution) -> None:
-        """Internal: take over a model that was tuned on the same data."""
-        self._solutions[solution.subset] = solution
+    def resume(self, objective: Objective, known: Iterable[Solution]) -> None:
+        """Internal: tune by another objective of the regression, from models that it tuned."""
+        self._objective = objective
+        self._solutions = {solution.subset: solution for solution in known}
 
     @cached_property
     def _objective(self) -> Objective:
@@ -191,7 +192,8 @@ class LinearizedSimulationError:
                 expansion = _Expansion(solution, *self._objective.expand(solution))
                 # Estimates within the resolution of the present loss are not worth a refit.
                 scale = solution.loss * (1 + self.resolution)
-                estimates = _Estimates(*(scale * (1 + change) for change in _changes(expansion)))
+                changes = _priced(_changes(expansion), self._objective.prices, subset)
+                estimates = _Estimates(*(scale * (1 + change) for change in changes))
             self._latest = expansion, estimates
         return self._latest[1]
 
@@ -201,11 +203,19 @@ def _is_move(origin: _Expansion | None, subset: Subset) -> bool:
     return bool(before) and len({*subset} ^ {*before}) <= 2
 
 
+def _priced(changes: _Estimates, prices: Floats | None, subset: Subset) -> _Estimates:
+    if prices is None:
+        return changes
+    additions, removals, swaps = changes
+    saved = prices[list(subset)]
+    return _Estimates(additions + prices, removals - saved, swaps + prices - saved[:, None])
+
+
 def _changes(expansion: _Expansion) -> _Estimates:
     """Return the relative change in the loss of each move, with all the other members refitted."""
     solution, rows, diagonal, gradient = expansion
     members, coefficients = list(solution.subset), solution.coefficients
-    root = _inverse_root(rows[:, members])
+    root = inverse_root(rows[:, members])
     inside = root @ rows
     distance = diagonal - np.square(inside).sum(axis=0)
     distance[~(distance > _DEPENDENT * diagonal)] = np.nan
@@ -217,14 +227,3 @@ def _changes(expansion: _Expansion) -> _Estimates:
     shifted = coefficients[:, None] - weights * entering
     swaps = additions + shifted**2 / (slack[:, None] + weights**2 / distance)
     return _Estimates(additions, coefficients**2 / slack, swaps)
-
-
-def _inverse_root(curvature: Floats) -> Floats:
-    """Return the matrix R for which RᵀR is the inverse, or NaN if there is none."""
-    if not curvature.size:
-        return curvature
-    scale = 1 / np.sqrt(curvature.diagonal())
-    scaled = curvature * scale * scale[:, None] + 1e-13 * np.eye(len(scale))
-    factor, failed = lapack.dpotrf(scaled, lower=True)
-    root: Floats = lapack.dtrtri(factor, lower=True)[0] * scale
-    return np.full_like(root, np.nan) if failed else root

@@ -1,58 +1,126 @@
-"""The time and the workers that the searches may use, and the news of their progress."""
+"""The time and the workers that the contest may use, Ctrl-C, and the news of its progress."""
 
 from __future__ import annotations
 
 import math
+import signal
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Literal, TypeVar
 
 import attrs
+
+import subsetsearch as ss
+from narx.fitting.automatic.work import NO_TIME, CutShort, Task, Work
+from narx.support.silence import ignoring
 
 T = TypeVar("T")
 
 
 @attrs.define
 class Budget:
-    """What is left for one output."""
+    """Runs work until the deadline or Ctrl-C, and says in `stop` if either struck."""
 
-    deadline: float
-    max_terms: float
-    n_jobs: int | None
-    _tell: Callable[[str], object]
-    _output: str
+    _deadline: float
+    _parallel: Any  # of joblib
+    _show: Callable[[str], object]
     stop: Literal["budget", "interrupted"] | None = None
-
-    @property
-    def seconds(self) -> float | None:
-        """The time left, for a search. It gets its first evaluation whatever that is."""
-        left = 0.0 if self.stop else self.deadline - time.monotonic()
-        return None if left == math.inf else max(left, 1e-9)
 
     def tell(self, news: str) -> None:
         """Say what is being done."""
-        self._tell(f"{self._output!r}: {news}")
+        self._show(news)
 
-    def is_spent(self) -> bool:
-        """Return whether to stop, and note it if so."""
-        if not self.stop and time.monotonic() > self.deadline:
+    def run(self, work: Work[Any]) -> None:
+        """Do as much of some work as the time allows."""
+        try:
+            with suppress(CutShort):
+                if not self._has_struck():
+                    self._finished(work, is_needed=False)
+        except KeyboardInterrupt:
+            self.stop = "interrupted"
+
+    def insist(self, start: Callable[[], Work[T]]) -> T:
+        """Return the result of work that is needed. After a stop it is done in a hurry."""
+        try:
+            return self._finished(start(), is_needed=True)
+        except KeyboardInterrupt:
+            self.stop = "interrupted"
+            return self._finished(start(), is_needed=True)
+
+    def _finished(self, work: Work[T], *, is_needed: bool) -> T:
+        results: Any = None
+        try:
+            while True:
+                tasks = work.send(results)
+                results = self._done(tasks, is_needed) if tasks else []
+        except StopIteration as end:
+            found: T = end.value
+            return found
+
+    def _has_struck(self) -> bool:
+        if not self.stop and time.monotonic() > self._deadline:
             self.stop = "budget"
         return bool(self.stop)
 
-    def map(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> list[T]:
-        """Call a function with each tuple of arguments, on all workers."""
-        from joblib import Parallel, delayed
+    def _done(self, tasks: Sequence[Task[Any]], is_needed: bool) -> list[Any]:
+        from joblib import delayed
 
-        return list(Parallel(self.n_jobs)(delayed(function)(*task) for task in tasks))
+        def in_time() -> Iterator[Any]:  # joblib draws a task when a worker is about to be free
+            for task in tasks:
+                if not is_needed and self._has_struck():
+                    return
+                left = 0.0 if self.stop else self._deadline - time.monotonic()
+                yield delayed(_quietly)(task, None if left == math.inf else max(left, NO_TIME))
+
+        results = self._parallel(in_time())
+        if not is_needed:
+            self._has_struck()  # the last search may have been cut short
+        return [*results, *[None] * (len(tasks) - len(results))]
+
+
+def _quietly(task: Task[T], seconds: float | None) -> T:
+    with ss.one_thread(), ignoring(ss.SearchWarning):
+        return task(seconds)
 
 
 @contextmanager
-def progress_line(is_shown: bool) -> Iterator[Callable[[str], object]]:
-    """Yield a function that says what is being done, on standard error if asked to."""
-    if not is_shown:
-        yield lambda _: None
-        return
+def budget_of(deadline: float, n_jobs: int | None, progress: bool) -> Iterator[Budget]:
+    """Yield a budget, with its workers at hand."""
+    from joblib import Parallel
+
+    with ExitStack() as stack:
+        parallel = stack.enter_context(Parallel(n_jobs, batch_size=1, pre_dispatch="n_jobs"))
+        show = stack.enter_context(_progress_line()) if progress else lambda _: None
+        budget = Budget(deadline, parallel, show)
+        stack.enter_context(_noting_ctrl_c(budget))
+        stack.enter_context(ss.one_thread())
+        yield budget
+
+
+@contextmanager
+def _noting_ctrl_c(budget: Budget) -> Iterator[None]:
+    """Stop the budget on Ctrl-C, even where a search or a user's rival swallows the interrupt."""
+    before = signal.getsignal(signal.SIGINT)
+
+    def handle(*arguments: Any) -> None:
+        try:
+            before(*arguments)  # type: ignore[misc, operator]
+        except KeyboardInterrupt:
+            budget.stop = "interrupted"
+            raise
+
+    with ExitStack() as stack:
+        if callable(before):
+            with suppress(ValueError):  # only the main thread may, and no other is interrupted
+                signal.signal(signal.SIGINT, handle)
+                stack.callback(signal.signal, signal.SIGINT, before)
+        yield
+
+
+@contextmanager
+def _progress_line() -> Iterator[Callable[[str], object]]:
+    """Yield a function that says what is being done, on standard error."""
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 

@@ -5,30 +5,29 @@ from __future__ import annotations
 import math
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 
-import attrs
-
 import subsetsearch as ss
-from narx.fit import Choice, Fit
-from narx.fitting.automatic import _answers, _outputs
-from narx.fitting.automatic._answers import Answer, Equation
-from narx.fitting.automatic._budget import Budget, progress_line
-from narx.fitting.automatic._exact import Polynomial
-from narx.fitting.automatic._gaps import with_slow_inputs_filled
-from narx.fitting.automatic._outputs import Outcome
-from narx.fitting.automatic._stretches import Plan
-from narx.fitting.automatic._units import Units
+from narx.fit import Fit
+from narx.fitting.automatic import _check, _outcome
+from narx.fitting.automatic._budget import Budget, budget_of
+from narx.fitting.automatic.contenders import identified
+from narx.fitting.automatic.contenders.coupled import coupled
+from narx.fitting.automatic.contenders.growth import Growth
+from narx.fitting.automatic.contenders.rivals import Function, Rival, rivals_of
+from narx.fitting.automatic.contest import Contest
+from narx.fitting.automatic.judge import Judge
+from narx.fitting.automatic.planning.gaps import with_slow_inputs_filled
+from narx.fitting.automatic.planning.plan import Plan
+from narx.fitting.automatic.request import Request, Signs
+from narx.fitting.automatic.work import together
 from narx.fitting.conclusion import blank_model
-from narx.fitting.diagnosis import instability
+from narx.fitting.regression import Forced
 from narx.fitting.vetting import screened
-from narx.model import Model
 from narx.signals import Data, gather, period_of
-from narx.support.arguments import check_count, check_seconds
+from narx.support.arguments import check_seconds
 from narx.support.errors import DataWarning, about
-
-_NO_BETTER = 0.95  # of a constant's RMSE
 
 
 def auto(
@@ -41,13 +40,18 @@ def auto(
     sampling_period: float | None = None,
     progress: bool = False,
     n_jobs: int | None = None,
+    forced: Forced = (),
+    factors: Iterable[str] = (),
+    signs: Signs | None = None,
+    rivals: Iterable[Function] = (),
 ) -> Fit:
     """Find a small model that simulates well, and say how far to trust it.
 
     Linear models, models grown on their free-run error and a sparse polynomial compete on
-    stretches that were left out of their fit. The simpler wins unless it is clearly beaten. On a
-    bounded input the winner's output is bounded, unless the fit says that the plant integrates or
-    is unstable. Isolated bad samples are taken as gaps.
+    stretches that were left out of their fit. They allow for disturbances and for feedback, and
+    the simpler wins unless it is clearly beaten. On a bounded input the winner's output is bounded,
+    unless the fit says that the plant integrates or is unstable. Isolated bad samples are taken as
+    gaps.
 
     Parameters
     ----------
@@ -66,7 +70,18 @@ def auto(
     progress : bool, default False
         Say what is being done, on standard error.
     n_jobs : int, optional
-        joblib workers, of which three can be kept busy.
+        joblib workers. Outputs, folds and kinds of model are tasks of their own.
+    forced : iterable of str or Term, or dict of those by output, optional
+        Terms that the model must hold.
+    factors : iterable of str, optional
+        Further factors for nonlinear terms, such as ``"sqrt(level(k-1))"``. The bare name of a
+        function applies it to the latest samples of every signal.
+    signs : dict of str to int, optional
+        For an input, 1 or -1: the sign that its steady gain must not go against. With several
+        outputs it holds for all, or else give ``{output: {input: sign}}``.
+    rivals : iterable of callable, optional
+        Functions ``f(u, y)`` that return a `Model` or a `Fit`. Each is called on every fold's
+        data, in the form in which `auto` got them and with NaN for gaps, and judged like the rest.
 
     Returns
     -------
@@ -76,7 +91,9 @@ def auto(
     Warns
     -----
     DataWarning
-        If nothing beats a constant, an input is constant, a sensor is frozen, or samples look bad.
+        If nothing beats a constant, or the record cannot fix the model: under feedback with a fixed
+        set point, with inputs that move together, or with a few sines. Also if an input is
+        constant, a sensor is frozen, or samples look bad.
     DivergenceWarning
         If the plant is unstable.
 
@@ -92,8 +109,7 @@ def auto(
     "There is a dead time: 'u' first acts 12 samples later."
     """
     check_seconds(max_seconds)
-    end = time.monotonic() + (max_seconds or math.inf)
-    most = math.inf if max_terms is None else check_count("max_terms", max_terms, 1)
+    deadline = time.monotonic() + (max_seconds or math.inf)
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(
             about("n_jobs", f"must be a number of workers, or -1 for all, not {n_jobs!r}.")
@@ -103,82 +119,30 @@ def auto(
     signals, filled = with_slow_inputs_filled(signals)
     for note in filled:
         warnings.warn(note, DataWarning, stacklevel=2)
-    plan = Plan.of(signals, max_lag)
+    request = Request.of(signals, max_terms, forced, factors, signs)
+    plan = Plan.of(signals, max_lag, request)
     blank = blank_model(signals, sampling_period)
-    units = Units.of(plan.measured)
+    own = rivals_of(rivals, u, y, signals)
 
-    outcomes, stop = {}, None
-    with progress_line(progress) as tell, ss.one_thread():
-        for i, name in enumerate(signals.outputs):
-            now = time.monotonic()
-            share = (end - now) / (len(signals.outputs) - i)
-            budget = Budget(now + share, most, n_jobs, tell, name, stop)
-            outcomes[name] = _outputs.contest(plan, units, name, budget)
-            stop = budget.stop if budget.stop == "interrupted" else None
-        tell("looking for an exact polynomial")
-        is_in_time = not stop and time.monotonic() < end
-        exact = _outputs.challenge(plan, outcomes, most) if is_in_time else None
-
-    answers = {name: outcome.answer for name, outcome in outcomes.items()}
-    if exact:
-        answers = {n: _outputs.of_polynomial(exact, outcomes[n], units, n) for n in outcomes}
-    on_data = *_on_steps(plan), *map(str, notes), *filled
-    for name, answer in answers.items():
-        doubts = list(_doubts(name, answer, outcomes[name].is_unstable))
-        for doubt in doubts:
-            warnings.warn(doubt, stacklevel=2)
-        found = _answers.structure(answer, signals.inputs)
-        findings = (*map(str, doubts), *answer.findings, *found, *on_data)
-        answers[name] = attrs.evolve(answer, findings=findings)
-    saturation = {name: each.saturation for name, each in answers.items() if each.saturation}
-    blank = attrs.evolve(blank, saturation=saturation)
-    model = _with_equations(blank, {name: each.equation for name, each in answers.items()}, plan)
-    choices = {name: _choice(model, name, answer, plan) for name, answer in answers.items()}
-    is_refined, note = _refinement(exact, outcomes)
-    return Fit(model=model, choices=choices, refined=is_refined, refinement=note, signals=signals)
+    with budget_of(deadline, n_jobs, progress) as budget:
+        contest = Contest(plan, request, Judge.of(plan), budget.tell)
+        _compete(contest, budget, own)
+        winners = budget.insist(lambda: _check.winners(contest))
+        fit, doubts = _outcome.of(contest, winners, blank, signals, budget.stop, [*notes, *filled])
+    if budget.stop == "interrupted":
+        doubts.append(ss.SearchWarning("Interrupted: the result is the best so far."))
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return fit
 
 
-def _doubts(output: str, answer: Answer, is_unstable: bool) -> Iterator[Warning]:
-    if is_unstable:
-        yield instability(output)
-    elif answer.held_back["model"] >= _NO_BETTER * answer.held_back["constant"]:
-        yield DataWarning(
-            f"No model simulates {output!r} better than a constant does. It may be driven by noise "
-            "or chaos, by a signal that is not among the inputs, or at a lag beyond the longest."
-        )
-
-
-def _on_steps(plan: Plan) -> Iterator[str]:
-    if plan.is_step_test:
-        yield "A step test cannot show a nonlinearity, nor how the model does on another input."
-    if plan.begins_at_rest:
-        yield "The plant is taken to be at rest before the step."
-
-
-def _with_equations(base: Model, equations: Mapping[str, Equation], plan: Plan) -> Model:
-    """Return the model with other equations, and with the bounds that they need."""
-    model = base.with_equations(equations)
-    bounds = plan.bounds.read_by(model.terms)
-    return attrs.evolve(model, bounds=bounds.levels, change_bounds=bounds.changes)
-
-
-def _choice(model: Model, output: str, answer: Answer, plan: Plan) -> Choice:
-    models = {k: _with_equations(model, {output: each}, plan) for k, each in answer.others.items()}
-    return Choice(
-        size=len(answer.equation),
-        reason=answer.reason,
-        scores=answer.scores,
-        candidates=answer.candidates,
-        search=answer.search,
-        models=models | {len(answer.equation): model},
-        held_back=answer.held_back,
-        findings=answer.findings,
-    )
-
-
-def _refinement(exact: Polynomial | None, outcomes: Mapping[str, Outcome]) -> tuple[bool, str]:
-    if exact:
-        return exact.final.is_refined, exact.final.note
-    if any(outcome.is_tuned for outcome in outcomes.values()):
-        return True, "Coefficients: tuned on the free run."
-    return False, "Coefficients: one-step least squares."
+def _compete(contest: Contest, budget: Budget, rivals: Sequence[Rival]) -> None:
+    """Run the contenders, the quick ones first, so that a stop leaves each output a fair model."""
+    outputs = contest.plan.measured.outputs
+    growths = [Growth(contest, name) for name in outputs]
+    budget.insist(lambda: together(each.least_squares() for each in growths))
+    budget.run(together(each.tune() for each in growths))
+    budget.run(together(identified.unstable(contest, name) for name in outputs))
+    budget.run(together(rival(contest) for rival in rivals))
+    budget.run(together(each.spread() for each in growths))
+    budget.run(together([identified.exact(contest), coupled(contest)]))

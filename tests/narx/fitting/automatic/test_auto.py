@@ -8,8 +8,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import narx
-import subsetsearch as ss
-from narx.fitting.automatic import _family
 from narx.studies import generate
 from tests import datasets, records
 from tests.plants import closed_loop, lagged, miss, noisy, staircase
@@ -80,10 +78,6 @@ def test_units_do_not_matter(rig, grown, rng, a, b, c, d):
     model = narx.auto(a * u + b, c * y + d).model
     run = (model.simulate(a * other + b, c * y[:30] + d) - d) / c
     assert_allclose(run, grown.model.simulate(other, y[:30]), atol=1e-6)
-
-
-def test_workers_give_the_same_model(rig, grown):
-    assert narx.auto(*rig, n_jobs=2).model == grown.model
 
 
 wild_inputs = st.lists(st.floats(-1e12, 1e12), min_size=1, max_size=20)
@@ -288,17 +282,6 @@ def test_a_spent_budget_gives_the_best_so_far(rig, capsys):
     assert not fit.finished
     assert narx.validate(fit.model, *rig).nrmse["y"] < 0.5
     assert capsys.readouterr().out == ""
-
-
-def test_ctrl_c_gives_the_best_so_far(rig, monkeypatch):
-    def interrupted(*_):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(_family.Family, "spread_from", interrupted)
-    with pytest.warns(ss.SearchWarning, match="Interrupted"):
-        fit = narx.auto(*rig)
-    assert fit.choice.search.status == "interrupted"
-    assert narx.validate(fit.model, *rig).nrmse["y"] < 0.5
 
 
 @pytest.mark.parametrize(

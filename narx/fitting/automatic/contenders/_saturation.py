@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from narx.fitting.automatic.joining import far_ends
 from narx.signals import Floats
 
 Stops = tuple[bool, bool]  # whether the plant itself ends at its lowest and its highest output
 
 NO_STOPS = (False, False)
-_ROOM = 0.5  # of the measured range, on a side where the plant has no stop
 _AT_END = 0.01  # of the range
 _NEAR_END = 0.04
 _PILE = 1.5  # a smooth turn spends as long at its end as near it, and a stop longer
@@ -29,8 +29,8 @@ def suspected_stops(output: Floats) -> Stops:
     return piles_up(known - known.min()), piles_up(known.max() - known)
 
 
-def ends(output: Floats, stops: Stops = NO_STOPS) -> tuple[float, float]:
+def ends(output: Floats, stops: Stops) -> tuple[float, float]:
     """Return where a model saturates: at the plant's stops, or else well beyond what was seen."""
     low, high = float(np.nanmin(output)), float(np.nanmax(output))
-    room = _ROOM * (high - low)
-    return low if stops[0] else low - room, high if stops[1] else high + room
+    far_low, far_high = far_ends(low, high)
+    return low if stops[0] else far_low, high if stops[1] else far_high

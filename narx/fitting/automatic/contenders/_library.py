@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations_with_replacement, product
 
@@ -10,12 +10,11 @@ import attrs
 import numpy as np
 
 from narx.candidates import Candidates
-from narx.fitting.automatic._saturation import NO_STOPS, Stops
-from narx.signals import Signals
+from narx.fitting.automatic.contenders._saturation import NO_STOPS, Stops
+from narx.signals import Floats, Signals
 from narx.terms import HINGES, Factor, Term
 
-CONSTANT = 0  # where each list of candidates has that term
-LAST_OUTPUT = 1
+LAST_OUTPUT = 1  # where each list of candidates has that term, after the constant
 
 _ORDERS = (1, 2, 3, 5, 8, 12, 20, 30)
 _MOST_ARX_TERMS = 130
@@ -26,6 +25,8 @@ _MOST_IN_CUBES = 9  # factors, of which all products of that degree are offered
 _MOST_IN_SQUARES = 18
 _MOST_NONLINEAR = 2000
 _N_KNOTS = 7
+_NEAR = 5  # lags
+_PRICE = 0.02  # for each factor of e beyond that
 _EDGE = 0.02  # of the range: a hinge nearer an end fits a sliver, and is steep beyond it
 
 
@@ -41,40 +42,73 @@ class Library:
     max_lag: int
     spacing: int  # of the output's samples
     dead_times: Mapping[str, int]
+    late: Collection[str]  # the inputs that cannot act within a sample
+    forced_terms: tuple[Term, ...] = ()
+    factors: tuple[Factor, ...] = ()  # further ones, for nonlinear terms
     integrates: bool = False
     stops: Stops = NO_STOPS
 
     @cached_property
     def linear(self) -> Candidates:
-        """The constant and the lagged signals."""
+        """The constant, the lagged signals and any forced terms."""
         last = Factor(self._output, self.spacing)
         factors = [last, *self._outputs(range(1, self.max_lag + 1))]
-        factors += [Factor(*each) for each in product(self.signals.inputs, range(self.max_lag + 1))]
-        return Candidates.of([Term(), *(Term((factor,)) for factor in dict.fromkeys(factors))])
+        for name in self.signals.inputs:
+            factors += [
+                Factor(name, lag) for lag in range(int(name in self.late), self.max_lag + 1)
+            ]
+        terms = [Term(), *(Term((factor,)) for factor in factors), *self.forced_terms]
+        return Candidates.of([*dict.fromkeys(terms)])
+
+    @cached_property
+    def forced(self) -> tuple[int, ...]:
+        """Where the terms are that every model holds."""
+        places = {0, LAST_OUTPUT} if self.integrates else {0}
+        return tuple(sorted(places.union(map(self.linear.index, self.forced_terms))))
+
+    @property
+    def nearest(self) -> list[Factor]:
+        """The latest samples of each signal."""
+        return self._nearest(_MOST_IN_CUBES, 2)
 
     @cached_property
     def everything(self) -> Candidates:
         """The linear terms, in the same places, and then products and hinges."""
         nonlinear = [
+            *zip(self.factors),
+            *product(
+                self.factors, [*self._nearest(_MOST_IN_CUBES, 1), *self.factors[:_MOST_IN_CUBES]]
+            ),
             *((factor,) * power for factor in self._nearest(0, 1) for power in (2, 3)),
             *combinations_with_replacement(self._nearest(_MOST_IN_SQUARES), 2),
             *combinations_with_replacement(self._nearest(_MOST_IN_CUBES), 3),
             *sorted(self._hinged(), key=len),
         ]
-        terms = [*dict.fromkeys(map(Term, nonlinear))][:_MOST_NONLINEAR]
-        return Candidates.of([*self.linear, *terms])
+        terms = [*dict.fromkeys([*self.linear, *map(Term, nonlinear)])]
+        return Candidates.of(terms[: len(self.linear) + _MOST_NONLINEAR])
+
+    def prices(self, terms: Candidates) -> Floats:
+        """Return what each term must gain for reaching far back, beyond any dead time.
+
+        A lone term at a long lag often fits as well as the slow pole that it stands in for.
+        """
+        reaches = [
+            f.lag / self.spacing if f.signal == self._output else f.lag - self.dead_times[f.signal]
+            for f in terms.factors
+        ]
+        farthest = np.append(reaches, 0)[terms.table].max(axis=1)
+        return np.asarray(_PRICE * np.log(np.maximum(farthest / _NEAR, 1)))
 
     def arx_models(self, n_samples: int) -> list[tuple[int, ...]]:
         """Return nested linear models of rising order, each with all lags about the dead times."""
-        factors = [term.factors[0] for term in self.linear[1:]]
-        found: list[tuple[int, ...]] = []
+        factors = {i: t.factors[0] for i, t in enumerate(self.linear) if i not in self.forced}
+        most, found = min(_MOST_ARX_TERMS, n_samples // _SAMPLES_PER_ARX_TERM), {}
         for order in _ORDERS:
             reach = order * self.spacing
-            near = [i for i, factor in enumerate(factors, 1) if self._is_within(factor, reach)]
-            most = min(_MOST_ARX_TERMS, n_samples // _SAMPLES_PER_ARX_TERM)
+            near = [i for i, factor in factors.items() if self._is_within(factor, reach)]
             if reach <= self.max_lag and len(near) <= most:
-                found.append((CONSTANT, *near))
-        return found or [(CONSTANT, LAST_OUTPUT)]
+                found[len(near)] = tuple(sorted([*self.forced, *near]))
+        return [*found.values()] or [tuple(sorted({*self.forced, LAST_OUTPUT}))]
 
     @property
     def _output(self) -> str:
@@ -98,8 +132,10 @@ class Library:
 
     def _inputs(self, steps: Sequence[int]) -> list[Factor]:
         pairs = product(self.dead_times.items(), steps)
-        factors = (Factor(name, dead + step) for (name, dead), step in pairs)
-        return [factor for factor in factors if factor.lag <= self.max_lag]
+        factors = (
+            Factor(name, max(dead + step, int(name in self.late))) for (name, dead), step in pairs
+        )
+        return [factor for factor in dict.fromkeys(factors) if factor.lag <= self.max_lag]
 
     def _nearest(self, most: int, fewest_steps: int = 0) -> list[Factor]:
         """Return equally many lags of each signal: as many as stay within `most` factors."""

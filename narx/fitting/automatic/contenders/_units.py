@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Self
 
 import attrs
 import numpy as np
 
-from narx.signals import Floats, Signals
+from narx.fitting.automatic.judge import spread_of
+from narx.signals import Signals
 from narx.terms import Factor, Term
 
 _GRID = 2.0**-24
@@ -23,26 +24,52 @@ class Units:
 
     centres: dict[str, float]
     scales: dict[str, float]
+    _grids: dict[str, float]
+    _named: dict[Factor, Factor] = attrs.field(
+        factory=dict
+    )  # the caller's factors, by what they became
 
     @classmethod
-    def of(cls, signals: Signals) -> Self:
-        """Give each signal a mean of 0, a variance of 1, and a first clear departure upwards."""
-        centres, scales = {}, {}
+    def of(cls, signals: Signals, unscaled: Collection[str]) -> Self:
+        """Give each signal a mean of 0, a variance of 1, and a first clear departure upwards.
+
+        Some are only centred, for a function of them means something else in other units.
+        """
+        centres, scales, grids = {}, {}, {}
         for name, column in zip(signals.names, signals.values.T, strict=True):
-            known = column[~np.isnan(column)]
-            size = float(np.abs(known).max())  # so that no square overflows
+            known, spread = column[~np.isnan(column)], spread_of(column)
+            size = float(np.abs(known).max())  # so that no sum overflows
             centres[name] = float(np.mean(known / size)) * size
-            spread = float(np.std(known / size)) * size
             departures = known - centres[name]
             first = departures[np.argmax(np.abs(departures) > _CLEAR * spread)]
-            scales[name] = math.copysign(1 / spread, first)
-        return cls(centres, scales)
+            scales[name] = 1.0 if name in unscaled else math.copysign(1 / spread, first)
+            grids[name] = _GRID * spread if name in unscaled else _GRID
+        return cls(centres, scales, grids)
 
     def removed(self, signals: Signals) -> Signals:
         """Return the signals without units."""
         centres = [self.centres[name] for name in signals.names]
         scales = [self.scales[name] for name in signals.names]
         return attrs.evolve(signals, values=(signals.values - centres) * scales)
+
+    def snapped(self, signals: Signals) -> Signals:
+        """Round signals without units to seven digits.
+
+        Other units then give the very same numbers, and so no tie in a search falls another way.
+        """
+        grids = [self._grids[name] for name in signals.names]
+        return attrs.evolve(signals, values=np.round(signals.values / grids) * grids)
+
+    def adopted(self, factors: Iterable[Factor]) -> list[Factor]:
+        """Return factors of unscaled signals as they read centred ones, and note the way back."""
+        found = []
+        for factor in factors:
+            centre = self.centres[factor.signal] - (
+                self.centres[factor.minus[0]] if factor.minus else 0
+            )
+            found.append(attrs.evolve(factor, offset=factor.offset - centre))
+            self._named[found[-1]] = factor
+        return found
 
     def restored(self, output: str, equation: Mapping[Term, float]) -> dict[Term, float]:
         """Return an equation in the signals' own units. The constant takes up the linear terms'."""
@@ -52,7 +79,7 @@ class Units:
             coefficient *= scale / self.scales[output]
             own = self.term(term)
             found[own] = found.get(own, 0.0) + coefficient
-            if term.is_linear and term.degree and not term.factors[0].minus:
+            if is_bare(term):
                 found[Term()] -= coefficient * self.centres[term.factors[0].signal]
         return found
 
@@ -62,18 +89,17 @@ class Units:
 
     def term(self, term: Term) -> Term:
         """Return the term that reads the signals in their own units."""
-        return term if term.is_linear else Term(tuple(map(self._factor, term.factors)))
+        return term if is_bare(term) else Term(tuple(map(self._factor, term.factors)))
 
     def _factor(self, factor: Factor) -> Factor:
+        if factor in self._named:
+            return self._named[factor]
         scale = self.scales[factor.signal]
         offset = factor.offset / scale if factor.minus else self.level(factor.signal, factor.offset)
         function = _MIRRORED.get(factor.function, "") if scale < 0 else factor.function
-        return attrs.evolve(factor, function=function, offset=offset)
+        return attrs.evolve(factor, function=function, offset=offset + 0.0)
 
 
-def snapped(values: Floats) -> Floats:
-    """Round values without units to seven digits.
-
-    Other units then give the very same numbers, and so no tie in a search falls another way.
-    """
-    return np.round(values / _GRID) * _GRID
+def is_bare(term: Term) -> bool:
+    """Return whether a term is one sample as it is."""
+    return term.degree == 1 and term.factors[0] == Factor(*term.factors[0].samples[0])

@@ -1,0 +1,130 @@
+"""The last check, which is of the very model that is returned."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from narx.fitting.automatic.contest import Contest, Entry, Final
+from narx.fitting.automatic.joining import growth
+from narx.fitting.automatic.judge import HeldBack
+from narx.fitting.automatic.planning.folds import only
+from narx.fitting.automatic.work import Work, together
+from narx.model import Model, running
+from narx.signals import Floats, Signals
+from narx.support.errors import Argument, DataError, Message
+
+_MOST_RISE = 2.0  # of the squared error, from the worst fold to the whole record
+_N_LEVELS = 9
+_LONGEST_SETTLING = 20_000  # samples
+_WIGGLE = 0.01  # of an output's range, by which it may go against a sign between two levels
+
+
+def winners(contest: Contest) -> Work[dict[Entry, Final]]:
+    """Fit the leaders on all the data. A kind whose model then fails makes way for the next."""
+    left: list[Entry] = contest.entries
+    finals: dict[Entry, Final] = {}
+    while lineup := contest.leaders(left):
+        contest.tell("tuning the winner on all the data")
+        new = [entry for entry in lineup if entry not in finals]
+        for entry, final in zip(new, (yield from together(e.finish() for e in new)), strict=True):
+            model = _without_traps(_without_zeros(final.model, contest), contest.plan.filled)
+            finals[entry] = attrs.evolve(final, model=model)
+        failed = {(e.name, e.outputs) for e in new if not _passes(contest, e, finals[e].model)}
+        if not failed:
+            return {entry: finals[entry] for entry in lineup}
+        left = [entry for entry in left if (entry.name, entry.outputs) not in failed]
+    raise DataError(
+        Message(
+            "No stable model was found that meets ",
+            Argument("forced"),
+            " and ",
+            Argument("signs"),
+            ". Ask for less, or allow more time or terms.",
+        )
+    )
+
+
+def _passes(contest: Contest, entry: Entry, model: Model) -> bool:
+    request, equations = contest.request, model.equations
+    return (
+        all({*request.forced[name]} <= {*equations[name]} for name in equations)
+        and max(map(len, equations.values())) <= request.max_terms
+        and (not entry.is_bounded or growth(model) < 1)
+        and _holds_signs(model, contest.plan.filled, request.signs)
+        and (model.max_lag == 0 or _holds_up(contest, entry, model))
+    )
+
+
+def _holds_up(contest: Contest, entry: Entry, model: Model) -> bool:
+    """Return whether the model follows the whole record about as well as it did a part.
+
+    A fold is shorter, and can hide a run that slowly wanders off.
+    """
+    errors = HeldBack.of_all(contest.plan).trial(model, entry.horizon).errors
+    worst = np.fmax.reduce([trial.errors for trial in entry.trials])
+    rise = np.log(errors + 1e-10) - np.log(worst + 1e-10)
+    return not (contest.judge.weighed(rise) > np.log(_MOST_RISE)).any()
+
+
+def _holds_signs(model: Model, signals: Signals, signs: Mapping[str, Mapping[str, int]]) -> bool:
+    for i, output in enumerate(model.outputs):
+        for name in model.inputs:
+            if sign := signs[output].get(name):
+                ends = sign * _settled(model, signals, name)[:, i] / np.ptp(model.ranges[output])
+                if ends[-1] < ends[0] - 1e-6 or (np.diff(ends) < -_WIGGLE).any():
+                    return False
+    return True
+
+
+def _settled(model: Model, signals: Signals, name: str) -> Floats:
+    """Return where the outputs end at rising levels of one input, with the others in the middle."""
+    signals = only(signals, model.outputs, model.inputs)
+    n = min(4 * len(signals.values), _LONGEST_SETTLING)
+    values = np.tile(np.nanmedian(signals.values, axis=0), (n, 1))
+    found = []
+    low, high = model.ranges[name]
+    for level in np.linspace(low, high, _N_LEVELS):
+        values[:, signals.names.index(name)] = level
+        still = attrs.evolve(signals, values=values, spans=(slice(0, n),), n_measured=(n,))
+        run = running.free_run(model, still, still.rows(model.max_lag))
+        found.append(run.outputs[n // 2 :].mean(axis=0))
+    return np.array(found)
+
+
+def _without_zeros(model: Model, contest: Contest) -> Model:
+    equations = {
+        name: {t: c for t, c in equation.items() if c or t in contest.request.forced[name]}
+        or equation
+        for name, equation in model.equations.items()
+    }
+    return model if equations == model.equations else model.with_equations(equations)
+
+
+def _without_traps(model: Model, signals: Signals) -> Model:
+    """Draw an end of a saturation in to the data, if a run that starts there stays outside them.
+
+    Beyond its data a nonlinear model may have a steady state that the plant has not, and one
+    unusual input would then spoil all the rest of a run.
+    """
+    signals = only(signals, model.outputs, model.inputs)
+    rows = signals.rows(model.max_lag)
+
+    def is_trap(output: str, end: float) -> bool:
+        i, (low, high) = model.outputs.index(output), model.ranges[output]
+        values = signals.values.copy()
+        values[~np.isnan(values[:, i]), i] = end
+        run = running.free_run(model, attrs.evolve(signals, values=values), rows).outputs[rows, i]
+        return bool(np.mean((run < low) | (run > high)) > 0.5)
+
+    saturation = {
+        name: [
+            near if is_trap(name, end) else end
+            for end, near in zip(ends, model.ranges[name], strict=True)
+        ]
+        for name, ends in model.saturation.items()
+        if name in model.outputs
+    }
+    return attrs.evolve(model, saturation={**model.saturation, **saturation})

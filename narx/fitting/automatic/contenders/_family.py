@@ -1,0 +1,202 @@
+"""A family of models: a search in each fold, and an entry for each size that all reach."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import attrs
+
+import subsetsearch as ss
+from narx.fitting.automatic.contenders._finishing import finished
+from narx.fitting.automatic.contenders._kind import Kind
+from narx.fitting.automatic.contenders._record import Stretch
+from narx.fitting.automatic.contest import Account, Contest, Entry, Final
+from narx.fitting.automatic.judge import HeldBack, Trial
+from narx.fitting.automatic.work import Work, each
+from narx.fitting.descent import Objective, Solution
+from narx.fitting.linearized import LinearizedSimulationError
+
+_STRIDE = 5  # sizes in one stage
+_FIRST_STRIDE = 8  # the first few nonlinear terms often pay only together
+_MOST_FLOATING = 40  # terms, beyond which swaps cost much and gain little
+_SAMPLES_PER_TERM = 4
+_MOVES_PER_SIZE = 15  # a float that needs more is creeping along a valley
+_MOST_GROWTH = 80  # terms beyond the start
+
+
+@attrs.frozen
+class _Visit:
+    """The strategy that takes given subsets in turn."""
+
+    subsets: Sequence[tuple[int, ...]]
+
+    def run(self, search: ss.Search) -> None:
+        for subset in self.subsets:
+            search.visit(search.locate(subset), "start")
+
+
+class _Stage(NamedTuple):
+    """What one search of one fold found."""
+
+    result: ss.Result
+    solutions: dict[int, Solution]  # by size
+    trials: dict[int, Trial]
+
+
+def _prepared(kind: Kind, stretch: Stretch, _: float | None) -> Objective:
+    objective = kind.objective(stretch, kind.terms, kind.library.forced)
+    objective.gram  # noqa: B018  (computed once, by a worker)
+    return objective
+
+
+def _searched(
+    kind: Kind,
+    objective: Objective,
+    fold: HeldBack,
+    strategy: ss.Strategy,
+    sizes: Sequence[int],
+    start: Solution | None,
+    seconds: float | None,
+) -> _Stage:
+    """Search, from a start if there is one, and try the best model of each size."""
+    known = [start] if start else []
+    if isinstance(strategy, _Visit) and not kind.is_tuned:
+        known, seconds = [objective.least_squares(subset) for subset in strategy.subsets], None
+    criterion = LinearizedSimulationError(objective.regression)
+    criterion.resume(objective, known)
+    moves = itertools.count()
+    result = ss.search(
+        criterion,
+        strategy,
+        sizes,
+        forced=objective.regression.forced,
+        initial=start.subset if start else None,
+        max_seconds=seconds,
+        n_jobs=1,
+        callback=lambda _: next(moves) >= _MOVES_PER_SIZE * len(sizes),
+        warn_exhausted=False,
+    )
+    solutions = {size: criterion.solution(best.subset) for size, best in result.path.items()}
+    trials = {
+        size: fold.trial(kind.model(solution), kind.record.plan.horizon)
+        for size, solution in solutions.items()
+    }
+    return _Stage(result, solutions, trials)
+
+
+class Family:
+    """The models of one kind. Every fold finds its own, and is judged on data that it never saw."""
+
+    def __init__(self, contest: Contest, kind: Kind) -> None:
+        self.kind = kind
+        self.entries: dict[int, Entry] = {}  # by size
+        self._contest = contest
+        self._stages: list[list[_Stage]] = [[] for _ in contest.judge.folds]
+
+    def score(self, size: int) -> float:
+        """Return the judge's score of a size."""
+        return self._contest.score(self.entries[size], self._contest.plan.horizon)
+
+    @property
+    def best_size(self) -> int:
+        """The size that the judge prefers; the smallest, if none is allowed or stable."""
+        allowed = [k for k in sorted(self.entries) if self._contest.allows(self.entries[k])]
+        return min(allowed or [min(self.entries)], key=self.score)
+
+    def solutions(self, size: int) -> list[Solution]:
+        """Return each fold's best model of a size."""
+        return [self._latest(stages, size).solutions[size] for stages in self._stages]
+
+    def visit(self, subsets: Sequence[tuple[int, ...]]) -> Work[None]:
+        """Fit the given subsets, each of a size of its own."""
+        self._tell("")
+        objectives = yield from self._objectives()
+        sizes = [len(subset) for subset in subsets]
+        yield from self._search(objectives, _Visit(subsets), sizes, [None] * len(objectives))
+
+    def spread_from(self, other: Family, size: int) -> Work[None]:
+        """Float away from another family's models of a size, for as long as that pays."""
+        objectives = yield from self._objectives()
+        yield from self._search(objectives, ss.SFS(), [size], other.solutions(size))
+        most = self._contest.request.max_terms
+        room = min(each.regression.n_samples for each in objectives) // _SAMPLES_PER_TERM
+        largest = int(min(size + _MOST_GROWTH, len(self.kind.terms), room, most))
+        if not self.kind.has_products or size > most:
+            yield from self._spread(objectives, size, len(self.kind.library.forced))
+        if size < largest:
+            yield from self._spread(objectives, size, largest)
+
+    def _spread(self, objectives: Sequence[Objective], edge: int, end: int) -> Work[None]:
+        """Float towards an end in stages, until the best size lies well behind."""
+        stride = _FIRST_STRIDE if self.kind.has_products else _STRIDE
+        while edge != end and edge in self.entries:
+            goal = min(edge + stride, end) if end > edge else max(edge - stride, end)
+            self._tell(f" of {edge} to {goal} terms")
+            strategy = ss.OIF() if edge <= _MOST_FLOATING else ss.SFS()
+            sizes = range(min(edge, goal), max(edge, goal) + 1)
+            yield from self._search(objectives, strategy, sizes, self.solutions(edge))
+            edge, stride = goal, _STRIDE
+            if abs(self.best_size - edge) >= _STRIDE - 1:
+                return
+
+    def _tell(self, sizes: str) -> None:
+        self._contest.tell(f"{self.kind.name} models{sizes} for {self.kind.record.output!r}")
+
+    def _objectives(self) -> Work[list[Objective]]:
+        return each(partial(_prepared, self.kind, part) for part in self.kind.record.fitted)
+
+    def _search(
+        self,
+        objectives: Sequence[Objective],
+        strategy: ss.Strategy,
+        sizes: Sequence[int],
+        starts: Sequence[Solution | None],
+    ) -> Work[None]:
+        kind, contest = self.kind, self._contest
+        found = yield from each(
+            partial(_searched, kind, objective, fold, strategy, sizes, start)
+            for objective, fold, start in zip(objectives, contest.judge.folds, starts, strict=True)
+        )
+        for stages, stage in zip(self._stages, found, strict=True):
+            stages.append(stage)
+        for size in sizes:
+            if all(size in stage.solutions for stage in found):
+                self.entries[size] = Entry(
+                    kind.name,
+                    [stage.trials[size] for stage in found],
+                    partial(self._finish, [stage.solutions[size] for stage in found]),
+                    is_linear=kind.is_linear,
+                    handicap=contest.judge.handicap(
+                        is_linear=kind.is_linear, is_bounded=not kind.library.integrates
+                    ),
+                    horizon=contest.plan.horizon,
+                    is_bounded=not kind.library.integrates,
+                )
+                contest.enter(self.entries[size])
+
+    @staticmethod
+    def _latest(stages: Sequence[_Stage], size: int) -> _Stage:
+        return next(stage for stage in reversed(stages) if size in stage.solutions)
+
+    def _finish(self, found: Sequence[Solution]) -> Work[Final]:
+        kind, output = self.kind, self.kind.record.output
+        fold, model = yield from finished(kind, found)
+        stages = self._stages[fold]
+        sizes = sorted({size for stage in stages for size in stage.solutions})
+        latest = {size: self._latest(stages, size) for size in sizes}
+        path = {k: ss.Record(*latest[k].solutions[k][::2]) for k in sizes}
+        results = [stage.result for stage in stages]
+        search = attrs.evolve(
+            results[-1],
+            loss=found[fold].loss,
+            path=path,
+            trace=tuple(move for result in results for move in result.trace),
+            sizes=tuple(path),
+            n_evaluations=sum(result.n_evaluations for result in results),
+        )
+        others = {k: latest[k].trials[k].model.equations[output] for k in sizes}
+        account = Account(kind.terms_in_units, search, others)
+        return Final(model, {output: account}, kind.is_tuned, kind.refinement)

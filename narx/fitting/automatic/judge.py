@@ -1,0 +1,142 @@
+"""The one judge: held-back error, with a handicap for all that makes a model less simple."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+
+from narx.fitting.automatic.planning.folds import Fold, cut, only
+from narx.fitting.automatic.planning.plan import Plan
+from narx.fitting.whitening import Aim, Whitener
+from narx.model import Model, running
+from narx.signals import Floats, Mask, Signals, runs
+
+TENTH = 0.1  # the handicap that a cut of the squared error by a tenth makes up for
+_BOTH = Aim(plain=1.0, whitened=0.5)
+_UNDER_FEEDBACK = Aim(plain=0.0, whitened=3.0)
+_SHORT = 2000  # samples
+_MOST_HANDICAP = 0.5
+_EXACT = 1e-10  # errors below this share of the variance tie
+
+
+class Trial(NamedTuple):
+    """A model that never saw some data, and how it did there."""
+
+    model: Model
+    errors: Floats  # for each output: the plain and the whitened mean square, over its variance
+
+
+@attrs.frozen(eq=False)
+class HeldBack:
+    """What a fold holds back."""
+
+    _signals: Signals
+    _is_judged: dict[str, Mask]  # by output
+    _spreads: dict[str, float]
+    _spacings: dict[str, int]
+    _max_lag: int
+
+    @classmethod
+    def of(cls, plan: Plan, fold: Fold) -> Self:
+        """Cut it out of the record."""
+        signals, rows = cut(plan.filled, runs(fold.held_back))
+        columns = dict(zip(signals.outputs, plan.measured.measured.T, strict=True))
+        is_judged = {name: (fold.judged & ~np.isnan(y))[rows] for name, y in columns.items()}
+        spreads = {name: spread_of(y) for name, y in columns.items()}
+        return cls(signals, is_judged, spreads, plan.spacings, plan.max_lag)
+
+    @classmethod
+    def of_all(cls, plan: Plan) -> Self:
+        """Take the whole record."""
+        everything = np.ones(len(plan.filled.values), dtype=bool)
+        return cls.of(plan, Fold(everything, everything, everything, plan.max_lag))
+
+    def trial(self, model: Model, horizon: int | None) -> Trial:
+        """Run a model free, or else predict so many samples ahead."""
+        signals = only(self._signals, model.outputs, model.inputs)
+        rows = signals.rows(max(self._max_lag, model.max_lag) + (horizon or 1) - 1)
+        if horizon:
+            outputs = running.predict(model, signals, horizon).outputs
+        else:
+            outputs = running.free_run(model, signals, rows).outputs
+        missed = dict(zip(model.outputs, (outputs - signals.measured).T, strict=True))
+        return Trial(
+            model, np.array([self._squares(n, e, rows, horizon) for n, e in missed.items()])
+        )
+
+    def _squares(
+        self, output: str, errors: Floats, rows: Mask, horizon: int | None
+    ) -> tuple[float, float]:
+        scored = rows & self._is_judged[output]
+        if not scored.any():
+            return math.nan, math.nan
+        errors = np.where(scored, errors / self._spreads[output], 0.0)
+        if not np.abs(errors).max() < 1e100:
+            return math.inf, math.inf
+        plain = float(errors @ errors / scored.sum())
+        whitener = Whitener.of(rows, scored, self._spacings[output], self._max_lag)
+        if horizon or not whitener.has_enough:
+            return plain, plain
+        return plain, whitener.fit(errors)[0] / whitener.n_samples
+
+
+@attrs.frozen(eq=False)
+class Judge:
+    """Says how good the trials of a model are, in a score that is to be low."""
+
+    folds: Sequence[HeldBack]
+    _aim: Aim
+    _per_size: float
+    _luck: float  # what a richer kind of model may gain by chance
+
+    @classmethod
+    def of(cls, plan: Plan) -> Self:
+        """Return the judge of a plan. On a short record, luck alone can bring much."""
+        folds = [HeldBack.of(plan, fold) for fold in plan.folds.judged]
+        luck = min(TENTH * (1 + _SHORT / len(plan.filled.values)), _MOST_HANDICAP)
+        aim = _UNDER_FEEDBACK if plan.answering else _BOTH
+        return cls(folds, aim, plan.folds.per_size, luck)
+
+    def handicap(self, *, is_linear: bool, is_bounded: bool) -> float:
+        """Return what a model that is less plain than a stable linear one must make up for."""
+        return self._luck * ((not is_linear) + (not is_bounded))
+
+    def weighed(self, logarithms: Floats) -> Floats:
+        """Return one figure for each output, given those of its plain and its whitened error."""
+        weights = np.array(self._aim)
+        counts = weights > 0  # so that an infinite error without a weight is no NaN
+        return np.asarray(logarithms[:, counts] @ weights[counts])
+
+    def score(self, trials: Sequence[Trial], handicap: float) -> float:
+        """Return log error + per_size * log size + handicap, summed over the outputs."""
+        models = [trial.model for trial in trials]
+        sizes = np.mean([[*map(each.targets.count, each.outputs)] for each in models], axis=0)
+        errors = typical(trials)
+        if not np.isfinite(errors).all():
+            return math.inf
+        return float(
+            np.sum(self.weighed(np.log(errors)) + self._per_size * np.log(sizes) + handicap)
+        )
+
+
+def typical(trials: Sequence[Trial]) -> Floats:
+    """Return each output's plain squared error over all the folds, and its usual whitened one.
+
+    The first counts a fold that went badly in full. The second is a geometric mean, so that a fold
+    which fails every model alike, as by holding back the only overflow, does not drown the others.
+    """
+    errors = np.array([trial.errors for trial in trials]) + _EXACT
+    counts = np.maximum(np.sum(~np.isnan(errors[..., 0]), axis=0), 1)
+    plain = np.nansum(errors[..., 0], axis=0) / counts
+    whitened = np.exp(np.nansum(np.log(errors[..., 1]), axis=0) / counts)
+    return np.column_stack([np.maximum(plain, _EXACT), whitened])
+
+
+def spread_of(signal: Floats) -> float:
+    """Return the standard deviation of the known samples, without a square that overflows."""
+    size = float(np.nanmax(np.abs(signal)))
+    return float(np.nanstd(signal / size)) * size

@@ -1,0 +1,1 @@
+"""What is settled from the data alone, before any model competes."""

@@ -1,0 +1,109 @@
+"""Free-run errors with what their own past explains taken out.
+
+A slow disturbance makes large errors that follow one another. Their plain sum of squares then says
+more of the disturbance than of the plant, and under feedback it is biased. What is left after the
+filter of an autoregression is the error of Box and Jenkins, which has neither fault.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from narx.signals import Floats, Ints, Mask
+
+_ORDER = 3
+_SAMPLES_PER_TAP = 6
+_RIDGE = 1e-13  # of the errors' own sum of squares: they may be a pure sine, or a constant
+
+
+class Aim(NamedTuple):
+    """The powers of the plain and of the whitened squared error, whose product is to be small."""
+
+    plain: float = 1.0
+    whitened: float = 0.0
+
+
+PLAIN = Aim()
+
+
+@attrs.frozen(eq=False)
+class Whitener:
+    """The samples of a record whose errors can be whitened."""
+
+    is_whitened: Mask
+    spacing: int  # of the measured samples
+    _pasts: Ints  # for each tap of the filter, the rows that it reads
+
+    @classmethod
+    def of(cls, rows: Mask, scored: Mask, spacing: int, settling: int) -> Self:
+        """Take the scored samples with a scored past, where a run of `rows` has settled.
+
+        A run starts from measured outputs, and so with the disturbance in its state. The swing that
+        follows is no fault of the model, but would stand out once the disturbance is filtered away.
+        """
+        index = np.arange(len(rows))
+        is_whitened = scored & (index - np.maximum.accumulate(index * ~rows) > settling)
+        lags = spacing * np.arange(_ORDER + 1)
+        for lag in lags[1:]:
+            is_whitened[:lag] = False
+            is_whitened[lag:] &= scored[:-lag]
+        return cls(is_whitened, spacing, np.flatnonzero(is_whitened) - lags[:, None])
+
+    @property
+    def n_samples(self) -> int:
+        """How many errors are whitened."""
+        return int(self._pasts.shape[1])
+
+    @property
+    def has_enough(self) -> bool:
+        """Whether they are enough to fit a filter to."""
+        return self.n_samples >= _SAMPLES_PER_TAP * _ORDER
+
+    def fit(self, errors: Floats) -> tuple[float, Floats]:
+        """Return the sum of squares of one output's whitened errors, and the filter's taps."""
+        lagged = errors.take(self._pasts)
+        products = lagged @ lagged.T
+        ridge = (_RIDGE * products.trace() + 1e-300) * np.eye(_ORDER)
+        taps = np.append(1.0, -lapack.dposv(products[1:, 1:] + ridge, products[0, 1:])[1])
+        left = taps @ lagged
+        return float(left @ left), taps
+
+    def in_blocks(
+        self, taps: Floats, row: int
+    ) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
+        """Return what whitens the blocks of a Jacobian and its errors in turn, from a row on."""
+        of_slopes, of_errors = _Filter(taps, self.spacing), _Filter(taps, self.spacing)
+
+        def whiten(jacobian: Floats, errors: Floats) -> tuple[Floats, Floats]:
+            nonlocal row
+            whitened = of_slopes(jacobian)
+            whitened[~self.is_whitened[row : row + len(errors)]] = 0.0
+            row += len(errors)
+            return whitened, of_errors(errors[:, None])[:, 0]
+
+        return whiten
+
+
+class _Filter:
+    """A moving sum down the rows of a matrix that comes in blocks."""
+
+    def __init__(self, taps: Floats, spacing: int) -> None:
+        self._taps, self._spacing = taps, spacing
+        self._past: Floats | None = None
+
+    def __call__(self, block: Floats) -> Floats:
+        reach, (height, width) = _ORDER * self._spacing, block.shape
+        past = np.zeros((reach, width)) if self._past is None else self._past
+        rows = np.vstack([past, block])
+        self._past = rows[-reach:]
+        total = (self._taps[0] * block).ravel()
+        for i, tap in enumerate(self._taps[1:].tolist(), 1):
+            start = reach - i * self._spacing
+            total = blas.daxpy(rows[start : start + height].ravel(), total, a=tap)
+        filtered: Floats = total.reshape(height, width)
+        return filtered
