@@ -11,6 +11,7 @@ import dis
 import functools
 import hashlib
 import inspect
+import logging
 from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -25,7 +26,8 @@ import numpy as np
 class _Reading:
     """What `digest` is to do, and has met, while it runs for a criterion's own `fingerprint`."""
 
-    reads_global_state: bool = False
+    reads_global_state: bool = False  # as release 0.1 did
+    reads_run_state: bool = False  # of joblib, threads and distributions, as 0.1 and 0.2 did
     met: dict[int, Any] = attrs.Factory(dict)
 
 
@@ -45,8 +47,8 @@ class Identity:
         """Return whether a stored fingerprint is this criterion's."""
         if fingerprint == self.fingerprint:
             return True
-        # Release 0.1.0 took in the state of numpy's global generator.
-        return fingerprint == self._read(_Reading(reads_global_state=True))
+        earlier = (_Reading(reads_global_state=was, reads_run_state=True) for was in (False, True))
+        return any(fingerprint == self._read(reading) for reading in earlier)
 
     def _read(self, reading: _Reading) -> str:
         with _during(reading):
@@ -111,8 +113,18 @@ def _children(value: Any) -> list[Any]:
         return [value.__qualname__, value.__defaults__, cells, code]
     if inspect.iscode(value):
         return [value.co_code, value.co_consts, value.co_names]
+    if isinstance(value, logging.Logger):  # which leads to every other
+        return [value.name]
+    reading, library = _reading.get(), type(value).__module__.partition(".")[0]
+    if library == "numba":
+        return [getattr(value, "py_func", None) or str(value)]
+    if not (reading and reading.reads_run_state):
+        if library in ("joblib", "threading"):  # they hold times and ids
+            return [type(value), getattr(value, "func", None)]
+        if hasattr(value, "rvs") and "_random_state" in getattr(value, "__dict__", ()):
+            # scipy's distributions hold the global generator, or once cloned a copy of it.
+            return [type(value), vars(value) | {"_random_state": None}]
     if isinstance(value, np.random.RandomState):
-        reading = _reading.get()
         is_global = value is np.random.mtrand._rand  # in another state in each process
         is_read = not is_global or (reading and reading.reads_global_state)
         return [value.get_state()] if is_read else []

@@ -1,12 +1,19 @@
+import copy
 import json
+import logging
+import math
 import os
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
+import joblib
+import numba
 import numpy as np
 import pytest
+from scipy import stats
 from sklearn.linear_model import Ridge
 from sklearn.utils import check_random_state
 
@@ -14,6 +21,8 @@ import subsetsearch as ss
 from tests.references import Plain, correlated, plain_least_squares, random_table
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "checkpoint-v1.jsonl"
+# What release 0.2.0 wrote for Holding(threading.Event()).
+WITH_AN_EVENT = "52e066c110a81920c16bcd5299ad8300dfde505ade37c92a2cb7dd8efb16fb0c"
 # What release 0.1.0 wrote for HoldsGlobalState.
 SEEDED_WITH_0 = "aa6d217ab652c8257393e0583ecd87d6162a5e67ecc53f413ee4169c674750c3"
 
@@ -231,3 +240,43 @@ def test_a_relative_path_outlasts_a_change_of_folder(tmp_path, monkeypatch):
         table(), ss.SFS(), 3, checkpoint="log", callback=lambda _: os.chdir(tmp_path / "inner")
     )
     assert not ss.search(table(), ss.SFS(), 3, checkpoint=tmp_path / "log").n_evaluations
+
+
+class Holding:
+    n_candidates = 4
+
+    def __init__(self, thing):
+        self.thing = thing
+
+    def loss(self, subset):
+        return -sum(subset)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda x, folder: copy.deepcopy(stats.loguniform(1, x)),
+        lambda x, folder: copy.deepcopy(stats.rv_discrete(values=([1, x], [0.5, 0.5]))),
+        lambda x, folder: copy.deepcopy(stats.multivariate_normal([0, x])),
+        lambda x, folder: joblib.Memory(folder).cache(math.sin if x == 2 else math.cos),
+        lambda x, folder: (joblib.Parallel(), threading.Thread(), x),
+        lambda x, folder: logging.getLogger(f"study.{x}"),
+        lambda x, folder: numba.njit(lambda y: x * y),
+    ],
+)
+def test_the_run_state_of_other_libraries_does_not_count_but_their_settings_do(tmp_path, make):
+    def run(x):
+        check_random_state(None).rand()
+        criterion = Holding(make(x, tmp_path))
+        return ss.search(criterion, ss.SFS(), 2, checkpoint=tmp_path / "log").n_evaluations
+
+    assert [run(2), run(2)] == [7, 0]
+    with pytest.raises(ValueError, match="another criterion"):
+        run(3)
+
+
+def test_a_released_fingerprint_that_read_such_state_still_matches(tmp_path):
+    header = {"format": "subsetsearch-checkpoint", "version": 1, "fingerprint": WITH_AN_EVENT}
+    (tmp_path / "log").write_text(json.dumps(header) + "\n")
+    holder = Holding(threading.Event())
+    assert ss.search(holder, ss.SFS(), 1, checkpoint=tmp_path / "log").finished
