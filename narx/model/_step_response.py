@@ -83,16 +83,25 @@ def _modes(system: Linear, dead_time: float, peak: float) -> list[complex]:
     if not len(system.A):
         return []
     T, Z = linalg.rsf2csf(*linalg.schur(system.A))
-    B, C, amplitudes = Z.conj().T @ system.B, system.C @ Z, {}
+    B, C = Z.conj().T @ system.B, system.C @ Z
+
+    def magnitude(z: complex) -> float:
+        return float(abs((C @ linalg.solve_triangular(z * np.eye(len(T)) - T, B)).item()))
+
+    amplitudes = {}
     for pole in system.poles():
         if pole.imag >= 0 and abs(pole) > MARGINAL:
             # The residue, taken just beside the pole, where it is finite for a double one too.
-            gap = 1e-4 * abs(pole) * abs(1 - pole)
-            beside = C @ linalg.solve_triangular((pole + gap) * np.eye(len(T)) - T, B)
-            residue = gap * beside.item() / (pole - 1)
-            amplitude = abs(residue) * abs(pole) ** dead_time * (2 if pole.imag else 1)
-            if amplitude >= _NOTABLE * peak or abs(pole) >= 1 - MARGINAL:
-                amplitudes[cmath.log(pole)] = amplitude
+            mode, gap = cmath.log(pole), 1e-4 * abs(pole) * abs(1 - pole)
+            amplitude = gap * magnitude(pole + gap) / abs(1 - pole) * abs(pole) ** dead_time
+            amplitude *= 2 if pole.imag else 1
+            if abs(pole) >= 1 - MARGINAL:
+                amplitudes[mode] = amplitude
+                continue
+            # A late term inflates a fast pole's residue, but not the gain at its frequency.
+            heard = -2 * mode.real / abs(mode) * magnitude(cmath.exp(1j * min(abs(mode), math.pi)))
+            if min(amplitude, heard) >= _NOTABLE * peak:
+                amplitudes[mode] = min(amplitude, heard)
     return sorted(amplitudes, key=amplitudes.__getitem__, reverse=True)
 
 

@@ -74,9 +74,12 @@ def _about(model: Equations, point: Mapping[str, float], output: str) -> dict[st
 def _responses(model: Equations, linearised: Any, output: str) -> dict[str, Response]:
     """Return one output's response to each input."""
     step, row = stride(model), model.outputs.index(output)
+    reaching = causes(model, output)
     system = Linear.of(linearised).every(step)  # as a slow sensor sees it
     return {
         name: response(system.pair(row, column), step * linearised.dt)
+        if name in reaching
+        else Response(0.0)
         for column, name in enumerate(model.inputs)
     }
 

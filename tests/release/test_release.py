@@ -67,9 +67,7 @@ def assert_same(found, wanted, where=""):
 
 
 @pytest.mark.parametrize("name", programs.PROGRAMS)
-def test_a_program_gives_what_the_releases_gave(name, request):
-    if RIGHT.get(name) == "048e312":
-        request.applymarker(pytest.mark.xfail(reason="3c42049 broke it, and it is not yet mended"))
+def test_a_program_gives_what_the_releases_gave(name):
     pinned = {release: sample(release, "programs").get(name) for release in RELEASES}
     found = programs.answer(name)
     for release in RELEASES[RELEASES.index(programs.PROGRAMS[name][0]) :]:

@@ -99,6 +99,12 @@ def test_a_model_of_past_inputs_alone():
     assert figures(narx.Model(["u(k-4)"], [2]))["dead_time"] == 4
 
 
+def test_a_fast_mode_that_never_shows_is_no_resonance():
+    a = np.poly([0.97, 0.4j, -0.4j])
+    terms = ["y(k-1)", "y(k-2)", "y(k-3)", "u(k-2)", "u(k-20)"]
+    assert "frequency" not in figures(narx.Model(terms, [*-a[1:], 0.1, 0.001]))
+
+
 def test_a_slow_sensor_is_no_resonance():
     found = figures(narx.Model(["y(k-5)", "u(k-5)"], [0.5, 1]))
     assert "frequency" not in found
