@@ -24,6 +24,7 @@ nav:
   - index.md
   - Identification:
       - auto.md
+      - control.md
       - identification.md
       - choosing-a-model.md
       - validation.md

@@ -168,7 +168,7 @@ def _described(disturbance: Disturbance) -> str:
     if len(weights) > _MOST_WEIGHTS:
         return f"a disturbance of order {len(weights)}, driven by {white}"
     past = dict(zip(noise.past_errors("v", len(weights)), weights, strict=True))
-    right = " ".join(pieces(past, Notation({}, {}).product))
+    right = " ".join(pieces(past, lambda weight, term: f"{weight:.4g}*{term}"))
     return f"a disturbance v(k) = {right} + {white}"
 
 
