@@ -27,7 +27,7 @@ app = typer.Typer(
 
 Strategy = StrEnum("Strategy", ["sfs", "osf", "oif", "o2s"])
 Outliers = StrEnum("Outliers", ["warn", "drop", "keep"])
-Language = StrEnum("Language", ["latex", "python", "c"])
+Language = StrEnum("Language", ["latex", "python", "c", "c-header"])
 
 
 def _flag(name: str, metavar: str, text: str, **settings: Any) -> Any:
@@ -312,7 +312,7 @@ def export(
     name: Annotated[str, _flag("--name", "NAME", "The prefix of the functions.")] = "narx",
     out: Out = None,
 ) -> None:
-    """Write a saved model as LaTeX, Python or C."""
+    """Write a saved model as LaTeX, Python or C, or the header of that C."""
     from narx.cli import _commands, _flags
 
     _flags.check_targets({"--out": out}, [model])

@@ -11,7 +11,7 @@ import pandas as pd
 from narx.reading.choosing import listing
 from narx.reading.columns import Clock, Column, Packed, is_gap, is_value, without_unit
 from narx.reading.options import Options
-from narx.reading.timing.clock import named_clock, plain_clocks
+from narx.reading.timing.clock import has_dates, named_clock, plain_clocks
 from narx.signals import Floats, Ints, Mask
 from narx.support.errors import Message, counted, option
 from narx.support.times import is_time_name
@@ -64,7 +64,7 @@ class _Key:
     @property
     def rank(self) -> tuple[bool, ...]:
         """Lower for a key that gives better names. InfluxDB's measurement is a group or a unit."""
-        return not self.is_named, self.column.is_numeric(), self.column.name == "_measurement"
+        return not self.is_named, self.column.is_numeric, self.column.name == "_measurement"
 
 
 def by_tag(found: list[Column], options: Options) -> list[Column]:
@@ -84,7 +84,8 @@ def by_tag(found: list[Column], options: Options) -> list[Column]:
         if not (_is_named(_QUALITY, c) or _is_named(_REMARK, c))
     ]
     # A wide table with a column of text is common, and must not pay for a closer look.
-    if not (value or len(numbers) < 3 or any(map(_alternates, possible))):
+    n_signals = len(numbers) - any(map(has_dates, numbers[:2]))
+    if not (value or n_signals < 2 or any(map(_alternates, possible))):
         return found
     keys = [_Key.of(column) for column in possible]
     tags = [key for key in keys if key.is_named and key.n_labels == 1]
@@ -112,7 +113,7 @@ def _is_named(pattern: re.Pattern[str], column: Column) -> bool:
 def _may_be_key(column: Column) -> bool:
     if _is_named(_QUALITY, column) or _is_named(_REMARK, column) or is_time_name(column.name):
         return False
-    if isinstance(column.cells, np.ndarray) or column.is_numeric():
+    if isinstance(column.cells, np.ndarray) or column.is_numeric:
         return _is_named(_TAG, column)
     first = next(filter(str.strip, column.cells[:: 1 + len(column.cells) // _GLANCE]), "").strip()
     if _is_named(_TAG, column):
@@ -146,7 +147,7 @@ def _series_keys(
         finer = pd.factorize(groups * len(key.labels) + key.codes)[0]
         if finer.max() == groups.max():
             continue
-        before, is_text = _disorder(clock.times, groups), not key.column.is_numeric()
+        before, is_text = _disorder(clock.times, groups), not key.column.is_numeric
         untangles = before > 0 and 2 * _disorder(clock.times, finer) <= before
         takes_turns = np.mean(key.codes[1:] != key.codes[:-1]) > 0.3
         is_tag = key.is_named and key.n_labels > 1
@@ -216,9 +217,9 @@ def _pivoted(
         own = clock.taken(rows)
         if value:
             result.append(_readings(attrs.evolve(value, name=tag, lines=lines), rows, is_bad, own))
-        if not value or not result[-1].is_numeric():  # a thermostat's state is text, beside numbers
+        if not value or not result[-1].is_numeric:  # a thermostat's state is text, beside numbers
             parts = (attrs.evolve(c, name=name, lines=lines) for name, c in sources.items())
-            result += filter(Column.is_numeric, (_readings(c, rows, is_bad, own) for c in parts))
+            result += [c for part in parts if (c := _readings(part, rows, is_bad, own)).is_numeric]
     how = (
         f"is parted by {listing([key.column.name for key in keys])}, as the file is in long format"
     )
@@ -252,7 +253,7 @@ def _readings(source: Column, rows: Ints, is_bad: Mask, clock: Clock) -> Column:
         cells = np.where(is_lost, np.nan, column.cells)
     else:
         cells = [_STATES.get(cell.strip().lower(), cell) for cell in without_unit([*column.cells])]
-        if not attrs.evolve(column, cells=cells).is_numeric():
+        if not attrs.evolve(column, cells=cells).is_numeric:
             return column
         words = {cell for cell in set(cells) if not is_gap(cell) and not re.search(r"\d", cell)}
         is_lost = is_lost | [cell in words for cell in cells]

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -106,10 +107,11 @@ class Column:
     def is_signal(self) -> bool:
         """Whether the column is numeric, and more than a constant noted in its first row."""
         cells = self.cells
-        if self.is_aside or not self.is_numeric():
+        if self.is_aside or not self.is_numeric:
             return False
         return isinstance(cells, np.ndarray) or len(cells) < 3 or not all(map(is_gap, cells[1:]))
 
+    @cached_property
     def is_numeric(self) -> bool:
         """Whether numbers prevail, so that other text is a mistake and not the content."""
         if isinstance(self.cells, np.ndarray):
@@ -117,15 +119,18 @@ class Column:
         if isinstance(self.cells, Packed) and not self.cells.array.view(np.uint8).any():
             return False
         filled = islice((cell for cell in filter(None, self.cells) if not is_gap(cell)), 1000)
-        votes = Counter(bool(_marks(cell)) for cell in filled)
-        return votes[True] >= max(votes[False], 1)
+        counts = Counter(filled)
+        n_numbers = sum(count for cell, count in counts.items() if _marks(cell))
+        return 2 * n_numbers >= max(counts.total(), 1)
 
     def numbers(self) -> Floats:
         """The values, with NaN for gaps."""
         if isinstance(self.cells, np.ndarray):
-            values = self.cells.astype(np.float64)
+            values = self.cells.astype(np.float64, copy=False)
         else:
             values = self._parse(list(self.cells))
+        if np.isfinite(values).all() and len(values):
+            return values
         for row in np.flatnonzero(np.isinf(values)):
             raise self.error(row, "the value is infinite; correct it, or make it NaN for a gap")
         if np.isnan(values).all():
@@ -184,6 +189,12 @@ class Clock:
     def name(self) -> str:
         """What to give as `time` to choose it."""
         return "+".join(part.name for part in self.parts)
+
+    @cached_property
+    def steps(self) -> Floats:
+        """From each time to the next that is known."""
+        is_blank = np.isnan(self.times)
+        return np.diff(self.times[~is_blank] if is_blank.any() else self.times)
 
     def uses(self, column: Column) -> bool:
         """Whether the column is one of its parts, under any name."""

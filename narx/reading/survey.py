@@ -150,7 +150,7 @@ def _signals(found: list[Column], wanted: list[int]) -> tuple[dict[int, Floats],
 def _kind(column: Column) -> str:
     if column.fault:
         return column.fault
-    if column.is_aside or column.is_numeric():
+    if column.is_aside or column.is_numeric:
         return "settings or the like"
     return "empty" if all(map(is_gap, filter(None, column.cells))) else "text"
 

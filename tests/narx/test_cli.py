@@ -522,6 +522,7 @@ def test_export(run, model):
     assert run("export model.json --to latex").out == narx.export(model, "latex")
     assert run("export model.json --to C --name rig --out rig.c") == (0, "", "")
     assert Path("rig.c").read_text() == narx.export(model, "c", name="rig")
+    assert run("export model.json --to c-header").out == narx.export(model, "c-header")
 
 
 def test_reproduce_passes_its_flags_on(run, monkeypatch):

@@ -61,7 +61,7 @@ def spliced(ends: list[Column], parts: Parts, separator: str) -> list[Column]:
     _require(not any(_bytes(array).any() for array in inner[len(outer) :]))
     _require(not any(_bytes(array[cut:]).any() for array in outer[len(inner) :]))
     inner += [np.zeros(n, array.dtype) for array in outer[len(inner) :]]
-    lines = np.r_[lines[:cut], n_head + 1 + np.arange(n), lines[cut:] + n]
+    lines = np.concatenate([lines[:cut], np.arange(n_head + 1, n_head + 1 + n), lines[cut:] + n])
     columns = []
     for column, around, between in zip(ends, outer, inner, strict=False):
         cells = np.concatenate([around[:cut], between, around[cut:]])

@@ -16,15 +16,16 @@ _PLAIN = 0.3  # periods. Steps so near to whole numbers leave no doubt.
 _BURST = 5  # samples that may arrive late, one on the heels of the other
 
 
-def even_period(times: Floats, samples: Ints) -> float | None:
-    """The period, if these sample numbers explain the times up to their rounding."""
-    steps = np.diff(times) / np.diff(samples)
+def even_period(times: Floats, samples: Ints | None = None) -> float | None:
+    """The period, if these sample numbers (0, 1, ...) explain the times up to their rounding."""
+    steps = np.diff(times) if samples is None else np.diff(times) / np.diff(samples)
     if steps.min() <= 0:
         return None
-    span = samples[-1] - samples[0]
+    span = len(steps) if samples is None else samples[-1] - samples[0]
     period = float((times[-1] - times[0]) / span)
     if (spread := np.ptp(steps)) > _STEADY * period:
-        drift = np.abs(times - times[0] - period * (samples - samples[0])).max()
+        counts = np.arange(len(times)) if samples is None else samples - samples[0]
+        drift = np.abs(times - times[0] - period * counts).max()
         if max(spread, drift) > 1.001 * _resolution(times, steps.min()):
             return None
     return _shortened(period, times, span)
@@ -59,7 +60,7 @@ def unrounded(times: Floats) -> Floats | None:
 
 def _shortened(period: float, times: Floats, span: float) -> float:
     """Drop the digits that come only from subtracting floats: 0.1, not 0.09999999999999999."""
-    noise = 2 * np.spacing(np.abs(times).max()) / span
+    noise = 2 * np.spacing(max(-times.min(), times.max())) / span
     shortened = (float(f"{period:.{digits}e}") for digits in range(17))
     return next(value for value in shortened if abs(value - period) <= noise)
 

@@ -34,7 +34,7 @@ _MINUTES_ON = re.compile(r"(?<!\d)\d\d?:(\d\d):(\d\d)(?:[.,](\d{1,9}))?(?![\d:])
 def clock_of(parts: Sequence[Column]) -> Clock:
     """The time that one column gives, or a date and the time of day in the columns after it."""
     first = parts[0]
-    if len(parts) > 2 and first.is_numeric() and 1000 < np.nanmax(first.numbers()) < 3000:
+    if len(parts) > 2 and first.is_numeric and 1000 < np.nanmax(first.numbers()) < 3000:
         year, month, day = (part.numbers() for part in parts[:3])
         times, rest = _from_digits(10_000 * year + 100 * month + day), parts[3:]
         if times is None:
@@ -52,7 +52,7 @@ def clock_of(parts: Sequence[Column]) -> Clock:
 
 
 def _one_column(column: Column) -> Clock:
-    if not (isinstance(column.cells, np.ndarray) or column.is_numeric()):
+    if not (isinstance(column.cells, np.ndarray) or column.is_numeric):
         times, first_day = _from_text(column)
         if not first_day:  # a clock without a date starts again at midnight
             rows = np.flatnonzero(~np.isnan(times))
@@ -96,7 +96,7 @@ def _from_hhmmss(numbers: Floats) -> Floats | None:
 
 def _time_of_day(column: Column, usual_unit: str) -> Floats:
     """Seconds, from clock times, from a count of hours or the like, or from 2330 for 23:30."""
-    if not column.is_numeric():
+    if not column.is_numeric:
         if _DOTTED.fullmatch(column.cells[0]):
             column = attrs.evolve(column, cells=[c.replace(".", ":", 2) for c in column.cells])
         seconds, first_day = _from_text(column)

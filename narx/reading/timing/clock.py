@@ -22,7 +22,7 @@ _SIGNAL = re.compile(
     r"^[uyT]\d*$|(?i:(?<![a-z])(in|out|sp|ref|pos)(?![a-z])|input|output|set.?point|ramp|temp|level"
     r"|volt|curr|speed|angle|posit|dist|odo|depth|energy|wh\b|total|volume|freq|strain|disp)"
 )
-_FEWEST = 8  # steps that show a clock with jitter
+_FEWEST, _ENOUGH = 8, 20_000  # steps that show a clock with jitter
 
 
 def named_clock(time: str | int | Sequence[str | int], found: list[Column]) -> Clock:
@@ -46,7 +46,7 @@ def find_clock(found: list[Column], length: int, signals: Collection[Column]) ->
     columns = [column for column in found if len(column.cells) == length > 2 and not column.clock]
     first, faults = None, list[ValueError]()
     for clock in filter(_moves_on, plain_clocks(columns, faults)):
-        steps = np.diff(clock.times)
+        steps = clock.steps
         if steps.min() > steps.max() / 1.5 and (clock.unit or (steps != 1).any()):
             return clock  # of two clocks, the one without hitches, unless it only counts
         first = clock if not first or (clock.unit and not first.unit) else first
@@ -56,7 +56,9 @@ def find_clock(found: list[Column], length: int, signals: Collection[Column]) ->
         raise faults[0]
     taken = {id(column.cells) for column in signals}
     others = (column for column in columns if id(column.cells) not in taken)
-    return next((clock_of([column]) for column in others if _ticks(column)), None)
+    return next(
+        filter(_moves_on, (clock_of([column]) for column in others if _ticks(column))), None
+    )
 
 
 def plain_clocks(columns: list[Column], faults: list[ValueError]) -> Iterator[Clock]:
@@ -64,7 +66,7 @@ def plain_clocks(columns: list[Column], faults: list[ValueError]) -> Iterator[Cl
     hours = [column for column in columns if _is_named(_HOUR, column)][:1]
     for j, column in enumerate(columns):
         first = _first_time(column)
-        is_stamped = bool(first and (first.is_dated or not column.is_numeric()))
+        is_stamped = bool(first and (first.is_dated or not column.is_numeric))
         if len(parts := _with_time_of_day(columns[j : j + 7], first, hours)) > 1:
             with suppress(ValueError):
                 yield clock_of(parts)
@@ -73,9 +75,9 @@ def plain_clocks(columns: list[Column], faults: list[ValueError]) -> Iterator[Cl
             try:
                 clock = clock_of([column])
             except ValueError as error:
-                faults += [error] * (is_stamped and not column.is_numeric())
+                faults += [error] * (is_stamped and not column.is_numeric)
                 continue
-            if is_named or not column.is_numeric() or not _SIGNAL.search(column.name):
+            if is_named or not column.is_numeric or not _SIGNAL.search(column.name):
                 yield clock
 
 
@@ -93,9 +95,9 @@ def with_own_clocks(found: list[Column]) -> list[Column]:
     first = clocks[0]
     clocks = [attrs.evolve(c, times=c.times + (c.origin - first.origin)) for c in clocks]
     is_alike = all(c.name == first.name or (c.is_dated and c.unit == first.unit) for c in clocks)
-    if not is_alike or not all(_moves_on(c) and not (np.diff(c.times) < 0).any() for c in clocks):
+    if not is_alike or not all(_moves_on(c) and c.steps.min() >= 0 for c in clocks):
         return found
-    slack = np.nanmedian(np.diff(first.times)) / 4
+    slack = np.median(first.steps) / 4
     if all(len(c.times) == len(first.times) for c in clocks) and all(
         np.allclose(c.times, first.times, rtol=0, atol=slack, equal_nan=True) for c in clocks
     ):
@@ -110,6 +112,11 @@ def is_time(column: Column) -> bool:
     if _is_named("year|yr|month|mnth|day|weekday|hour|minute|second", column):
         return True
     return _ticks(column) or any(map(_moves_on, plain_clocks([column], [])))
+
+
+def has_dates(column: Column) -> bool:
+    """Whether a column begins with a date, which may be spelled as a number."""
+    return bool((first := _first_time(column)) and first.is_dated)
 
 
 def _first_time(column: Column) -> Clock | None:
@@ -149,26 +156,27 @@ def _with_time_of_day(
 def _is_time_of_day(column: Column) -> bool:
     if is_time_name(column.name):
         return unit_in(column.name) in ("", "h")
-    return not column.is_numeric() and bool((first := _first_time(column)) and not first.is_dated)
+    return not column.is_numeric and bool((first := _first_time(column)) and not first.is_dated)
 
 
 def _moves_on(clock: Clock) -> bool:
     """Whether it rises at most steps, or at even intervals if it is coarse. Dates may fall."""
-    steps = np.diff(clock.times[~np.isnan(clock.times)])
-    falls, rises = int(np.count_nonzero(steps < 0)), np.flatnonzero(steps > 0)
-    if clock.is_dated and not clock.parts[0].is_numeric():
-        return falls + len(rises) > 1
-    if clock.is_dated and not len(rises):
+    steps = clock.steps
+    falls, rises = int(np.count_nonzero(steps < 0)), int(np.count_nonzero(steps > 0))
+    if clock.is_dated and not clock.parts[0].is_numeric:
+        return falls + rises > 1
+    if clock.is_dated and not rises:
         return falls > 0.3 * len(steps)
-    is_regular = len(rises) > 3 and np.ptp(np.diff(rises)) <= 2
-    return len(rises) > 10 * falls and bool(len(rises) > 0.3 * len(steps) or is_regular)
+    if rises <= 10 * falls or rises > 0.3 * len(steps):
+        return rises > 10 * falls
+    return rises > 3 and bool(np.ptp(np.diff(np.flatnonzero(steps > 0))) <= 2)
 
 
 def _ticks(column: Column) -> bool:
     """Whether it rises by one amount all along, but for jitter and missed samples, and not by 1."""
-    if column.is_aside or _SIGNAL.search(column.name) or not column.is_numeric():
+    if column.is_aside or _SIGNAL.search(column.name) or not column.is_numeric:
         return False
-    for cells in column.cells[:100], column.cells:  # a glance settles most columns
+    for cells in column.cells[:100], column.cells[:_ENOUGH]:  # a glance settles most columns
         try:
             steps = np.diff(attrs.evolve(column, cells=cells).numbers())
         except ValueError:

@@ -44,14 +44,16 @@ def on_grid(clock: Clock, table: Floats, *, hold: bool = False) -> Sampled:
 
     With `hold`, a sample that was not written repeats the one before.
     """
-    times, rows, is_empty = clock.times, _timed_rows(clock), _are_empty(table)
-    table = _blanks_held(table) if hold else table
+    written, table = table, _blanks_held(table) if hold else table
+    if len(clock.steps) == len(table) - 1 > 0 and (period := even_period(clock.times)):
+        return Sampled(table, period, (), clock)
+    times, rows, is_empty = clock.times, _timed_rows(clock), _are_empty(written)
     # An empty row without a time is a gap or a mere spacer, whichever leaves time even.
     is_spacer = is_empty & np.isnan(times)
     has_spacers = is_spacer[rows[0] : rows[-1]].any()
     if has_spacers and (period := even_period(times[rows], rows - np.cumsum(is_spacer)[rows])):
         return Sampled(table[~is_spacer], period, (), clock)
-    if period := even_period(times[rows], rows):
+    if len(rows) < len(times) and (period := even_period(times[rows], rows)):
         return Sampled(table, period, (), clock)
 
     log = _Log.of(clock, table)
@@ -181,7 +183,7 @@ class _Log:
     @classmethod
     def of(cls, clock: Clock, table: Floats) -> _Log:
         """All the rows, with the oldest first."""
-        rows, steps = np.arange(len(table)), np.diff(clock.times)
+        rows, steps = np.arange(len(table)), clock.steps
         if clock.is_dated and (steps < 0).any() and not (steps > 0).any():
             told = "the newest row comes first, so the rows are reversed"
             return cls(clock, clock.times[::-1], table[::-1], rows[::-1], [told])

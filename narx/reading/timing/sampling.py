@@ -59,15 +59,15 @@ def taken_as_even(sampled: Sampled, clock: Clock, values: list[Floats]) -> Sampl
         period, repairs = placed.period, [Message(repair) for repair in placed.repairs]
         if not repairs:
             told = []
-        elif clock.is_dated and not (np.diff(clock.times) > 0).any():
+        elif clock.is_dated and not (clock.steps > 0).any():
             told[0] = f"time runs backwards in column {clock.name!r}; to reverse the rows, add "
         elif any(HOLD in repair.parts for repair in repairs):
             told += [", and ", HOLD, " if a row is written only when a value changes"]
     except UnevenTime as error:
-        period = float(_steps(clock).mean())
+        period = float(np.abs(clock.steps).mean())
         told += [" and ", Setting("resample", value=error.period)]
     except ValueError as error:
-        period = float(np.median(_steps(clock))) or None
+        period = float(np.median(np.abs(clock.steps))) or None
         told = ["the rows are taken as even, though their time is not: ", message_of(error)]
     if _take_turns(values, clock):
         told = [f"the signals have rows of their own; to join them by {clock.name!r}, add ", time]
@@ -77,17 +77,13 @@ def taken_as_even(sampled: Sampled, clock: Clock, values: list[Floats]) -> Sampl
     return Sampled(sampled.table, period, tuple(repairs), clock if period else None)
 
 
-def _steps(clock: Clock) -> Floats:
-    return np.abs(np.diff(clock.times[~np.isnan(clock.times)]))
-
-
 def _take_turns(values: list[Floats], clock: Clock) -> bool:
     """Whether each signal has rows of its own, as where a table joins series by their times."""
     if len(values) < 2 or not all(np.isnan(x[:100]).any() for x in values):
         return False
     known = ~np.isnan(values)
     is_sparse = all((row[1:] & row[:-1]).sum() < 0.9 * row.sum() for row in known)
-    steps = np.diff(clock.times)
+    steps = clock.steps
     is_ordered = not (steps < 0).any() or (clock.is_dated and not (steps > 0).any())
     is_apart = bool(known.all(axis=0).sum() < known.sum(axis=1).min() / 2)
     return is_sparse and is_ordered and is_apart
