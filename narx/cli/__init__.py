@@ -57,6 +57,11 @@ Inputs = Annotated[
     Texts, _flag("--input", "COL", "An input, by name or position from 0. Repeatable.")
 ]
 Outputs = Annotated[list[str], _flag("--output", "COL", "An output, likewise.")]
+OutputsOrGuess = Annotated[Texts, _flag("--output", "COL", "An output, likewise, or else a guess.")]
+Factors = Annotated[
+    Texts, _flag("--factor", "TEXT", "A function such as sqrt or exp, or one factor. Repeatable.")
+]
+Forced = Annotated[Texts, _flag("--force", "TERM", "A term that the model must hold. Repeatable.")]
 TestFiles = Annotated[
     list[Path] | None, _flag("--test", "FILE", "A file to test the model on. Repeatable.")
 ]
@@ -105,7 +110,7 @@ def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", hidden=True)],
     *,
     inputs: Inputs = None,
-    outputs: Annotated[Texts, _flag("--output", "COL", "An output, likewise.")] = None,
+    outputs: OutputsOrGuess = None,
     time: Time = None,
     resample: Resample = None,
     hold: Hold = None,
@@ -129,9 +134,7 @@ def auto(
     files: Files,
     *,
     inputs: Inputs = None,
-    outputs: Annotated[
-        Texts, _flag("--output", "COL", "An output, likewise, or else a guess.")
-    ] = None,
+    outputs: OutputsOrGuess = None,
     max_seconds: Annotated[
         float | None, _flag("--max-seconds", "S", "A budget of time for the searches.")
     ] = None,
@@ -143,6 +146,12 @@ def auto(
         _flag("--max-lag", "N", "The longest lag (default 50, or less on a short record)."),
     ] = None,
     n_jobs: Annotated[int | None, _flag("--n-jobs", "N", "Workers, or -1 for all cores.")] = None,
+    factors: Factors = None,
+    forced: Forced = None,
+    signs: Annotated[
+        Texts,
+        _flag("--sign", "COL=SIGN", "The sign of an input's steady gain, + or -. Repeatable."),
+    ] = None,
     test_files: TestFiles = None,
     test_inputs: TestInputs = None,
     test_outputs: TestOutputs = None,
@@ -176,7 +185,14 @@ def auto(
     data = reader.record(files, inputs or [], outputs)
     test = reader.test_record(data, test_files, test_inputs, test_outputs)
     find = partial(
-        _commands.auto, max_seconds=max_seconds, max_terms=max_terms, max_lag=max_lag, n_jobs=n_jobs
+        _commands.auto,
+        max_seconds=max_seconds,
+        max_terms=max_terms,
+        max_lag=max_lag,
+        n_jobs=n_jobs,
+        factors=factors or (),
+        forced=forced or (),
+        signs=_flags.signs(signs, data),
     )
     _commands.fit(find, data, test, n_init, save=save, report_path=report, as_json=as_json)
 
@@ -203,13 +219,8 @@ def fit(
     strategy: Annotated[
         Strategy, typer.Option(case_sensitive=False, help="How to search.")
     ] = Strategy.oif,
-    factors: Annotated[
-        Texts,
-        _flag("--factor", "TEXT", "abs, sign, sqrt, tanh, sin, cos, max, min, or one factor."),
-    ] = None,
-    forced: Annotated[
-        Texts, _flag("--force", "TERM", "A term that the model must hold. Repeatable.")
-    ] = None,
+    factors: Factors = None,
+    forced: Forced = None,
     noise_lags: Annotated[int, _flag("--noise-lags", "N", "The order of a noise model.")] = 0,
     outliers: Annotated[
         Outliers, typer.Option(case_sensitive=False, help="What to do about isolated bad samples.")

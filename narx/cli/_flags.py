@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import subsetsearch as ss
-from narx.cli._records import check_one_each
+from narx.cli._records import Record, check_one_each
 from narx.model import Model
 from narx.signals import Floats, Names
 from narx.support.files import is_stream
@@ -20,6 +20,7 @@ from narx.terms import MAX_LAG
 # None leaves `identify` to set up its own OIF.
 STRATEGIES = {"sfs": ss.SFS(), "osf": ss.OSF(), "oif": None, "o2s": ss.O2S()}
 _DEFAULT_LAGS = 4
+_SIGNS = {"+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1}
 
 
 def integers(flag: str, text: str) -> int | list[int]:
@@ -42,17 +43,47 @@ def lags(
     """Read LAGS for every signal and COL=LAGS for one, where COL is its name or its key."""
     if texts and not names:
         raise ValueError(f"{flag} needs an input. Name one with --input.")
-    known = {name.casefold(): name for name in names} | dict(zip(keys, names, strict=True))
     given: dict[str | None, int | list[int]] = {}
     for text in texts or ():
         key, is_named, value = text.rpartition("=")
-        name = known.get(key, known.get(key.casefold())) if is_named else None
+        name = _meant(key, keys, names) if is_named else None
         if is_named and name is None:
             raise ValueError(f"{flag} {text!r} must name one of {list(names)}.")
         if name in given:
             raise ValueError(f"{flag} is given twice. Give one list, such as 1,2,8, or COL=LAGS.")
         given[name] = integers(flag, value)
     return {name: given.get(name, given.get(None, _DEFAULT_LAGS)) for name in names}
+
+
+def signs(texts: Sequence[str] | None, data: Record) -> dict[str, dict[str, int]] | None:
+    """Read INPUT=SIGN for every output, and OUTPUT:INPUT=SIGN for one."""
+    if not texts:
+        return None
+    found: dict[str, dict[str, int]] = {name: {} for name in data.outputs}
+    for text in texts:
+        key, _, sign = text.rpartition("=")
+        # A name may hold a colon itself, so each is tried.
+        readings = [(data.outputs, key)] + [
+            ((output,), key[i + 1 :])
+            for i, letter in enumerate(key)
+            if letter == ":" and (output := _meant(key[:i], data.keys[1], data.outputs))
+        ]
+        meant = [(to, name) for to, k in readings if (name := _meant(k, data.keys[0], data.inputs))]
+        if not meant or sign.strip() not in _SIGNS:
+            raise ValueError(
+                f"Cannot read --sign {text!r}. Give INPUT=+ or INPUT=-, for an input among "
+                f"{list(data.inputs)}, with OUTPUT: before it if it holds for one output."
+            )
+        outputs, name = meant[0]
+        for output in outputs:
+            found[output][name] = _SIGNS[sign.strip()]
+    return found
+
+
+def _meant(key: str, keys: Sequence[str], names: Names) -> str | None:
+    """The signal that a flag means: by the key that chose its column, or by its name."""
+    known = {name.casefold(): name for name in names} | dict(zip(keys, names, strict=True))
+    return known.get(key, known.get(key.casefold()))
 
 
 def initial_outputs(texts: Sequence[str] | None, n_init: int | None, model: Model) -> Floats | None:

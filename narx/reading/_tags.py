@@ -51,7 +51,8 @@ class _Key:
             x.decode() if isinstance(x, bytes) else x if isinstance(x, str) else f"{x:.15g}"
             for x in distinct.tolist()
         ]
-        return cls(column, [label.strip() for label in labels], codes)
+        merged, stripped = pd.factorize(np.array([*map(str.strip, labels)], dtype=object))
+        return cls(column, stripped.tolist(), merged[codes])
 
     @property
     def n_labels(self) -> int:
@@ -211,7 +212,8 @@ def _pivoted(
     result = [attrs.evolve(part, is_aside=True) for part in clock.parts]
     for rows in groups:
         labels = [key.labels[key.codes[rows[0]]] for key in keys]
-        if not (tag := ".".join(filter(None, labels))):
+        tag = ".".join(filter(None, labels))
+        if not tag or np.isnan(clock.times[rows]).all():  # a spacer, or a total
             continue
         sources = {f"{tag}.{c.name}" if value or len(others) > 1 else tag: c for c in others}
         own = clock.taken(rows)

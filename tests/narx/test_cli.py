@@ -143,6 +143,20 @@ def test_auto_alone_runs_on_the_guess_of_inspect(run, quick_auto, columns, flags
     assert done.err.startswith("Guessed")
 
 
+@pytest.mark.parametrize(
+    ("flags", "signs"),
+    [
+        ("--sign VALVE=+", {"Level": {"Valve": 1}, "a:b": {"Valve": 1}}),
+        ("--sign 0=-1 --sign a:b:valve=+", {"Level": {"Valve": -1}, "a:b": {"Valve": 1}}),
+        ("--sign level:valve=-", {"Level": {"Valve": -1}, "a:b": {}}),
+    ],
+)
+def test_signs_reach_auto(run, quick_auto, flags, signs):
+    write("two.csv", Valve=DATA.u, Level=DATA.y, **{"a:b": DATA.y[::-1]})
+    assert run(f"auto two.csv --input 0 --output level --output a:b {flags}").code == 0
+    assert quick_auto[0]["signs"] == signs
+
+
 def test_auto_alone_stops_where_the_output_is_in_doubt(run, quick_auto):
     write("noise.csv", a=DATA.u, b=DATA.u[::-1])
     done = run("auto noise.csv")
@@ -248,12 +262,16 @@ def test_report(run):
     assert "rig.csv" in page
 
 
+@pytest.mark.filterwarnings("ignore::narx.DataWarning")
 def test_auto_prints_and_saves_what_the_library_finds(run):
     flags = "--max-lag 2 --max-terms 4 --time t --test rig.csv --save new.json --json"
+    flags += " --force Valve(k-1) --factor abs --sign valve=+"
+    options = {"forced": ["Valve(k-1)"], "factors": ["abs"], "signs": {"Valve": 1}}
     document = json.loads(run(f"{AUTO} {flags}").out)
     expected = narx.auto(
-        {"Valve": DATA.u}, {"Level": DATA.y}, max_lag=2, max_terms=4, sampling_period=0.5
+        {"Valve": DATA.u}, {"Level": DATA.y}, max_lag=2, max_terms=4, sampling_period=0.5, **options
     )
+    assert "Valve(k-1)" in document["terms"]
     assert narx.load("new.json") == expected.model
     assert document["held_back"] == {"Level": expected.choice.held_back}
     assert document["findings"] == {"Level": list(expected.choice.findings)}
@@ -385,6 +403,8 @@ def test_what_would_fail_afterwards_is_refused_before_fitting(run, monkeypatch, 
         (f"{AUTO} --max-seconds -1", "--max-seconds must"),
         (f"{AUTO} --max-terms 0", "--max-terms must"),
         (f"{AUTO} --max-lag 0", "--max-lag must"),
+        (f"{AUTO} --sign level=+", "Cannot read --sign 'level=+'"),
+        (f"{AUTO} --sign valve=up", "Give INPUT=+ or INPUT=-"),
         (f"{AUTO} --save rig.csv", "would overwrite"),
         ("inspect rig.csv --input pump", "no column 'pump'"),
         ("inspect rig.csv --input valve --output 1", "named twice"),

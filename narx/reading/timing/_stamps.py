@@ -27,6 +27,7 @@ _DATES = [
     *("%Y %m", "%m %d", "%d %m", "%b %d", "%d %b"),
 ]
 _UNIX = 9e8, 2.3e9  # seconds: from 1998 to 2042
+_USUAL_PERIODS = 1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600  # seconds
 _LONGEST = 100  # characters of a stamp
 _MINUTES_ON = re.compile(r"(?<!\d)\d\d?:(\d\d):(\d\d)(?:[.,](\d{1,9}))?(?![\d:])(?!.*:\d\d:)")
 
@@ -65,9 +66,16 @@ def _one_column(column: Column) -> Clock:
     for unit in [stated] if stated else ["s", "ms", "us", "ns"]:
         if _UNIX[0] < in_seconds(first, unit) < _UNIX[1]:
             return Clock((column,), times, unit, is_dated=True)
-    if not stated and "date" in column.name.lower() and 30_000 < first < 60_000:
-        return Clock((column,), times, "d", is_dated=True)  # a spreadsheet's day number
+    if not stated and 30_000 < first < 60_000 and _counts_days(column.name, times):
+        return Clock((column,), times, "d", is_dated=True)
     return Clock((column,), times, stated)
+
+
+def _counts_days(name: str, times: Floats) -> bool:
+    """Whether these are a spreadsheet's day numbers, by their name or by a step such as 1/1440."""
+    steps = _DAY * np.diff(np.unique(times[:100]))[:, None]
+    is_usual = np.isclose(steps, _USUAL_PERIODS, rtol=0.002).any(axis=1)
+    return "date" in name.lower() or 2 * int(is_usual.sum()) > len(steps)
 
 
 def _from_digits(numbers: Floats) -> Floats | None:

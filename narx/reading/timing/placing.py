@@ -53,7 +53,8 @@ def on_grid(clock: Clock, table: Floats, *, hold: bool = False) -> Sampled:
     has_spacers = is_spacer[rows[0] : rows[-1]].any()
     if has_spacers and (period := even_period(times[rows], rows - np.cumsum(is_spacer)[rows])):
         return Sampled(table[~is_spacer], period, (), clock)
-    if len(rows) < len(times) and (period := even_period(times[rows], rows)):
+    has_total = not is_empty[rows[-1] + 1 :].all()  # values below the last time
+    if len(rows) < len(times) and not has_total and (period := even_period(times[rows], rows)):
         return Sampled(table, period, (), clock)
 
     log = _Log.of(clock, table)

@@ -35,6 +35,7 @@ def text(header=True, **columns):
         ({"timestamp": 1_700_000_000 * 10**6 + 500 * K}, 500, 0.0005),
         ({"time": 1_700_000_000 * 10**9 + 10**7 * K}, 10**7, 0.01),
         ({"Date": 45000 + K / 8}, 0.125, 10800),
+        ({"Time": 45000 + K / 10}, 0.1, 0.1),
         ({"DATE": pd.date_range("2024-01-15", periods=N).strftime("%Y%m%d")}, 86400, 86400),
         ({"MESS_DATUM": HOURLY.strftime("%Y%m%d%H")}, 3600, 3600),
         ({"stamp": HOURLY.strftime("%Y%m%d%H%M%S")}, 3600, 3600),
@@ -63,6 +64,16 @@ def test_the_hour_may_stand_anywhere_and_dates_alone_may_be_too_coarse(told):
     assert frame.attrs == {"sampling_period": 3600, "time": "date+hr"}
     frame, said = told(text(date=HOURLY.date, u=held), time="date")
     assert (frame["y"].tolist(), frame.attrs, said) == (Y.tolist(), {"sampling_period": 3600}, [])
+
+
+def test_day_numbers_are_known_by_their_step(told):
+    frame, _ = told(text(Time=45000.5 + K / 1440))
+    assert period_of(None, frame) == pytest.approx(60)
+
+
+def test_a_total_below_the_last_time_is_no_sample(told):
+    frame, said = told(text(t=K) + ",99\n", time="t")
+    assert (len(frame), said) == (N, ["1 row without a time skipped, at line 102"])
 
 
 def test_a_row_of_units_gives_the_unit(told):

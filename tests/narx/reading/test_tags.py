@@ -159,6 +159,11 @@ def test_tags_without_a_time_are_told(told):
     assert "'value' mixes the values of each 'tag'" in told(content)[1][0]
 
 
+def test_blanks_around_a_tag_and_a_total_make_no_new_tag(told):
+    content = text(readings()).replace("valve", "valve ", 1) + "Total,,99\n"
+    assert_array_equal(told(content)[0].T, [VALVE, LEVEL])
+
+
 def test_wincc_ends_with_notes_on_its_runtime(told):
     content = text(readings(), "VarName;TimeString;VarValue;Time_ms", "{tag};{t};{x};45419006956")
     assert_array_equal(told(content + "$RT_COUNT$;82;;;;\n")[0].T, [VALVE, LEVEL])
