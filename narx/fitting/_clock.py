@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-import signal
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, Literal
+from collections.abc import Callable
+from typing import Literal
 
 import subsetsearch as ss
 
@@ -69,26 +67,11 @@ class Clock:
         """Return whether there is time for another step of refinement."""
         return time.monotonic() < self._end_of_turn + self._grace
 
-    @contextmanager
-    def minding_ctrl_c(self) -> Iterator[None]:
-        """Once a search has ended and while none runs, let the first Ctrl-C only end the time."""
-        before: Any = signal.getsignal(signal.SIGINT)
-
-        def handle(*arguments: Any) -> None:
-            try:
-                before(*arguments)
-            except KeyboardInterrupt:
-                is_absorbed = self._has_result and not (self._is_searching or self.is_interrupted)
-                self._interrupt()
-                if not is_absorbed:
-                    raise
-
-        with ExitStack() as stack:
-            if callable(before):
-                with suppress(ValueError):  # only the main thread may, and no other is interrupted
-                    signal.signal(signal.SIGINT, handle)
-                    stack.callback(signal.signal, signal.SIGINT, before)
-            yield
+    def absorbs_ctrl_c(self) -> bool:
+        """End the time. A first Ctrl-C need raise nothing between searches, if one has ended."""
+        is_absorbed = self._has_result and not (self._is_searching or self.is_interrupted)
+        self._interrupt()
+        return is_absorbed
 
     def _interrupt(self) -> None:
         """Move the deadline to now."""

@@ -23,10 +23,10 @@ from narx.terms import Term
 _TOLERANCE = 1e-3  # of refinement: enough to compare models
 BLIND = 0.5  # a free run that leaves this share of the variance says little about a model
 BLIND_CAUSES = ", as with chaos or strong noise"
-_CLEARLY = 0.8  # the ratio of squared errors by which a rival must win
+_CLEAR_WIN = 0.8  # the ratio of squared errors by which a rival must win
 _N_STRETCHES = 4
-_N_WINS = 3
-_MANY = 500  # samples, on which a clear gain outweighs the penalty on any usual size
+_WINS_NEEDED = 3
+_MANY_SAMPLES = 500  # samples, on which a clear gain outweighs the penalty on any usual size
 # Relative squared errors below these are rounding, which a free run amplifies.
 _ONE_STEP_FLOOR = 1e-27
 _FREE_RUN_FLOOR = 1e-24
@@ -174,7 +174,7 @@ def by_training_data(
     if refine:
         size = _winner(contenders, size, larger)
         # Where refinement gains much, the unrefined errors were a poor guide to the size.
-        if contenders[size].refined < _CLEARLY * contenders[size].free_run:
+        if contenders[size].refined < _CLEAR_WIN * contenders[size].free_run:
             by_refined = favoured("refined", lambda contender: contender.refined)
             size = _winner(contenders, size, by_refined)
             reason += f" ({by_refined} once refined)"
@@ -192,15 +192,15 @@ def _winner(contenders: Mapping[int, Contender], holder: int, rival: int) -> int
 
 
 def _clearly_beats(rival: Contender, holder: Contender) -> bool:
-    if not rival.refined < _CLEARLY * holder.refined:
+    if not rival.refined < _CLEAR_WIN * holder.refined:
         return False
     if rival.one_step < holder.one_step / 2:  # more than over-fitting can explain
         return True
     wins = losses = 0
-    while wins < _N_WINS and losses <= _N_STRETCHES - _N_WINS:
-        is_won = rival.held_back(wins + losses) < _CLEARLY * holder.held_back(wins + losses)
+    while wins < _WINS_NEEDED and losses <= _N_STRETCHES - _WINS_NEEDED:
+        is_won = rival.held_back(wins + losses) < _CLEAR_WIN * holder.held_back(wins + losses)
         wins, losses = wins + is_won, losses + (not is_won)
-    return wins == _N_WINS
+    return wins == _WINS_NEEDED
 
 
 def is_out_of_reach(holder: Contender, every_rival: Contender, refine: bool) -> bool:
@@ -209,8 +209,8 @@ def is_out_of_reach(holder: Contender, every_rival: Contender, refine: bool) -> 
         return True
     return (
         _judged_error(holder, holder, refine)
-        < _CLEARLY * _judged_error(every_rival, holder, refine)
-        and holder.regression.n_samples > _MANY
+        < _CLEAR_WIN * _judged_error(every_rival, holder, refine)
+        and holder.regression.n_samples > _MANY_SAMPLES
     )
 
 

@@ -16,13 +16,13 @@ from narx.terms import Term
 
 _MOST_ROWS = 20_000
 _WINDOW = 3  # lags of an input that act together
-_CLEARLY = 0.9  # the ratio of squared errors by which a later window must beat the first
+_LATER_WINDOW_WINS = 0.9  # the ratio of squared errors by which a later window must beat the first
 _LONGEST_LAG = 50
 _FEWEST_ROWS = 40
 _MOST_MEMBERS = 200
-_EXPLAINED = 0.8  # the ratio of squared errors that a missing lag must reach
+_MISSING_LAG_WINS = 0.8  # the ratio of squared errors that a missing lag must reach
 _ORDERS = (2, 4, 8)
-_GROWTH = 1e3  # over the record, by which an unstable plant would have run away on its own
+_RUNAWAY_GROWTH = 1e3  # over the record, by which an unstable plant would have run away on its own
 _STANDARD_ERRORS = 4.0
 
 
@@ -51,7 +51,7 @@ def dead_times(signals: Signals, max_lag: int) -> dict[str, int]:
             error.loss((*range(len(known)), *range(start, start + _WINDOW + 1)))
             for start in range(len(known), len(known) + len(lags) - _WINDOW)
         ]
-        if min(losses) < _CLEARLY * losses[0]:
+        if min(losses) < _LATER_WINDOW_WINS * losses[0]:
             found[name] = int(np.argmin(losses))
     return found
 
@@ -75,7 +75,7 @@ def missing_lag(regression: Regression, subset: tuple[int, ...]) -> str:
     held = tuple(range(len(members)))
     losses = np.nan_to_num(error.additions(held, len(held) + np.arange(len(outside))), nan=np.inf)
     chance = 1 - 30 / len(rows)  # the best of many lags gains something by luck
-    if not losses.min() < min(_EXPLAINED, chance) * error.loss(held):
+    if not losses.min() < min(_MISSING_LAG_WINS, chance) * error.loss(held):
         return ""
     name, lag = outside[int(losses.argmin())]
     return Message(
@@ -115,7 +115,7 @@ def _has_unstable_pole(signals: Signals, output: str, order: int) -> bool:
     polynomial = np.append(1.0, -coefficients[:order])
     pole = max(np.roots(polynomial), key=abs)
     longest = max(span.stop - span.start for span in signals.spans)
-    if abs(pole) <= math.exp(math.log(_GROWTH) / longest):
+    if abs(pole) <= math.exp(math.log(_RUNAWAY_GROWTH) / longest):
         return False
     # How the pole's magnitude moves with each coefficient, and so its standard error.
     slopes = pole ** np.arange(order)[::-1] / np.polyval(np.polyder(polynomial), pole)

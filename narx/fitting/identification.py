@@ -22,6 +22,7 @@ from narx.fitting.vetting import screened
 from narx.signals import Data, Names, gather, period_of
 from narx.support.arguments import check_seconds, integers
 from narx.support.errors import Argument, DataWarning, DivergenceWarning, Message, PythonOnly, about
+from narx.support.interrupts import on_ctrl_c
 from narx.terms import MAX_LAG, Term
 
 _SIZES = range(1, 10**6 + 1)  # far more than a model holds, as a range may be left open at the top
@@ -164,7 +165,7 @@ def identify(
     sampling_period = period_of(u, y, sampling_period)
     every = regressions(signals, y_lags, u_lags, degree, factors, keep, forced, max_memory, n_jobs)
     clock, sweeps = settings.clock, dict[str, Sweep]()
-    with clock.minding_ctrl_c():
+    with on_ctrl_c(clock.absorbs_ctrl_c):
         for output, regression in every.items():
             clock.begin_turn(len(every) - len(sweeps))
             sweeps[output] = sweep(regression, settings)

@@ -33,7 +33,7 @@ from narx.support.errors import Argument, DataError, Message, about
 _NEAR_EDGE = 0.75  # of the range; the scores are too jagged to trust only the very last size
 _SAMPLES_PER_TERM = 4
 _ESTIMATION_SHARE = 0.7
-_POOR = 0.05  # of the variance: a free run that leaves more may lack an input's lag
+_POOR_RUN = 0.05  # of the variance: a free run that leaves more may lack an input's lag
 _PLAIN_CRITERIA = None, SimulationError, LinearizedSimulationError
 
 
@@ -141,7 +141,7 @@ def _or_linear(result: Sweep, settings: Settings) -> Sweep:
 def _with_missing_lag(result: Sweep) -> Sweep:
     """Blame a poor free run on an input that acts outside the lags, if one does."""
     chosen = result.chosen
-    if chosen.free_run < _POOR * chosen.variance:
+    if chosen.free_run < _POOR_RUN * chosen.variance:
         return result
     if not (cause := diagnosis.missing_lag(chosen.regression, chosen.subset)):
         return result

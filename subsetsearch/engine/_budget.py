@@ -66,6 +66,10 @@ class Budget:
         if not self.allows(1):
             raise Stop("budget")
 
+    def note_replay(self) -> None:
+        """Note a loss from a checkpoint, which is free but new to the strategy."""
+        self._n_repeats = 0
+
     def begin_request(self) -> None:
         """Raise `Stop` for a strategy that would outlast its budget by asking for nothing new."""
         self.ctrl_c.check()

@@ -58,6 +58,7 @@ class Evaluator:
             if subset not in cache:
                 if subset in self._stored:
                     cache[subset] = self._stored[subset]
+                    self.budget.note_replay()
                 else:
                     missing.append(subset)
         if missing:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,6 +12,7 @@ import attrs
 
 import subsetsearch as ss
 from narx.fitting.automatic.work import NO_TIME, CutShort, Task, Work
+from narx.support.interrupts import on_ctrl_c
 from narx.support.silence import ignoring
 
 T = TypeVar("T")
@@ -93,29 +93,9 @@ def budget_of(deadline: float, n_jobs: int | None, progress: bool) -> Iterator[B
         parallel = stack.enter_context(Parallel(n_jobs, batch_size=1, pre_dispatch="n_jobs"))
         show = stack.enter_context(_progress_line()) if progress else lambda _: None
         budget = Budget(deadline, parallel, show)
-        stack.enter_context(_noting_ctrl_c(budget))
+        stack.enter_context(on_ctrl_c(lambda: setattr(budget, "stop", "interrupted")))
         stack.enter_context(ss.one_thread())
         yield budget
-
-
-@contextmanager
-def _noting_ctrl_c(budget: Budget) -> Iterator[None]:
-    """Stop the budget on Ctrl-C, even where a search or a user's rival swallows the interrupt."""
-    before = signal.getsignal(signal.SIGINT)
-
-    def handle(*arguments: Any) -> None:
-        try:
-            before(*arguments)  # type: ignore[misc, operator]
-        except KeyboardInterrupt:
-            budget.stop = "interrupted"
-            raise
-
-    with ExitStack() as stack:
-        if callable(before):
-            with suppress(ValueError):  # only the main thread may, and no other is interrupted
-                signal.signal(signal.SIGINT, handle)
-                stack.callback(signal.signal, signal.SIGINT, before)
-        yield
 
 
 @contextmanager

@@ -60,3 +60,14 @@ def test_a_budget_that_strikes_before_any_subset_is_judged_still_leaves_one(stra
     result = ss.search(criterion, strategy, 4, **budget)
     assert (result.status, result.optimal) == ("budget", False)
     assert result.loss == criterion.loss(result.subset) < 1
+
+
+def test_replaying_a_long_checkpoint_is_not_taken_for_going_round(monkeypatch, tmp_path):
+    class OneByOne:
+        def run(self, search):
+            for candidate in range(search.n_candidates):
+                search.visit([candidate])
+
+    monkeypatch.setattr(_budget, "_MOST_REPEATS", 5)
+    options = {"n_candidates": 30, "checkpoint": tmp_path / "log", "max_evaluations": 20}
+    assert [ss.search(sum, OneByOne(), 1, **options).finished for _ in "12"] == [False, True]

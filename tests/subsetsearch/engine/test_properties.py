@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import subsetsearch as ss
 from tests.references import correlated, least_loss, plain_least_squares, random_table
+from tests.rules import allowed, random_rules
 
 N = 8
 STRATEGIES = {
@@ -116,6 +117,23 @@ def test_no_swap_improves_the_result_of_oif(direction, make, seed, sizes, initia
         inside = set(record.subset)
         swaps = [inside - {i} | {j} for i in inside for j in set(range(N)) - inside]
         assert all(criterion.loss(tuple(sorted(swap))) >= record.loss for swap in swaps)
+
+
+@pytest.mark.filterwarnings("ignore::subsetsearch.SearchWarning")
+@pytest.mark.parametrize("name", ["OIF", "OIF backward", "OIF overshoot"])
+@given(seed=seeds, kind=st.sampled_from(["ERR", "table"]), n_best=st.integers(1, 3))
+def test_the_guarantees_hold_with_constraints_runners_up_and_proposals(name, seed, kind, n_best):
+    criterion, rules, strategy = CRITERIA[kind](seed), random_rules(N, seed), STRATEGIES[name]
+    criterion.proposals = lambda subset, candidates: [candidates[:2], candidates[-3:]]
+    result, swung = (
+        ss.search(criterion, s, range(1, 5), n_best=n_best, **rules)
+        for s in (strategy, ss.O2S(start=strategy))
+    )
+    for size in result.path.keys() & range(1, 5):
+        record = result.path[size]
+        swaps = [s for s in allowed(N, size, rules) if len({*s} - {*record.subset}) == 1]
+        assert all(criterion.loss(swap) >= record.loss for swap in swaps)
+        assert swung.path[size].loss <= record.loss
 
 
 @each_strategy
