@@ -34,11 +34,14 @@ class Screen:
         for block, bends in zip(self._blocks(), self._bends, strict=True):
             n_rows = len(block)
             matches = unexplained @ _powers(block)
-            new = np.maximum(n_rows - np.sum((weighted @ block) ** 2, axis=0), 1)
-            gain = np.sum(matches[0] ** 2, axis=0) / new
+            off_plane = np.maximum(n_rows - np.sum((weighted @ block) ** 2, axis=0), 1)
+            gain = np.sum(matches[0] ** 2, axis=0) / off_plane
             gain += np.sum(np.einsum("cbp,ptc->btc", bends, matches) ** 2, axis=(0, 1)) / n_rows
             if smoother:
-                gain += np.maximum(sum(self._local(smoother, r, block) for r in directions), 0)
+                slope = sum(self._local(smoother, r, block) for r in directions)
+                # A coordinate that follows the members varies little among neighbours. Unscaled,
+                # its slope would be lost among those of pure noise.
+                gain += np.maximum(slope, 0) / np.sqrt(np.maximum(off_plane / n_rows, 0.1))
             gains.append(gain)
         return np.concatenate(gains).astype(np.float64)
 

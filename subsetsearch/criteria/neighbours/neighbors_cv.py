@@ -18,7 +18,7 @@ from subsetsearch.protocols import Floats, Loss, Subset
 from subsetsearch.support.arguments import check_counts
 
 _LUCK = 0.6  # on generated tables, the best useless column gained up to 0.5 √(ln p / n)
-_PAIRS = 3  # that are proposed
+_PAIRS = 2  # that are proposed
 _FOLDS = 10  # into which the rows' errors are dealt, for a standard error
 
 
@@ -46,7 +46,7 @@ class NeighborsCV:
         Whether y holds classes. By default that is told as `SubsetSelector` tells it.
     sample_weight : array_like of shape (n_samples,), optional
         How much each row counts beside the others. A row is left out with all its weight.
-    refits : int, default 5
+    refits : int, default 4
         How many of the best-estimated moves of a step get their true loss.
 
     Examples
@@ -65,7 +65,7 @@ class NeighborsCV:
         *,
         classes: bool | None = None,
         sample_weight: ArrayLike | None = None,
-        refits: int = 5,
+        refits: int = 4,
     ) -> None:
         check_counts(refits=refits)
         X = as_table(X)
