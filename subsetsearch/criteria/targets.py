@@ -24,9 +24,10 @@ def as_target(y: Any, n_rows: int) -> Any:
 
 
 def is_survival(y: Any) -> bool:
-    """Return whether y is a structured array with a field of events, as in scikit-survival."""
+    """Return whether y is a structured array, as in scikit-survival, with events or times."""
     values = np.asarray(y)
-    return any(is_event(values[name]) for name in values.dtype.names or ())
+    fields = [values[name] for name in values.dtype.names or ()]
+    return any(is_event(field) or len(np.unique(field)) > few(len(field)) for field in fields)
 
 
 def may_be_survival(y: Any) -> bool:

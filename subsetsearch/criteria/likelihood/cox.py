@@ -73,7 +73,7 @@ class Cox(Likelihood):
         time, event = columns.per_row(time, "time"), columns.per_row(event, "event")
         if not np.isin(event, (0, 1)).all():
             raise ValueError(
-                "event must be 1 for an event and 0 for censoring, but it holds "
+                "For Cox, event must be 1 for an event and 0 for censoring, but it holds "
                 f"{np.setdiff1d(event, (0, 1))[0]:g}. The time comes first, and then the event."
             )
         weights = as_weights(weights, columns.n_rows)

@@ -104,6 +104,8 @@ class LogisticCV:
 
     def losses(self, subsets: Sequence[Subset]) -> list[float]:
         """Return the losses of many subsets, each fitted from the one that they are moves from."""
+        if () in subsets:  # with no column, the estimator gives way to the shares of the classes
+            return [self.loss(subset) if subset else self._refitting.loss(()) for subset in subsets]
         fitter, near = self._fitter, self._near
         subsets = list(map(fitter.columns.checked, subsets))
         counts = Counter(chain(*subsets))

@@ -129,7 +129,7 @@ def test_rare_values_and_rare_words_do_not_make_counts_into_classes():
         ({"criterion": ss.GLM}, True),
         ({"criterion": ss.NeighborsCV}, False),
         ({"estimator": Ridge(), "size_rule": "one_se"}, False),
-        ({"estimator": LogisticRegression(), **BY_LOG_LOSS}, True),
+        ({"estimator": LogisticRegression(fit_intercept=False), **BY_LOG_LOSS}, True),
         ({"estimator": GaussianNB(), **BY_LOG_LOSS}, True),
     ],
 )

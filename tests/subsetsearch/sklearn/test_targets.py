@@ -74,6 +74,11 @@ def test_a_survival_target_goes_to_cox(y):
     assert selector.result_ == ss.search(ss.Cox(X, TIME, EVENT, **rows), ss.SFS(), 3)
 
 
+def test_one_with_several_kinds_of_event_is_refused():
+    with pytest.raises(ValueError, match="For Cox, event must be 1"):
+        fitted(np.rec.fromarrays([TIME, EVENT * (1 + (SCORE > 0))]))
+
+
 def test_two_plain_columns_that_may_be_one_warn():
     for y in np.c_[TIME, EVENT], pd.DataFrame({"event": EVENT, "time": TIME}):
         assert "criterion=ss.Cox" in fitted(y)[1]
