@@ -29,16 +29,15 @@ class Screen:
         weighted = plane.T * self._weights
         unexplained = (residual - plane @ (weighted @ residual)).T * self._weights
         unexplained, weighted = unexplained.astype(np.float32), weighted.astype(np.float32)
-        directions = _directions(residual, self._weights)
+        directions, n_rows = _directions(residual, self._weights), len(residual)
         gains = []
         for block, bends in zip(self._blocks(), self._bends, strict=True):
-            n_rows = len(block)
-            matches = unexplained @ _powers(block)
+            matches = unexplained @ _powers(block)  # (power, target, coordinate)
             off_plane = np.maximum(n_rows - np.sum((weighted @ block) ** 2, axis=0), 1)
             gain = np.sum(matches[0] ** 2, axis=0) / off_plane
             gain += np.sum(np.einsum("cbp,ptc->btc", bends, matches) ** 2, axis=(0, 1)) / n_rows
             if smoother:
-                slope = sum(self._local(smoother, r, block) for r in directions)
+                slope = sum(self._slope(smoother, r, block) for r in directions)
                 # A coordinate that follows the members varies little among neighbours. Unscaled,
                 # its slope would be lost among those of pure noise.
                 gain += np.maximum(slope, 0) / np.sqrt(np.maximum(off_plane / n_rows, 0.1))
@@ -63,7 +62,7 @@ class Screen:
         for first in np.argsort(-score, kind="stable")[: np.count_nonzero(score)]:
             yield among[[first, partner[first]]]
 
-    def _local(self, smoother: Smoother, residual: Any, block: Any) -> Any:
+    def _slope(self, smoother: Smoother, residual: Any, block: Any) -> Any:
         """Return how much more alike the residuals of neighbours are if near in each coordinate.
 
         With s for the smoother's weights, that is −½ Σ sᵢⱼ rᵢ rⱼ (zᵢ − zⱼ)²: nearly the slope of

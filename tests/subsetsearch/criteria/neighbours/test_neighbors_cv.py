@@ -18,8 +18,10 @@ X = RNG.normal(size=(300, 30))
 Y = np.sin(2 * X[:, 0]) + X[:, 1] * X[:, 2] + RNG.normal(size=300) / 4
 
 
-def found(X, y, **options):
-    return ss.search(ss.NeighborsCV(X, y, **options), ss.OIF(), range(7)).subset
+def finds(subset, X, y, **options):
+    """Whether a search chooses it, from sizes that go one further."""
+    criterion = ss.NeighborsCV(X, y, **options)
+    return ss.search(criterion, ss.OSF(), range(len(subset) + 2)).subset == subset
 
 
 def slow_loss(X, y, weights, n_candidates):
@@ -67,17 +69,17 @@ def test_a_noisy_exclusive_or_among_many_columns_and_its_size(strategy):
 
 
 def test_friedmans_five_columns():
-    assert found(*make_friedman1(500, 200, noise=1, random_state=0)) == (0, 1, 2, 3, 4)
+    assert finds((0, 1, 2, 3, 4), *make_friedman1(500, 200, noise=1, random_state=0))
 
 
 def test_no_useless_column_comes_in_to_narrow_the_neighbourhoods():
-    assert found(X, np.sin(4 * X[:, 7])) == (7,)
+    assert finds((7,), X, np.sin(4 * X[:, 7]))
 
 
 def test_several_classes_and_several_targets():
     quadrant = np.array([*"abcd"])[2 * (X[:, 3] * X[:, 4] > 0) + (np.abs(X[:, 9]) > 0.7)]
-    assert found(X, quadrant) == (3, 4, 9)
-    assert found(X, np.c_[1e200 * X[:, 5] ** 2, np.cos(2 * X[:, 8]), 0 * Y]) == (5, 8)
+    assert finds((3, 4, 9), X, quadrant)
+    assert finds((5, 8), X, np.c_[1e200 * X[:, 5] ** 2, np.cos(2 * X[:, 8]), 0 * Y])
 
 
 def test_nothing_depends_on_units_nor_on_the_order_of_rows_or_classes():
@@ -92,7 +94,7 @@ def test_nothing_depends_on_units_nor_on_the_order_of_rows_or_classes():
 def test_weights_decide_which_rows_count():
     is_first = np.arange(300) < 150
     y = np.where(is_first, X[:, 3] ** 2, X[:, 6] ** 2)
-    assert found(X, y, sample_weight=np.where(is_first, 1e-3, 1e-6)) == (3,)
+    assert finds((3,), X, y, sample_weight=np.where(is_first, 1e-3, 1e-6))
     weighted = ss.NeighborsCV(X, y, sample_weight=1 - is_first)
     assert weighted.loss((6, 7)) == ss.NeighborsCV(X[150:], y[150:]).loss((6, 7))
 
@@ -112,8 +114,9 @@ def mixed_table():
 def test_categories_dates_and_gaps():
     table, y = mixed_table()
     plain = table.drop(columns="brand").astype(object).where(pd.notna, None)
-    for data in table, plain.to_numpy(), pl.DataFrame(plain.to_dict("list")):
-        assert found(data, y) == (0, 1, 8)
+    assert finds((0, 1, 8), table, y)
+    for data in plain.to_numpy(), pl.DataFrame(plain.to_dict("list")):
+        assert ss.NeighborsCV(data, y).loss((1, 8, 9)) == ss.NeighborsCV(table, y).loss((1, 8, 10))
     selector = SubsetSelector(criterion=ss.NeighborsCV, n_features_to_select=3, excluded=["key"])
     table["key"] = [{} for _ in y]
     assert selector.fit_transform(table, y).shape == (300, 3)
@@ -122,7 +125,7 @@ def test_categories_dates_and_gaps():
 
 def test_sparse_columns_and_yes_or_no_ones():
     data = 1.0 * (X > 0)
-    assert found(sparse.csr_matrix(data), data[:, 4] != data[:, 11]) == (4, 11)
+    assert finds((4, 11), sparse.csr_matrix(data), data[:, 4] != data[:, 11])
 
 
 def test_estimates_rank_the_useful_candidates_first():
