@@ -118,7 +118,7 @@ class Fit:
         return rmse
 
     def __str__(self) -> str:
-        lines = [*map(printing.paragraph, opening(self))]
+        lines = [*map(printing.paragraph, _opening(self))]
         for output in self.choices:
             lines += ["", printing.paragraph(f"Output {output}")]
             lines += [printing.paragraph(sentence, "  ") for sentence in self._notes(output)]
@@ -134,7 +134,7 @@ class Fit:
         return f"<Fit of {self.model!r}>"
 
     def _repr_html_(self) -> str:
-        parts = [_element("p", sentence) for sentence in opening(self)]
+        parts = [_element("p", sentence) for sentence in _opening(self)]
         for output in self.choices:
             notes = "".join(_element("li", sentence) for sentence in self._notes(output))
             parts += [_element("h4", f"Output {output}"), f"<ul>{notes}</ul>"]
@@ -155,7 +155,7 @@ class Fit:
         yield f"Free-run RMSE on the training data: {error}."
         yield from behaviour(self, output)
         yield from own_findings(self, output)
-        yield f"Size: {size(choice)}"
+        yield f"Size: {why_that_size(choice)}"
         if self._shows_table(output):
             explained = sum(row.err for row in self.table if row.output == output)
             yield f"Sum of ERR: J = {explained:.6g}."
@@ -188,29 +188,32 @@ def title(model: Model) -> str:
     return f"NARX model of {', '.join(model.outputs)}{inputs}"
 
 
-def opening(fit: Fit) -> Iterator[str]:
+def _opening(fit: Fit) -> Iterator[str]:
     """Yield the title, and what holds for every output."""
     period = fit.model.sampling_period
     yield title(fit.model) + (f", sampled every {period:.6g} s" if period else "")
-    yield from shared_findings(fit)
+    yield from on_the_whole(fit)
 
 
-def shared_findings(fit: Fit) -> list[str]:
-    """Return what is said once, for the whole fit."""
-    cut = "The search was cut short, and this is the best model that it had found."
-    first, *others = (choice.findings for choice in fit.choices.values())
-    shared = [each for each in first if others and all(each in other for other in others)]
-    return [cut] * (not fit.finished) + [f"For each output: {each}" for each in shared]
+def on_the_whole(fit: Fit) -> Iterator[str]:
+    """Yield what is said once, and not for each output."""
+    if not fit.finished:
+        yield "The search was cut short, and this is the best model that it had found."
+    for finding in _shared_findings(fit):
+        yield f"For each output: {finding}"
 
 
 def own_findings(fit: Fit, output: str) -> list[str]:
     """Return the other findings on one output."""
-    shared = shared_findings(fit)
-    findings = fit.choices[output].findings
-    return [each for each in findings if f"For each output: {each}" not in shared]
+    return [each for each in fit.choices[output].findings if each not in _shared_findings(fit)]
 
 
-def size(choice: Choice) -> str:
+def _shared_findings(fit: Fit) -> list[str]:
+    first, *others = (choice.findings for choice in fit.choices.values())
+    return [each for each in first if others and all(each in other for other in others)]
+
+
+def why_that_size(choice: Choice) -> str:
     """Return the number of terms, and why."""
     return f"{choice.size} of {len(choice.candidates):,} candidate terms. {choice.reason}"
 

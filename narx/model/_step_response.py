@@ -44,17 +44,8 @@ def response(system: Linear, period: float) -> Response:
     peak = float(np.abs(whole).max())
     dead_time = _dead_time(system.steps().ravel()[: horizon + 1], peak)
     if np.any(np.abs(system.poles() - 1) < MARGINAL):
-        ramp, (A, B, C, _) = split(system, lambda pole: abs(pole - 1) < MARGINAL)
-        slope = float((ramp.C @ ramp.B).item() if len(ramp.A) == 1 else whole[-1] * math.inf)
-        # The rest of the figures are those of the change per sample.
-        change = response(Linear(A, B, C @ A - C, C @ B + ramp.C @ ramp.B), period)
-        return attrs.evolve(
-            change,
-            gain=math.copysign(math.inf, slope),
-            dead_time=dead_time * period,
-            settling_time=math.inf,
-            slope=slope / period,
-        )
+        ramp = _ramp(system, period, direction=whole[-1])
+        return attrs.evolve(ramp, dead_time=dead_time * period)
 
     gain = float(system.gain().item())
     modes = _modes(system, dead_time, peak)
@@ -78,6 +69,17 @@ def response(system: Linear, period: float) -> Response:
     return found
 
 
+def _ramp(system: Linear, period: float, direction: float) -> Response:
+    """Return the figures of an integrator, which are those of its change per sample."""
+    integrators, (A, B, C, _) = split(system, lambda pole: abs(pole - 1) < MARGINAL)
+    rise = integrators.C @ integrators.B
+    slope = rise.item() / period if len(integrators.A) == 1 else math.copysign(math.inf, direction)
+    change = response(Linear(A, B, C @ A - C, C @ B + rise), period)
+    return attrs.evolve(
+        change, gain=math.copysign(math.inf, slope), settling_time=math.inf, slope=slope
+    )
+
+
 def _modes(system: Linear, dead_time: float, peak: float) -> list[complex]:
     """Return the logarithms of the poles that show in the step response, strongest first."""
     if not len(system.A):
@@ -99,19 +101,21 @@ def _modes(system: Linear, dead_time: float, peak: float) -> list[complex]:
                 amplitudes[mode] = amplitude
                 continue
             # A late term inflates a fast pole's residue, but not the gain at its frequency.
-            heard = -2 * mode.real / abs(mode) * magnitude(cmath.exp(1j * min(abs(mode), math.pi)))
-            if min(amplitude, heard) >= _NOTABLE * peak:
-                amplitudes[mode] = min(amplitude, heard)
+            by_gain = (
+                -2 * mode.real / abs(mode) * magnitude(cmath.exp(1j * min(abs(mode), math.pi)))
+            )
+            if min(amplitude, by_gain) >= _NOTABLE * peak:
+                amplitudes[mode] = min(amplitude, by_gain)
     return sorted(amplitudes, key=amplitudes.__getitem__, reverse=True)
 
 
-def _dead_time(response: Floats, peak: float) -> float:
+def _dead_time(values: Floats, peak: float) -> float:
     """Return how many samples pass before a step response sets off.
 
     It is followed back from where it has surely begun, so a small early term does not count.
     """
-    rises = np.diff(response, prepend=0.0)
-    is_stirred = np.abs(response[:-2]) >= _STIRRED * peak
+    rises = np.diff(values, prepend=0.0)
+    is_stirred = np.abs(values[:-2]) >= _STIRRED * peak
     k = int(is_stirred.argmax()) if is_stirred.any() else len(is_stirred) - 1
     while k and rises[k - 1] * rises[k] > rises[k] ** 2 / _ABRUPT:
         k -= 1
@@ -119,10 +123,10 @@ def _dead_time(response: Floats, peak: float) -> float:
         return k
     # A response that is steepest at once is an exponential, which can be traced between samples.
     elapsed, decay = 1.0, rises[k + 2] / rises[k + 1] if rises[k + 1] else 0.0
-    if 0 < decay < 1 + MARGINAL and response[k] * rises[k + 1] > 0:
+    if 0 < decay < 1 + MARGINAL and values[k] * rises[k + 1] > 0:
         rate = min(math.log(decay), -MARGINAL)
-        elapsed = math.log1p(-response[k] / rises[k + 1] * math.expm1(rate)) / -rate
-    return max(round(k - min(elapsed, 2.0), 4), 0.0)
+        elapsed = math.log1p(-values[k] / rises[k + 1] * math.expm1(rate)) / -rate
+    return max(0.0, round(k - min(elapsed, 2.0), 2))
 
 
 def _settling(distances: Floats) -> float:

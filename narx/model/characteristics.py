@@ -87,7 +87,7 @@ def _responses(model: Equations, linearised: Any, output: str) -> dict[str, Resp
 def _described(own: Response, others: Sequence[Response], has_period: bool) -> str:
     """Return the figures in words, each with the range that it has in the other responses."""
     if not own.gain and math.isnan(own.dead_time):
-        return "no effect"
+        return "no effect there"
     time, rate = (" s", "second") if has_period else (" samples", "sample")
     wordings = {
         "slope": f"integrates, with a slope of %s per {rate}",

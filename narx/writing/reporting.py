@@ -19,11 +19,11 @@ from narx.fit import (
     cells,
     favoured,
     held_back,
+    on_the_whole,
     own_findings,
     scores_are_errors,
-    shared_findings,
-    size,
     title,
+    why_that_size,
 )
 from narx.model import Model, noise, printing
 from narx.model.accuracy import described
@@ -107,7 +107,7 @@ def _equations(model: Model) -> Iterator[str]:
     for name in model.outputs + model.hidden:
         pieces = printing.pieces(equations[name], notation.product, minus="- ")
         parts.append(_page.equation([f"{notation.sample(name, 0)} =", *pieces]))
-    parts += [tag("p", sentence) for sentence in printing.legend(model)]
+    parts.append(_page.bullets(printing.legend(model)))
     if printing.is_large(model):
         yield _page.folded(f"The equations, with their {len(model.terms):,} terms", parts)
     else:
@@ -136,7 +136,7 @@ def _summary(fit: Fit, results: dict[str, Validation]) -> Iterator[str]:
     if "test" not in results:
         notes.append("There is no test data: errors on the training data flatter a model.")
     yield tag("p", " ".join(notes))
-    if findings := shared_findings(fit):
+    if findings := list(on_the_whole(fit)):
         yield _page.bullets(findings)
 
 
@@ -196,7 +196,7 @@ def _close_up(result: Validation, output: str, ax: Axes) -> None:
 def _search(fit: Fit, output: str) -> Iterator[str]:
     choice = fit.choices[output]
     search = choice.search
-    sizes = size(choice)
+    sizes = why_that_size(choice)
     kind = "Held-back errors" if scores_are_errors(choice) else "Information criteria"
     if rings := [f"{k} ({label})" for label, k in favoured(choice).items()]:
         sizes += f" Rings mark the size that each curve favours: {', '.join(rings)}."
