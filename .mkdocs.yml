@@ -30,6 +30,7 @@ nav:
       - validation.md
       - analysis.md
       - running.md
+      - state.md
       - exporting.md
       - command-line.md
       - data-files.md

@@ -13,7 +13,7 @@ from narx.analysis.residuals import ResidualTest, residual_tests
 from narx.model import Model, check_model, running
 from narx.model.accuracy import described
 from narx.model.running import Run
-from narx.model.starts import check_n_init, reach, usable_rows
+from narx.model.starts import check_n_init, n_skipped, usable_rows
 from narx.signals import Data, Floats, Signals
 from narx.support.arguments import check_count, check_steps
 from narx.support.errors import DataError
@@ -117,7 +117,8 @@ def validate(
         Judge predictions this far ahead. The default is a free run.
     n_init : int, optional
         How many samples at the start of each stretch between gaps do not count. A free run starts
-        from their outputs. By default a sample counts if all that its terms read is known.
+        from their outputs. By default a sample counts if all that its terms read is known, and a
+        model with hidden signals or a disturbance fits its start to the first 64 that count.
     test_lags : int, default 20
         The largest lag in the residual tests.
 
@@ -153,9 +154,8 @@ def assess(
 ) -> Validation:
     """Return what `validate` does, without warnings, for signals that are already gathered."""
     steps = check_steps(steps)
-    skipped = check_n_init(n_init, model.max_lag)
+    skipped = max(check_n_init(n_init, model.max_lag), n_skipped(model, steps))
     test_lags = check_count("test_lags", test_lags, 1)
-    skipped = skipped if steps is None else max(skipped, reach(model) + steps - 1)
     rows = usable_rows(model, signals, n_init, steps)
     if not rows.any():
         raise DataError(

@@ -47,7 +47,7 @@ def simulate(
         ahead = np.zeros(n, dtype=bool)
         if y_init is None and n_init is None:
             ahead = starts.rows_beyond(model, signals)
-        run = _run(model, signals, rows & ~ahead, ahead)
+        run = _run(model, signals, rows & ~ahead, ahead, n_init)
         run.warn(model.ranges)
         names, table = model.outputs, run.outputs
         if level is not None:
@@ -97,9 +97,11 @@ def _after_measured_outputs(model: Model, signals: Signals, n_init: int | None) 
     return rows
 
 
-def _run(model: Model, signals: Signals, free: Mask, ahead: Mask) -> running.Run:
+def _run(
+    model: Model, signals: Signals, free: Mask, ahead: Mask, n_init: int | None
+) -> running.Run:
     """Run free in some rows, and forecast others. A gap is neither simulated nor a start."""
-    run = running.free_run(model, signals, free).only(free | signals.rows(0))
+    run = running.free_run(model, signals, free, n_init).only(free | signals.rows(0))
     if not ahead.any():
         return run
     forecast = running.forecast(model, signals, starts.open_rows(model, signals, None))

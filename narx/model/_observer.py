@@ -16,6 +16,7 @@ from narx.signals import Floats
 
 N_FIRST = 64  # outputs, beyond the largest lag, to which a start is fitted
 _BLOCK = 4096  # rows in memory at once
+_CHAOTIC = 1e100  # an error or a slope so great that it leads nowhere
 
 
 class Track(NamedTuple):
@@ -150,21 +151,22 @@ class Observer:
             start, noise = pinned(np.array(shifts)), system.member_noise
             *_, found = self._follow(self._values(inputs), measured, 1, start, noise, covariance)
             own = found.reshape(-1, 1 + m) * np.append(1.0, -spreads)
+            own[:, 1:] = np.nan_to_num(own[:, 1:]).clip(-_CHAOTIC, _CHAOTIC)
             return np.vstack([own, np.column_stack([shifts, np.eye(m)])])
 
         shifts = np.zeros(m)
         with np.errstate(all="ignore"):  # a trial may diverge
-            if not np.abs(errors(*shifts)).max() < 1e100:
+            if not np.abs(errors(*shifts)).max() < _CHAOTIC:
                 return np.empty((0, 0))
             shifts = least_squares(
                 lambda x: errors(*x)[:, 0],
                 shifts,
-                lambda x: np.nan_to_num(errors(*x)[:, 1:]).clip(-1e100, 1e100),
+                lambda x: errors(*x)[:, 1:],
                 ftol=1e-5,
                 xtol=1e-12,
                 max_nfev=50,
             ).x
-            triangle = np.linalg.qr(np.nan_to_num(errors(*shifts)[:, 1:]).clip(-1e100, 1e100), "r")
+            triangle = np.linalg.qr(errors(*shifts)[:, 1:], "r")
         self._start = pinned(shifts)
         return np.asarray(spreads[:, None] * np.linalg.inv(triangle))
 

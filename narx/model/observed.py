@@ -130,10 +130,10 @@ def _stretches(model: Equations, signals: Signals) -> Iterator[tuple[slice, Floa
     for span in signals.spans:
         for start, stop in runs(~is_lost[span] | is_between_samples(is_lost[span])):
             stretch = slice(span.start + start - model.max_lag, span.start + stop)
-            yield stretch, _held(signals.values[stretch, len(model.outputs) :])
+            yield stretch, _without_blanks(signals.values[stretch, len(model.outputs) :])
 
 
-def _held(inputs: Floats) -> Floats:
+def _without_blanks(inputs: Floats) -> Floats:
     """Fill the blanks that no row of the run reads, so that they spoil nothing."""
     filled = inputs.copy()
     for column in filled.T:

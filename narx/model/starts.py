@@ -55,10 +55,17 @@ def usable_rows(
     """
     read = _measured_reads(model) if steps is None else _read_ahead(model, signals, steps)
     rows = signals.rows_reading(read | {(name, 0) for name in model.outputs})
-    rows &= signals.rows_after(model.max_lag if steps is None else reach(model) + steps - 1)
+    rows &= signals.rows_after(n_skipped(model, steps))
     if n_init is not None:
         rows &= signals.rows_unbroken(check_n_init(n_init, model.max_lag))
     return rows
+
+
+def n_skipped(model: Equations, steps: int | None) -> int:
+    """Return how many first samples do not count, in a free run or in predictions so far ahead."""
+    if steps is None:
+        return model.max_lag
+    return reach(model) + steps - 1 + (N_REVEALING if model.hidden else 0)
 
 
 def _read_ahead(model: Equations, signals: Signals, steps: int) -> set[Sample]:
@@ -66,7 +73,6 @@ def _read_ahead(model: Equations, signals: Signals, steps: int) -> set[Sample]:
     own = _measured_reads(model)
     if model.hidden:
         backs = range(min(N_REVEALING + steps, len(signals.values)))
-        own.add((model.hidden[0], model.max_lag))
         return {(name, lag + back) for name, lag in own for back in backs}
     own |= {(name, lag + 1) for name, weights in model.noise.items() for lag in range(len(weights))}
     read, predicted = set(), {0}
@@ -151,6 +157,8 @@ def blank_rows(model: Equations, signals: Signals, argument: str = "y_init") -> 
                 f"first {lag} outputs, or one level to hold.",
             )
         )
+    if model.hidden and min(span.stop - span.start for span in signals.spans) <= lag:
+        raise DataError(f"The model reaches back {lag}, so give more than {lag} samples of input.")
     if len(signals.spans) == 1 and _is_plain(signals):
         return signals.rows_after(fewest)
     is_blank, step = np.isnan(signals.measured), stride(model)

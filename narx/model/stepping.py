@@ -70,19 +70,13 @@ class RunningModel(Generic[M]):
         return self._adapter.model if self._adapter else self._model
 
     @property
-    def past(self) -> Floats:
-        """Internal: the last `max_lag` samples of the model's channels, without disturbances."""
-        if self._observer:
-            return self._observer.past
-        return self._window[-1 - self._model.max_lag : -1, : len(self._model.channels)].copy()
-
-    @property
     def state(self) -> Floats:
         """The plant's past samples, as `to_casadi` and `to_control` take them for the next step.
 
         With a disturbance, the outputs among them are the plant's own, without it.
         """
-        past, channels = self.past, self._model.channels
+        past = self._observer.past if self._observer else self._window[:-1]
+        channels = self._model.channels
         samples = starts.state_samples(self._model)
         return np.array([past[-lag, channels.index(name)] for name, lag in samples])
 
@@ -95,7 +89,7 @@ class RunningModel(Generic[M]):
         y : float, array_like of shape (n_outputs,), or dict, optional
             The outputs measured at this sample, with NaN for any that is missing. They do not
             change what is returned, which is their prediction. Later steps read them in its
-            place, and a model that adapts learns from them.
+            place, or the state that they have corrected, and a model that adapts learns from them.
 
         Returns
         -------
@@ -104,7 +98,8 @@ class RunningModel(Generic[M]):
         Warns
         -----
         DivergenceWarning
-            If the output runs away. It is NaN until measurements take its place.
+            If the output runs away. It is NaN until measurements take its place. With hidden
+            signals or a disturbance they may never do so: start the model again.
         ExtrapolationWarning
             The first time that a signal passes its fitted range by more than a tenth.
         """

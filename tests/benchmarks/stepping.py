@@ -2,6 +2,7 @@
 
 import timeit
 
+import attrs
 import numpy as np
 
 import narx
@@ -23,6 +24,9 @@ MODELS = {
         targets=["a", "a", "b", "b"],
     ),
 }
+MODELS["2 terms and a disturbance"] = attrs.evolve(
+    MODELS["2 terms"], disturbance={"y": narx.Disturbance([0.5, 0.2, 0.1], 0.5)}
+)
 
 
 def microseconds(model):

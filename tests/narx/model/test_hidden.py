@@ -11,6 +11,7 @@ from scipy.signal import dlsim
 import narx
 from narx.analysis.sweeps import Sweep
 from narx.model import mean_of
+from narx.sklearn import NARXRegressor
 
 N = 400
 U, E = np.random.default_rng(0).normal(size=(2, N))
@@ -133,6 +134,7 @@ def test_a_mean_runs_as_its_members_do_each_from_its_own_start():
         (lambda: attrs.evolve(MODEL, hidden=["x", "h", "z"]), "reads 'h' before it is computed"),
         (lambda: attrs.evolve(MODEL, hidden=["h", "x", "z", "w"]), "targets"),
         (lambda: attrs.evolve(MODEL, members={"y": {"x": 0.5}}), "add up to 1"),
+        (lambda: MODEL.simulate([1.0]), "more than 1 samples"),
         (lambda: MODEL.start(U, Y, forgetting=0.9), "has hidden signals"),
     ],
 )
@@ -181,3 +183,12 @@ def test_small_signals_follow_the_linear_model_and_the_frequency_responses():
         assert np.mean((y * np.exp(-1j * n * angles))[2000:]) / amplitude == pytest.approx(
             found, 1e-3
         )
+
+
+def test_the_regressor_runs_on_from_the_state_at_the_end_of_its_training_data():
+    def fitter(X, y):
+        return attrs.evolve(narx.identify(X, y, degree=1, n_terms=1, refine=False), model=MODEL)
+
+    regressor = NARXRegressor(fitter=fitter).fit(U[:100, None], Y[:100])
+    assert_allclose(regressor.predict(U[100:, None]), Y[100:], atol=1e-6)
+    assert regressor.score(U[200:, None], Y[200:]) == pytest.approx(1)
