@@ -67,20 +67,23 @@ def run(
     factors' values, followed by a 1. Unsigned indices spare the test for negative ones.
     """
     first, last, n_ready = equations[0, 0], equations[-1, 0], len(factors)
-    while n_ready and _awaited(factors, n_ready - 1, last) >= first:
+    while first < last and n_ready and _awaited(factors, n_ready - 1, last) >= first:
         n_ready -= 1
     for k in range(len(rows)):
         if not rows[k]:
             continue
-        start, stop = 0, n_ready
+        for f in range(n_ready):
+            x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
+            x -= values[k - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
+            value[f] = _factor(x, shapes[f, 0], shapes[f, 1], shapes[f, 2], factors[f, 4])
+        f = n_ready
         for e in range(len(equations)):
-            while stop < len(factors) and _awaited(factors, stop, last) < equations[e, 0]:
-                stop += 1
-            for f in range(np.uintp(start), np.uintp(stop)):
-                x = values[np.uintp(k - factors[f, 1]), np.uintp(factors[f, 0])]
+            # Factors of present hidden values. One loop for both kinds slows plain models by 10%.
+            while f < len(factors) and _awaited(factors, f, last) < equations[e, 0]:
+                x = values[k - factors[f, 1], factors[f, 0]]
                 x -= values[k - factors[f, 3], factors[f, 2]] if factors[f, 2] >= 0 else 0.0
                 value[f] = _factor(x, shapes[f, 0], shapes[f, 1], shapes[f, 2], factors[f, 4])
-            start = stop
+                f += 1
             total = 0.0
             for t in range(np.uintp(equations[e, 1]), np.uintp(equations[e, 2])):
                 # Exported code groups a product in the same way, so as to round alike.
