@@ -115,8 +115,9 @@ def test_categories_dates_and_gaps():
     table, y = mixed_table()
     plain = table.drop(columns="brand").astype(object).where(pd.notna, None)
     assert finds((0, 1, 8), table, y)
+    expected = ss.NeighborsCV(table.drop(columns="brand"), y).loss((1, 8, 9))
     for data in plain.to_numpy(), pl.DataFrame(plain.to_dict("list")):
-        assert ss.NeighborsCV(data, y).loss((1, 8, 9)) == ss.NeighborsCV(table, y).loss((1, 8, 10))
+        assert ss.NeighborsCV(data, y).loss((1, 8, 9)) == expected
     selector = SubsetSelector(criterion=ss.NeighborsCV, n_features_to_select=3, excluded=["key"])
     table["key"] = [{} for _ in y]
     assert selector.fit_transform(table, y).shape == (300, 3)
