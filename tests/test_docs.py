@@ -12,6 +12,7 @@ from matplotlib import pyplot
 from typer.testing import CliRunner
 
 from narx import cli, studies
+from narx.cli._demo import heater_log
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,6 +44,8 @@ def _measured_log(request, _empty_folder):
     page = getattr(request.node, "callspec", None) and request.node.callspec.params["page"]
     if page and LOG in page.read_text("utf-8"):
         shutil.copy(request.getfixturevalue("data_dir") / "cascaded_tanks" / LOG, LOG)
+    if page and "narx demo --save-log heater.csv" in page.read_text("utf-8"):
+        Path("heater.csv").write_text(heater_log(), "utf-8")
 
 
 @each_page(lambda page: blocks(page, "python"))

@@ -9,22 +9,22 @@ import numpy as np
 import pandas as pd
 
 from narx.reading.choosing import listing
-from narx.reading.columns import Clock, Column, Packed, is_gap, is_value, without_unit
+from narx.reading.columns import Clock, Column, Packed, is_gap, is_text, without_unit
 from narx.reading.options import Options
-from narx.reading.timing.clock import has_dates, named_clock, plain_clocks
+from narx.reading.timing.clock import given_clock, has_dates, plain_clocks
 from narx.signals import Floats, Ints, Mask
 from narx.support.errors import Message, counted, option
 from narx.support.times import is_time_name
 
 # Names of columns, in lower case and without blanks, marks or a unit.
 _TAG = re.compile(
-    r"(tag|var|variable|signal|sensor|channel|(data|pi)?point|item|metric|series|param(eter)?"
-    r"|entity|field|measurement|statistic|metadata|node|device|attribute)(name|id|path|index|no)?"
-    r"|name|id|key|topic|path|messstelle|variablenname"
+    r"(tag|var|variable|signal|sensor|ch|chan|channel|(data|pi)?point|item|metric|series|param"
+    r"|parameter|entity|field|measurement|statistic|metadata|node|device|attribute|station|site)"
+    r"(name|id|path|index|no)?|name|id|key|topic|path|address|messstelle|variablenname"
 )
 _VALUE = re.compile(
-    r"(var|tag|point|raw|float|real|double|analog|numeric|mess|measured?|data)?(value|val|wert|valeur|valor)"
-    r"|reading|state"
+    r"(var|tag|point|raw|float|real|double|analog|numeric|mess|measured?|data)?"
+    r"(value|val|wert|valeur|valor)|reading|state"
 )
 _QUALITY = re.compile(r".*(quality|status)(code)?|qualität")
 _REMARK = re.compile(r".*(flags?|units?|uom|comment|marker|questionable|substituted|annotated)")
@@ -32,6 +32,7 @@ _WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?", 
 _STATES = {"on": "1", "true": "1", "open": "1", "off": "0", "false": "0", "closed": "0"}
 _OPC_GOOD, _OPC_UNCERTAIN = 192, 64
 _GLANCE = 1000  # rows
+_TURNS = 0.3  # the share of rows with another label than the last, from which labels take turns
 
 
 @attrs.frozen(eq=False)
@@ -91,8 +92,9 @@ def by_tag(found: list[Column], options: Options) -> list[Column]:
     keys = [_Key.of(column) for column in possible]
     tags = [key for key in keys if key.is_named and key.n_labels == 1]
     keys = [key for key in keys if len(key.labels) > 1 and key.n_labels <= len(key.codes) / 2]
-    if keys and (clock := _clock(columns, options)):
+    if keys and (clock := _clock(found, options)):
         numbers = [column for column in numbers if not clock.uses(column)]
+        keys = [key for key in keys if not clock.uses(key.column)]
         if keys := _series_keys(keys, clock, value, numbers):
             return _pivoted(columns, keys, clock, value, numbers, options)
     elif value and (several := [k for k in keys if k.is_named and k.n_labels > 1]):
@@ -114,24 +116,27 @@ def _is_named(pattern: re.Pattern[str], column: Column) -> bool:
 def _may_be_key(column: Column) -> bool:
     if _is_named(_QUALITY, column) or _is_named(_REMARK, column) or is_time_name(column.name):
         return False
-    if isinstance(column.cells, np.ndarray) or column.is_numeric:
-        return _is_named(_TAG, column)
-    first = next(filter(str.strip, column.cells[:: 1 + len(column.cells) // _GLANCE]), "").strip()
     if _is_named(_TAG, column):
         return True
-    return bool(first) and not is_value(first.split()[-1]) and not _WEEKDAY.fullmatch(first)
+    if isinstance(column.cells, np.ndarray) or column.is_numeric:
+        return False
+    first = next(filter(str.strip, column.cells[:: 1 + len(column.cells) // _GLANCE]), "").strip()
+    return is_text(first) and not _WEEKDAY.fullmatch(first) and not has_dates(column)
 
 
 def _alternates(column: Column) -> bool:
     """Whether the first rows take turns among a few labels."""
     cells = np.array(list(column.cells[:_GLANCE]))
-    return bool(np.mean(cells[1:] != cells[:-1]) > 0.3 and len(set(cells)) <= len(cells) / 2)
+    return bool(np.mean(cells[1:] != cells[:-1]) > _TURNS and len(set(cells)) <= len(cells) / 2)
 
 
-def _clock(columns: list[Column], options: Options) -> Clock | None:
+def _clock(found: list[Column], options: Options) -> Clock | None:
     if options.time is not None:
-        return named_clock(options.time, columns)
-    clocks = [(clock, len(np.unique(clock.times))) for clock in plain_clocks(columns, [])]
+        return given_clock(options, found)
+    clocks = [
+        (clock, len(np.unique(clock.times)))
+        for clock in plain_clocks([c for c in found if not c.fault], [])
+    ]
     clocks = [(clock, n) for clock, n in clocks if clock.is_dated and n > 2] or clocks
     most = max((n for _, n in clocks), default=0)
     return next((clock for clock, n in clocks if 2 * n > most > 1), None)
@@ -141,6 +146,7 @@ def _series_keys(
     keys: list[_Key], clock: Clock, value: Column | None, numbers: list[Column]
 ) -> list[_Key]:
     """The columns that together tell the series apart, which is none in a wide table."""
+    # Whether the table holds one column of values, and no other signal.
     is_alone = len([column for column in numbers if column is not value]) == (0 if value else 1)
     chosen: list[_Key] = []
     groups = np.zeros(len(clock.times), dtype=np.intp)
@@ -148,23 +154,23 @@ def _series_keys(
         finer = pd.factorize(groups * len(key.labels) + key.codes)[0]
         if finer.max() == groups.max():
             continue
-        before, is_text = _disorder(clock.times, groups), not key.column.is_numeric
+        before = _disorder(clock.times, groups)
         untangles = before > 0 and 2 * _disorder(clock.times, finer) <= before
-        takes_turns = np.mean(key.codes[1:] != key.codes[:-1]) > 0.3
-        is_tag = key.is_named and key.n_labels > 1
+        is_tag, has_words = key.is_named and key.n_labels > 1, not key.column.is_numeric
         if chosen:
-            is_key = untangles or (is_tag and is_text)
-        elif takes_turns:
-            is_plain = is_tag and (is_text or bool(value))
-            is_key = (
-                untangles or is_plain or (is_text and is_alone and _parts(finer, value, numbers))
+            is_key = untangles or (is_tag and has_words)
+        elif np.mean(key.codes[1:] != key.codes[:-1]) > _TURNS:
+            # Numbers that take turns may be a signal, and words a mode.
+            is_key = untangles or (is_tag and has_words)
+            is_key |= (is_alone if has_words else bool(value)) and _is_smoother_apart(
+                finer, value, numbers
             )
         elif untangles:  # blocks that each start their time anew may be experiments instead
-            is_key = (bool(value) and clock.is_dated) or (
-                is_alone and (bool(value) or is_tag or clock.is_dated)
+            is_key = (is_alone and (is_tag or clock.is_dated)) or (
+                bool(value) and (is_alone or clock.is_dated)
             )
         else:
-            is_key = is_tag and is_text and bool(value) and is_alone
+            is_key = is_tag and has_words and bool(value) and is_alone
         if is_key:
             chosen.append(key)
             groups = finer
@@ -184,7 +190,7 @@ def _disorder(times: Floats, groups: Ints) -> int:
     return int(min(np.count_nonzero(steps <= 0), np.count_nonzero(steps >= 0)))
 
 
-def _parts(groups: Ints, value: Column | None, numbers: list[Column]) -> bool:
+def _is_smoother_apart(groups: Ints, value: Column | None, numbers: list[Column]) -> bool:
     """Whether the values are far smoother within the groups than from row to row."""
     try:
         x = (value or numbers[0]).numbers()

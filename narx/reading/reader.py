@@ -12,7 +12,7 @@ from narx.reading._formats import load
 from narx.reading.choosing import check_together, choose
 from narx.reading.columns import Column
 from narx.reading.options import Options
-from narx.reading.timing.clock import find_clock, named_clock
+from narx.reading.timing.clock import find_clock, given_clock
 from narx.reading.timing.placing import BrokenTime, Sampled
 from narx.reading.timing.sampling import sample, taken_as_even
 from narx.support.errors import DataWarning, Message, about, amended, message_of, option
@@ -127,7 +127,7 @@ def read(
 def _read(
     found: list[Column], keys: Sequence[str | int] | None, options: Options
 ) -> tuple[list[Column], Sampled]:
-    clock = None if options.time is None else named_clock(options.time, found)
+    clock = given_clock(options, found)
     if keys is None:
         chosen = [c for c in found if c.is_signal() and not (clock and clock.uses(c))]
     else:

@@ -13,7 +13,7 @@ from narx.reading._formats import load
 from narx.reading.choosing import pick
 from narx.reading.columns import Clock, Column, is_gap
 from narx.reading.options import Options
-from narx.reading.timing.clock import find_clock, is_time, named_clock
+from narx.reading.timing.clock import find_clock, given_clock, is_time
 from narx.reading.timing.placing import Sampled, UnevenTime
 from narx.reading.timing.sampling import sample
 from narx.signals import Floats
@@ -86,7 +86,7 @@ def _clock(
     notes: list[Message],
 ) -> Clock | None:
     if options.time is not None:
-        return named_clock(options.time, found)
+        return given_clock(options, found)
     if not values or all(found[j].clock for j in values):
         return None
     signals = [found[j] for j in (wanted if len(values) > 1 else values)]

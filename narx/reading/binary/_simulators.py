@@ -33,11 +33,12 @@ def read_modelica(file: BinaryIO, options: Options) -> list[Column]:
             names, data = _texts(found["names"]), found["data"]
             places = [(2, j + 1) for j in range(len(names))]
         data = data[_output_points(data[:, 0].astype(float))]
+        # Table 0 is time, and 1 the parameters.
         # An alias shares another variable's numbers, and a negative index turns their sign.
-        series = {j: np.sign(j) * data[:, abs(j) - 1] for table, j in places if table != 1}
+        series = {j: np.sign(j) * data[:, abs(j) - 1] for table, j in places if table in (0, 2)}
         return [
             Column(name, np.empty(0), fault="is constant in this simulation")
-            if table == 1
+            if table not in (0, 2)
             else Column(name, series[j][:], time_unit="s" if j == 1 else "")
             for name, (table, j) in zip(names, places, strict=True)
         ]
@@ -63,7 +64,10 @@ def _output_points(times: Floats) -> Ints:
         counts = np.rint(steps / usual)
         is_whole = np.abs(steps / usual - counts) < 0.1
         step = steps[is_whole].sum() / counts[is_whole].sum()
-        grid = times[0] + step * np.arange(int(np.ptp(times) / step + _ON_GRID) + 1)
+        n_points = int(np.ptp(times) / step + _ON_GRID) + 1
+        if n_points > len(times):
+            continue
+        grid = times[0] + step * np.arange(n_points)
         slack = max(_ON_GRID * step, noise)
         rows = np.searchsorted(times, grid + slack, side="right") - 1
         if (np.abs(times[rows] - grid) <= slack).all():

@@ -1,6 +1,7 @@
 """Read NumPy, Parquet, TDMS and WAV files, and turn any array into columns."""
 
 import math
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
@@ -180,6 +181,8 @@ def read_wav(file: BinaryIO, options: Options) -> list[Column]:
     from scipy.io import wavfile
 
     with opening("WAV", "save it as uncompressed PCM or floating-point WAV"):
+        options.check_size(file.seek(0, os.SEEK_END) // 8, "cells")  # at the least
+        file.seek(0)
         with ignoring(wavfile.WavFileWarning, message="Chunk .non-data. not understood"):
             rate, samples = wavfile.read(file)
         options.check_size(samples.size, "cells")

@@ -37,9 +37,9 @@ def read_mat(file: BinaryIO, options: Options) -> list[Column]:
                 check_arrays(_datasets(root, h5py), options)
                 variables = _from_hdf5(root, h5py)
         else:
-            raw = file.read()
-            _check_size(raw, options)
-            variables = _variables(raw)
+            _check_size(file, options)
+            file.seek(0)
+            variables = _variables(file.read())
     return [c for name, value in variables.items() for c in _columns(name, value, options)]
 
 
@@ -49,11 +49,11 @@ def _datasets(root: Any, h5py: Any) -> list[tuple[tuple[int, ...], int]]:
     return [(n.shape or (), n.dtype.itemsize) for n in nodes if isinstance(n, h5py.Dataset)]
 
 
-def _check_size(raw: bytes, options: Options) -> None:
+def _check_size(file: BinaryIO, options: Options) -> None:
     from scipy.io import matlab
 
     with suppress(TypeError):  # scipy cannot list an object, which has no shape
-        check_arrays(((shape, 1) for _, shape, _ in matlab.whosmat(BytesIO(raw))), options)
+        check_arrays(((shape, 1) for _, shape, _ in matlab.whosmat(file)), options)
 
 
 def _variables(raw: bytes) -> dict[str, Any]:

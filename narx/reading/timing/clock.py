@@ -10,6 +10,7 @@ import numpy as np
 
 from narx.reading.choosing import pick
 from narx.reading.columns import Clock, Column, is_gap
+from narx.reading.options import Options
 from narx.reading.timing._stamps import clock_of
 from narx.support.errors import NoSuchColumn
 from narx.support.times import is_time_name, unit_in
@@ -25,10 +26,13 @@ _SIGNAL = re.compile(
 _FEWEST, _ENOUGH = 8, 20_000  # steps that show a clock with jitter
 
 
-def named_clock(time: str | int | Sequence[str | int], found: list[Column]) -> Clock:
-    """The clock in one column, or in several, which may be named as "date+hour"."""
-    if not isinstance(time, str | int | np.integer):
-        return clock_of([pick(key, found) for key in time])
+def given_clock(options: Options, found: list[Column]) -> Clock | None:
+    """The clock that the user named, unless the signals have their own. "date+hour" names two."""
+    time = options.time
+    if time is None or any(column.clock for column in found):
+        return None
+    if isinstance(time, Sequence) and not isinstance(time, str):
+        return clock_of([pick(key, found) for key in time or [""]])
     try:
         return clock_of([pick(time, found)])
     except NoSuchColumn:
@@ -56,13 +60,15 @@ def find_clock(found: list[Column], length: int, signals: Collection[Column]) ->
         raise faults[0]
     taken = {id(column.cells) for column in signals}
     others = (column for column in columns if id(column.cells) not in taken)
-    return next(
-        filter(_moves_on, (clock_of([column]) for column in others if _ticks(column))), None
-    )
+    nameless = (clock_of([column]) for column in others if _moves_like_a_clock(column))
+    return next(filter(_moves_on, nameless), None)
 
 
 def plain_clocks(columns: list[Column], faults: list[ValueError]) -> Iterator[Clock]:
-    """Whatever is named as time is, or holds dates or clock times, in any order of the rows."""
+    """Whatever is named as time is, or holds dates or clock times, in any order of the rows.
+
+    Stamps that cannot be read add to `faults`.
+    """
     hours = [column for column in columns if _is_named(_HOUR, column)][:1]
     for j, column in enumerate(columns):
         first = _first_time(column)
@@ -70,14 +76,15 @@ def plain_clocks(columns: list[Column], faults: list[ValueError]) -> Iterator[Cl
         if len(parts := _with_time_of_day(columns[j : j + 7], first, hours)) > 1:
             with suppress(ValueError):
                 yield clock_of(parts)
-        is_named = is_time_name(column.name)
-        if is_stamped or is_named or (column.time_unit and j == 0):
+        has_name = is_time_name(column.name)
+        if is_stamped or has_name or (column.time_unit and j == 0):
             try:
                 clock = clock_of([column])
             except ValueError as error:
-                faults += [error] * (is_stamped and not column.is_numeric)
+                if is_stamped and not column.is_numeric:
+                    faults.append(error)
                 continue
-            if is_named or not column.is_numeric or not _SIGNAL.search(column.name):
+            if has_name or not column.is_numeric or not _SIGNAL.search(column.name):
                 yield clock
 
 
@@ -111,7 +118,7 @@ def is_time(column: Column) -> bool:
     """Whether a column of numbers tells the time, or a part of it, and so is no signal."""
     if _is_named("year|yr|month|mnth|day|weekday|hour|minute|second", column):
         return True
-    return _ticks(column) or any(map(_moves_on, plain_clocks([column], [])))
+    return _moves_like_a_clock(column) or any(map(_moves_on, plain_clocks([column], [])))
 
 
 def has_dates(column: Column) -> bool:
@@ -150,7 +157,7 @@ def _with_time_of_day(
         return []
     if rest and (_is_named(_HOUR, rest[0]) or _is_time_of_day(rest[0])):
         return [*date, rest[0], *takewhile(lambda c: _is_named(_BELOW_HOURS, c), rest[1:])]
-    return date + hours * (":" not in str(date[0].cells[0]))
+    return date if ":" in str(date[0].cells[0]) else date + hours
 
 
 def _is_time_of_day(column: Column) -> bool:
@@ -167,12 +174,12 @@ def _moves_on(clock: Clock) -> bool:
         return falls + rises > 1
     if clock.is_dated and not rises:
         return falls > 0.3 * len(steps)
-    if rises <= 10 * falls or rises > 0.3 * len(steps):
+    if rises <= 10 * falls or rises > 0.3 * len(steps) or (clock.is_dated and rises > 1):
         return rises > 10 * falls
     return rises > 3 and bool(np.ptp(np.diff(np.flatnonzero(steps > 0))) <= 2)
 
 
-def _ticks(column: Column) -> bool:
+def _moves_like_a_clock(column: Column) -> bool:
     """Whether it rises by one amount all along, but for jitter and missed samples, and not by 1."""
     if column.is_aside or _SIGNAL.search(column.name) or not column.is_numeric:
         return False

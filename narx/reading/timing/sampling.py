@@ -32,19 +32,21 @@ def sample(
             name = "resample" if options.resample else "hold"
             problem = "needs each row's time, and none was found; leave it out, or set "
             raise ValueError(about(name, problem, option("time"), " if a column has it"))
-    times = clock.times if clock else np.arange(float(len(table)))
+        counter = Clock((chosen[0],), np.arange(float(len(table))))
+        return attrs.evolve(_by_clock(counter, table, stated, options), clock=None)
+    return _by_clock(clock, table, stated, options)
+
+
+def _by_clock(clock: Clock, table: Floats, stated: float | None, options: Options) -> Sampled:
     # A column that only counts the samples takes its unit from the period that the file states.
-    scale = stated if stated and (np.diff(times) == 1).mean() > 0.5 else 1.0
-    timer = attrs.evolve(clock or Clock((chosen[0],), times), times=times * scale)
-    if options.resample is None:
-        counted = attrs.evolve(timer, times=times)
-        sampled = on_grid(counted, table, hold=bool(options.hold))
-        sampled = attrs.evolve(sampled, period=sampled.period and sampled.period * scale)
-    else:
-        sampled = on_new_grid(timer, table, float(options.resample), hold=bool(options.hold))
-    return attrs.evolve(
-        sampled, clock=clock and (attrs.evolve(clock, unit="s") if scale != 1 else clock)
-    )
+    scale, hold = 1.0, bool(options.hold)
+    if stated and 2 * np.count_nonzero(clock.steps == 1) > len(clock.steps):
+        scale, clock = stated, attrs.evolve(clock, unit="s")
+    if options.resample is not None:
+        clock = attrs.evolve(clock, times=clock.times * scale)
+        return on_new_grid(clock, table, float(options.resample), hold=hold)
+    sampled = on_grid(clock, table, hold=hold)
+    return attrs.evolve(sampled, period=sampled.period and sampled.period * scale)
 
 
 def taken_as_even(sampled: Sampled, clock: Clock, values: list[Floats]) -> Sampled:

@@ -63,6 +63,10 @@ def test_each_tag_becomes_a_column(told, order, header, line):
     assert period_of(None, frame) == 10
 
 
+def test_time_may_be_given_by_its_position_in_the_file(told):
+    assert_array_equal(told(text(readings()), time=1)[0].T, [VALVE, LEVEL])
+
+
 def test_numbered_tags_and_a_time_that_is_named(told):
     content = text(ORDERS["interleaved"], "tagid,floatvalue,quality,t_stamp", "{id},{x},192,{ms}")
     frame, _ = told(content, ["113", "123"], time="t_stamp")
@@ -206,9 +210,10 @@ def test_a_tag_with_two_runs_is_refused(told):
         {"t": SECONDS, "sensor": RNG.integers(0, 2, N), "y": LEVEL},
         {"date": pd.date_range(START, periods=N), "day": ["Mon", "Tue"] * 20, "value": LEVEL},
         {"t": SECONDS, "name": np.repeat(["a", "b"], 20), "setpoint": VALVE, "value": LEVEL},
+        {"t": SECONDS, "signal": RNG.integers(0, 2, N), "value": LEVEL},
         {"t": SECONDS, "tag": ["level"] * N, "value": LEVEL},
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_wide_table_with_a_column_of_labels_stays_as_it_is(told, table):
     name = "y" if "y" in table else "value"
