@@ -81,7 +81,7 @@ class Regression:
     _n_jobs: int | None
     _n_noise: int = 0  # how many of the last terms are past errors
     bounds: Bounds = attrs.field(factory=Bounds, kw_only=True)
-    integrator: int | None = attrs.field(default=None, kw_only=True)  # a term held at 1
+    integrator: int | None = attrs.field(default=None, kw_only=True)  # released, and no longer read
 
     __setstate__ = restore
 
