@@ -28,9 +28,8 @@ def errors(noise, rng):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(0)
-    print(f"| Noise | Plants within 3% | {' | '.join(f'Worst {name}' for name in FIGURES)} |")
-    print("|---" * (2 + len(FIGURES)) + "|")
+    print("| Noise | Plants within 3% | Worst error |\n|---|---|---|")
     for noise in NOISES:
         found = np.array([errors(noise, rng) for _ in range(N_PLANTS)])
-        worst = " | ".join(f"{error:.1f}%" for error in found.max(axis=0))
-        print(f"| {noise:.0%} | {(found.max(axis=1) <= 3).sum()} of {N_PLANTS} | {worst} |")
+        n_near = (found.max(axis=1) <= 3).sum()
+        print(f"| {noise:.0%} | {n_near} of {N_PLANTS} | {found.max():.1f}% |")

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import narx
+from narx.model import mean_of
 from narx.studies import generate
 
 matplotlib = pytest.importorskip("matplotlib")
@@ -82,6 +83,24 @@ def test_the_page_names_its_data_and_says_how_far_to_trust_the_model(tmp_path):
         assert label in page.drawn
     assert "It <integrates>." in str(fit)
     assert "p-value" not in str(fit) + fit._repr_html_()
+
+
+@pytest.mark.filterwarnings("ignore::narx.DataWarning")
+def test_a_large_model_with_hidden_signals_is_folded_away(tmp_path):
+    u = np.random.default_rng(0).uniform(0, 1, 200)
+    member = narx.Model(["y(k-1)", *(f"u(k-{lag})" for lag in range(30))], [0.5] + [0.01] * 30)
+    fit = narx.identify(u, member.simulate(u, 0.3) + 0.01 * u[::-1], degree=1, n_terms=2)
+    choice = attrs.evolve(fit.choice, held_back={"model": 1, "linear": 2, "constant": 3})
+    model = attrs.evolve(mean_of([member] * 2), ranges=fit.model.ranges)
+    fit = attrs.evolve(fit, model=model, choices={"y": choice})
+    narx.report(fit, tmp_path / "fit.html")
+    page = Page(tmp_path / "fit.html")
+    assert "details" in page.tags
+    assert "Hidden, and not measured: y_1, y_2." in page.text
+    assert "From u: gain 0.6," in page.text
+    assert "From u: gain 0.6," in str(fit)
+    assert "u(k-29)" in page.text
+    assert "u(k-29)" not in str(fit)
 
 
 def test_a_long_record_gives_a_small_page(tmp_path):
