@@ -45,7 +45,7 @@ def is_event(values: Any) -> bool:
 def are_classes(y: Any, weights: Any, mend: str) -> bool:
     """Tell classes from quantities. Where that is in doubt, warn, and give the `mend`.
 
-    Of whole numbers only the number of rows of each counts, so renumbering changes nothing.
+    Of whole numbers only the number of rows of each counts, so renumbering keeps the kind.
     """
     values = as_target(y, len(np.asarray(y)))
     if values.ndim != 1:

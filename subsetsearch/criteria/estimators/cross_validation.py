@@ -128,15 +128,11 @@ class CrossValidation:
     def loss(self, subset: Subset) -> Loss:
         """Fit and score the estimator on each fold, and return minus the mean score."""
         from sklearn import config_context
-        from sklearn.metrics import check_scoring
 
         X = take(self._X, subset) if subset else np.zeros((self._X.shape[0], 1))
         folds = []
         with config_context(**self._config):
-            estimator, keywords = self._narrowed(subset) if subset else self._constant()
-            scorer = self._scorer
-            if not subset and self._scoring is None:  # a grid search scores by a rule of its own
-                scorer = check_scoring(estimator, getattr(self._estimator, "scoring", None))
+            estimator, keywords, scorer = self._narrowed(subset) if subset else self._constant()
             for train, test in self._splits.pairs:
                 try:
                     model = _cloned(estimator)
@@ -150,21 +146,25 @@ class CrossValidation:
                 folds.append(-score)
         return Loss(np.mean(folds).item(), folds=folds)
 
-    def _narrowed(self, subset: Subset) -> tuple[Any, dict[str, Any]]:
-        """Return the estimator and the keywords of its fit, for a subset of the columns."""
+    def _narrowed(self, subset: Subset) -> tuple[Any, dict[str, Any], Any]:
+        """Return the estimator, the keywords of its fit and the scorer, for some columns."""
         view = View(self.n_candidates, self._names, list(subset), self._X)
         estimator, keywords = self._estimator, self._routes.fit
         settings = {k: value for k, value in keywords.items() if not self._is_by_row(k, value)}
-        return narrowed(estimator, view), keywords | narrowed_keywords(settings, view, estimator)
+        keywords = keywords | narrowed_keywords(settings, view, estimator)
+        return narrowed(estimator, view), keywords, self._scorer
 
-    def _constant(self) -> tuple[Any, dict[str, Any]]:
-        """Return what stands for the estimator where there is no column, and its keywords."""
+    def _constant(self) -> tuple[Any, dict[str, Any], Any]:
+        """Return the same for no column, where a constant stands for the estimator."""
         from sklearn.base import is_classifier
         from sklearn.dummy import DummyClassifier, DummyRegressor
+        from sklearn.metrics import check_scoring
 
         dummy = DummyClassifier() if is_classifier(self._estimator) else DummyRegressor()
         is_weighted = any(key.endswith("sample_weight") for key in self._routes.fit)
-        return dummy, {"sample_weight": self._weights} if is_weighted else {}
+        # A grid search scores by a rule of its own.
+        scorer = check_scoring(dummy, self._scoring or getattr(self._estimator, "scoring", None))
+        return dummy, {"sample_weight": self._weights} if is_weighted else {}, scorer
 
     def _data(self, X: Any, rows: Indices) -> list[Any]:
         return [_rows(X, rows)] if self._y is None else [_rows(X, rows), _rows(self._y, rows)]
