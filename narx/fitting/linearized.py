@@ -138,9 +138,9 @@ class LinearizedSimulationError:
                 self._solutions[subset] = self._tuned(subset)
         return self._solutions[subset]
 
-    def resume(self, objective: Objective, known: Iterable[Solution]) -> None:
+    def resume(self, objective: Objective, known: Iterable[Solution], resolution: float) -> None:
         """Internal: tune by another objective of the regression, from models that it tuned."""
-        self._objective = objective
+        self._objective, self.resolution = objective, resolution
         self._solutions = {solution.subset: solution for solution in known}
 
     @cached_property

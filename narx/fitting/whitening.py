@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from narx.signals import Floats, Ints, Mask
+from narx.signals import Floats, Ints, Mask, runs
 
 _ORDER = 3
 _SAMPLES_PER_TAP = 6
@@ -37,6 +37,7 @@ class Whitener:
 
     is_whitened: Mask
     spacing: int  # of the measured samples
+    _is_settled: Mask
     _pasts: Ints  # for each tap of the filter, the rows that it reads
 
     @classmethod
@@ -47,12 +48,13 @@ class Whitener:
         follows is no fault of the model, but would stand out once the disturbance is filtered away.
         """
         index = np.arange(len(rows))
-        is_whitened = scored & (index - np.maximum.accumulate(index * ~rows) > settling)
+        is_settled = index - np.maximum.accumulate(index * ~rows) > settling
+        is_whitened = scored & is_settled
         lags = spacing * np.arange(_ORDER + 1)
         for lag in lags[1:]:
             is_whitened[:lag] = False
             is_whitened[lag:] &= scored[:-lag]
-        return cls(is_whitened, spacing, np.flatnonzero(is_whitened) - lags[:, None])
+        return cls(is_whitened, spacing, is_settled, np.flatnonzero(is_whitened) - lags[:, None])
 
     @property
     def n_samples(self) -> int:
@@ -72,6 +74,23 @@ class Whitener:
         taps = np.append(1.0, -lapack.dposv(products[1:, 1:] + ridge, products[0, 1:])[1])
         left = taps @ lagged
         return float(left @ left), taps
+
+    def unforeseen(self, errors: Floats, taps: Floats) -> Floats:
+        """Return those same errors, less their forecast from where each run has settled."""
+        from scipy.signal import lfilter, lfiltic
+
+        growth = max(np.abs(np.roots(taps)).max(), 1.0)
+        left, taps = errors.copy(), taps / growth ** np.arange(len(taps))
+        for start, stop in runs(self._is_settled):
+            first = start + int(self.is_whitened[start:stop].argmax())
+            if self.is_whitened[first]:
+                ahead = left[first : stop : self.spacing]
+                state = lfiltic(
+                    [1.0], taps, errors[first - self.spacing * np.arange(1, _ORDER + 1)]
+                )
+                ahead -= lfilter([1.0], taps, np.zeros(len(ahead)), zi=state)[0]
+        found: Floats = left[self.is_whitened]
+        return found
 
     def in_blocks(
         self, taps: Floats, row: int

@@ -14,6 +14,7 @@ import subsetsearch as ss
 from narx.fitting.automatic.work import NO_TIME, CutShort, Task, Work
 from narx.support.interrupts import on_ctrl_c
 from narx.support.silence import ignoring
+from subsetsearch.support.workers import Pool, pool
 
 T = TypeVar("T")
 
@@ -23,7 +24,7 @@ class Budget:
     """Runs work until the deadline or Ctrl-C, and says in `stop` if either struck."""
 
     _deadline: float
-    _parallel: Any  # of joblib
+    _pool: Pool
     _show: Callable[[str], object]
     stop: Literal["budget", "interrupted"] | None = None
 
@@ -66,33 +67,32 @@ class Budget:
     def _done(self, tasks: Sequence[Task[Any]], is_needed: bool) -> list[Any]:
         from joblib import delayed
 
-        def in_time() -> Iterator[Any]:  # joblib draws a task when a worker is about to be free
+        def in_time() -> Iterator[Any]:  # joblib draws a task when a worker will soon be free
             for task in tasks:
                 if not is_needed and self._has_struck():
                     return
                 left = 0.0 if self.stop else self._deadline - time.monotonic()
-                yield delayed(_quietly)(task, None if left == math.inf else max(left, NO_TIME))
+                yield delayed(_quietly)(task, left, time.time())
 
-        results = self._parallel(in_time())
+        results = list(self._pool(in_time()))
         if not is_needed:
             self._has_struck()  # the last search may have been cut short
         return [*results, *[None] * (len(tasks) - len(results))]
 
 
-def _quietly(task: Task[T], seconds: float | None) -> T:
+def _quietly(task: Task[T], seconds: float, sent: float) -> T:
+    left = seconds - max(time.time() - sent, 0.0)  # it may have waited for a worker
     with ss.one_thread(), ignoring(ss.SearchWarning):
-        return task(seconds)
+        return task(None if left == math.inf else max(left, NO_TIME))
 
 
 @contextmanager
 def budget_of(deadline: float, n_jobs: int | None, progress: bool) -> Iterator[Budget]:
     """Yield a budget, with its workers at hand."""
-    from joblib import Parallel
-
     with ExitStack() as stack:
-        parallel = stack.enter_context(Parallel(n_jobs, batch_size=1, pre_dispatch="n_jobs"))
+        workers = stack.enter_context(pool(n_jobs, ordered=True))
         show = stack.enter_context(_progress_line()) if progress else lambda _: None
-        budget = Budget(deadline, parallel, show)
+        budget = Budget(deadline, workers, show)
         stack.enter_context(on_ctrl_c(lambda: setattr(budget, "stop", "interrupted")))
         stack.enter_context(ss.one_thread())
         yield budget

@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 
 from narx.fitting.automatic.contest import Contest, Entry, Final
-from narx.fitting.automatic.joining import growth
+from narx.fitting.automatic.joining import growth, held_at
 from narx.fitting.automatic.judge import HeldBack
 from narx.fitting.automatic.planning.folds import only
 from narx.fitting.automatic.work import Work, together
 from narx.model import Model, running
-from narx.signals import Floats, Signals
+from narx.signals import Signals
 from narx.support.errors import Argument, DataError, Message
 
 _MOST_RISE = 2.0  # of the squared error, from the worst fold to the whole record
@@ -70,28 +70,16 @@ def _holds_up(contest: Contest, entry: Entry, model: Model) -> bool:
 
 
 def _holds_signs(model: Model, signals: Signals, signs: Mapping[str, Mapping[str, int]]) -> bool:
+    n_samples = min(4 * len(signals.values), _LONGEST_SETTLING)
     for i, output in enumerate(model.outputs):
-        for name in model.inputs:
-            if sign := signs[output].get(name):
-                ends = sign * _settled(model, signals, name)[:, i] / np.ptp(model.ranges[output])
-                if ends[-1] < ends[0] - 1e-6 or (np.diff(ends) < -_WIGGLE).any():
-                    return False
+        for name in signs[output].keys() & model.inputs:
+            low, high = model.ranges[name]
+            runs = held_at(model, signals, name, np.linspace(low, high, _N_LEVELS), n_samples)
+            ends = runs[:, n_samples // 2 :, i].mean(axis=1) / np.ptp(model.ranges[output])
+            rises = signs[output][name] * np.diff(ends)
+            if rises.sum() < -1e-6 or rises.min() < -_WIGGLE:
+                return False
     return True
-
-
-def _settled(model: Model, signals: Signals, name: str) -> Floats:
-    """Return where the outputs end at rising levels of one input, with the others in the middle."""
-    signals = only(signals, model.outputs, model.inputs)
-    n = min(4 * len(signals.values), _LONGEST_SETTLING)
-    values = np.tile(np.nanmedian(signals.values, axis=0), (n, 1))
-    found = []
-    low, high = model.ranges[name]
-    for level in np.linspace(low, high, _N_LEVELS):
-        values[:, signals.names.index(name)] = level
-        still = attrs.evolve(signals, values=values, spans=(slice(0, n),), n_measured=(n,))
-        run = running.free_run(model, still, still.rows(model.max_lag))
-        found.append(run.outputs[n // 2 :].mean(axis=0))
-    return np.array(found)
 
 
 def _without_zeros(model: Model, contest: Contest) -> Model:

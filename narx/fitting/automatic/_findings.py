@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import attrs
+import numpy as np
 
 from narx.fit import Choice
 from narx.fitting.automatic.contest import Contest, Entry
-from narx.fitting.automatic.joining import growth
-from narx.fitting.automatic.judge import spread_of, typical
+from narx.fitting.automatic.joining import first_lag, growth, held_at
+from narx.fitting.automatic.judge import WHITE, spread_of, typical
 from narx.fitting.automatic.planning import excitation
 from narx.fitting.diagnosis import instability
 from narx.model import Model
@@ -21,8 +22,8 @@ Finding = str | Warning
 
 _NO_BETTER = 0.95  # of a constant's RMSE
 _UNSETTLED = 0.2  # of a transient, that is left after the record and any rest before it
+_RISING = 2.0  # from a quarter of that time to its end; an integrator has 4
 _SMALL = 0.1  # of the output's spread: a smaller error leaves little room for what was not found
-_WHITE = 0.5  # of the squared error: if so much is left after whitening, it is mostly noise
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -102,21 +103,33 @@ class Findings:
     def _on_dead_times(self) -> Iterator[Finding]:
         """Name a delay that every fold's model shows too."""
         for name in self._model.inputs:
-            first = _first_lag(self._model, self._output, name)
-            lags = [_first_lag(each, self._output, name) for each in self._choice.fold_models]
+            first = first_lag(self._model, self._output, name) or 0
+            lags = [first_lag(each, self._output, name) or 0 for each in self._choice.fold_models]
             least, most = min(first, *lags), max(first, *lags)
             if least > 2 or least == most == 2:
                 spread = f" The folds' models have {least} to {most}." if most > least else ""
                 yield f"There is a dead time: {name!r} first acts {first} samples later.{spread}"
 
     def _on_dynamics(self) -> Iterator[Finding]:
-        plan, is_free = self._contest.plan, self._output not in self._model.saturation
+        plan = self._contest.plan
         if not self._winner.is_bounded and not self._winner.horizon and self._growth > 1 - 1e-6:
             yield "The plant acts as an integrator, so a constant input can drive it without bound."
-        elif is_free and self._growth < 1 and self._growth ** len(plan.filled.values) > _UNSETTLED:
+        elif plan.measured.inputs and self._keeps_rising(len(plan.filled.values)):
             yield "The output does not settle within the record. It may be an integrator's."
         for end in self._stops():
             yield f"The output stops at {end:.6g}."
+
+    def _keeps_rising(self, n_samples: int) -> bool:
+        """Return whether a slow pole carries much of the response to a step of some input."""
+        if not self._growth < 1 or self._growth**n_samples < _UNSETTLED:
+            return False
+        signals, i = self._contest.plan.filled, self._model.outputs.index(self._output)
+        for name in signals.inputs:
+            low, high = held_at(self._model, signals, name, self._model.ranges[name], n_samples)
+            rise = np.abs(high - low)[:, i]
+            if rise[-1] > _RISING * rise[n_samples // 4]:
+                return True
+        return False
 
     def _stops(self) -> list[float]:
         """Return the ends of the data at which the folds' models saturate."""
@@ -148,7 +161,7 @@ class Findings:
     def _but(self) -> str:
         """Qualify "not found" where the error is large, and more than noise."""
         plain, whitened = self._errors
-        if plain < _SMALL**2 or (whitened > _WHITE * plain and not self._winner.horizon):
+        if plain < _SMALL**2 or (whitened > WHITE * plain and not self._winner.horizon):
             return ""
         return (
             f", but one may hide in the {math.sqrt(plain):.0%} of the spread that the model misses"
@@ -188,17 +201,6 @@ class Findings:
     def _spread(self) -> float:
         signals = self._contest.plan.measured
         return spread_of(signals.values[:, signals.names.index(self._output)])
-
-
-def _first_lag(model: Model, output: str, name: str) -> int:
-    """Return after how many samples an input first reaches an output, or 0 if it never does."""
-    delays = {name: 0}
-    for _ in model.equations:
-        for target, equation in model.equations.items():
-            samples = (each for term in equation for f in term.factors for each in f.samples)
-            if ways := [delays[signal] + lag for signal, lag in samples if signal in delays]:
-                delays[target] = min(ways)
-    return delays.get(output, 0)
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -141,8 +141,9 @@ def _compete(contest: Contest, budget: Budget, rivals: Sequence[Rival]) -> None:
     outputs = contest.plan.measured.outputs
     growths = [Growth(contest, name) for name in outputs]
     budget.insist(lambda: together(each.least_squares() for each in growths))
-    budget.run(together(each.tune() for each in growths))
+    budget.run(together(each.arx() for each in growths))
     budget.run(together(identified.unstable(contest, name) for name in outputs))
     budget.run(together(rival(contest) for rival in rivals))
-    budget.run(together(each.spread() for each in growths))
+    budget.run(together(each.linear() for each in growths))
+    budget.run(together(each.nonlinear() for each in growths))
     budget.run(together([identified.exact(contest), coupled(contest)]))

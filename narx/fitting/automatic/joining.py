@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import attrs
 import numpy as np
 
+from narx.fitting.automatic.planning.folds import only
 from narx.fitting.automatic.planning.plan import Plan
-from narx.model import Model
-from narx.signals import Floats, Names
+from narx.model import Model, running
+from narx.signals import Floats, Names, Signals
 from narx.terms import Term
 
 _ROOM = 0.5  # of the measured range, by which a nonlinear model's output may go beyond it
@@ -89,3 +90,30 @@ def growth(model: Model, among: Collection[str] | None = None) -> float:
     companion = np.eye(depth * len(free), k=-len(free))
     companion[: len(free)] = weights[:, 1 : depth + 1].reshape(len(free), -1)
     return float(np.abs(np.linalg.eigvals(companion)).max())
+
+
+def held_at(
+    model: Model, signals: Signals, name: str, levels: Iterable[float], n_samples: int
+) -> Floats:
+    """Return a run of the outputs at each level of one input, with all else from the middle."""
+    signals = only(signals, model.outputs, model.inputs)
+    n = model.max_lag + n_samples
+    values, found = np.tile(np.nanmedian(signals.values, axis=0), (n, 1)), []
+    for level in levels:
+        values[:, signals.names.index(name)] = level
+        still = attrs.evolve(signals, values=values, spans=(slice(0, n),), n_measured=(n,))
+        plant = attrs.evolve(model, disturbance={})
+        run = running.free_run(plant, still, still.rows(model.max_lag), model.max_lag)
+        found.append(run.outputs[model.max_lag :])
+    return np.array(found)
+
+
+def first_lag(model: Model, output: str, name: str) -> int | None:
+    """Return after how many samples an input first reaches an output, if it does."""
+    delays = {name: 0}
+    for _ in model.equations:
+        for target, equation in model.equations.items():
+            samples = (each for term in equation for f in term.factors for each in f.samples)
+            if ways := [delays[signal] + lag for signal, lag in samples if signal in delays]:
+                delays[target] = min(ways)
+    return delays.get(output)

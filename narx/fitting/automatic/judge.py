@@ -16,7 +16,8 @@ from narx.model import Model, running
 from narx.signals import Floats, Mask, Signals, runs
 
 TENTH = 0.1  # the handicap that a cut of the squared error by a tenth makes up for
-_BOTH = Aim(plain=1.0, whitened=0.5)
+WHITE = 0.5  # of the squared error: if so much is left after whitening, it is mostly noise
+_BOTH = Aim(plain=1.0, whitened=1.0)
 _UNDER_FEEDBACK = Aim(plain=0.0, whitened=3.0)
 _SHORT = 2000  # samples
 _MOST_HANDICAP = 0.5
@@ -77,11 +78,15 @@ class HeldBack:
         errors = np.where(scored, errors / self._spreads[output], 0.0)
         if not np.abs(errors).max() < 1e100:
             return math.inf, math.inf
-        plain = float(errors @ errors / scored.sum())
         whitener = Whitener.of(rows, scored, self._spacings[output], self._max_lag)
         if horizon or not whitener.has_enough:
+            plain = float(errors @ errors / scored.sum())
             return plain, plain
-        return plain, whitener.fit(errors)[0] / whitener.n_samples
+        whitened, taps = whitener.fit(errors)
+        # The winner will forecast its disturbance from a run's first outputs. Without that, a slow
+        # pole would earn credit just for remembering a baseline.
+        plain = float(np.mean(whitener.unforeseen(errors, taps) ** 2))
+        return plain, whitened / whitener.n_samples
 
 
 @attrs.frozen(eq=False)
@@ -91,7 +96,7 @@ class Judge:
     folds: Sequence[HeldBack]
     _aim: Aim
     _per_size: float
-    _luck: float  # what a richer kind of model may gain by chance
+    luck: float  # what a richer kind of model may gain by chance
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -103,7 +108,7 @@ class Judge:
 
     def handicap(self, *, is_linear: bool, is_bounded: bool) -> float:
         """Return what a model that is less plain than a stable linear one must make up for."""
-        return self._luck * ((not is_linear) + (not is_bounded))
+        return self.luck * ((not is_linear) + (not is_bounded))
 
     def weighed(self, logarithms: Floats) -> Floats:
         """Return one figure for each output, given those of its plain and its whitened error."""
@@ -124,16 +129,15 @@ class Judge:
 
 
 def typical(trials: Sequence[Trial]) -> Floats:
-    """Return each output's plain squared error over all the folds, and its usual whitened one.
+    """Return the geometric mean of the folds' squared errors.
 
-    The first counts a fold that went badly in full. The second is a geometric mean, so that a fold
-    which fails every model alike, as by holding back the only overflow, does not drown the others.
+    A fold that held back the only step, or the only overflow, fails every model alike. In a plain
+    mean it would drown out the others.
     """
-    errors = np.array([trial.errors for trial in trials]) + _EXACT
-    counts = np.maximum(np.sum(~np.isnan(errors[..., 0]), axis=0), 1)
-    plain = np.nansum(errors[..., 0], axis=0) / counts
-    whitened = np.exp(np.nansum(np.log(errors[..., 1]), axis=0) / counts)
-    return np.column_stack([np.maximum(plain, _EXACT), whitened])
+    logarithms = np.log(np.array([trial.errors for trial in trials]) + _EXACT)
+    counts = np.maximum(np.sum(~np.isnan(logarithms), axis=0), 1)
+    mean: Floats = np.exp(np.nansum(logarithms, axis=0) / counts)
+    return mean
 
 
 def spread_of(signal: Floats) -> float:

@@ -10,19 +10,20 @@ from typing import NamedTuple
 import attrs
 
 import subsetsearch as ss
-from narx.fitting.automatic.contenders._finishing import finished
+from narx.fitting.automatic.contenders._finishing import averaged, retuned
 from narx.fitting.automatic.contenders._kind import Kind
 from narx.fitting.automatic.contenders._record import Stretch
 from narx.fitting.automatic.contest import Account, Contest, Entry, Final
-from narx.fitting.automatic.judge import HeldBack, Trial
+from narx.fitting.automatic.judge import HeldBack, Trial, typical
 from narx.fitting.automatic.work import Work, each
 from narx.fitting.descent import Objective, Solution
 from narx.fitting.linearized import LinearizedSimulationError
 
 _STRIDE = 5  # sizes in one stage
 _FIRST_STRIDE = 8  # the first few nonlinear terms often pay only together
-_MOST_FLOATING = 40  # terms, beyond which swaps cost much and gain little
+_MOST_FLOATING = 20  # terms, beyond which swaps cost much and gain little
 _SAMPLES_PER_TERM = 4
+_RESOLUTION_IN_SAMPLES = 10  # over their number: a smaller gain is not worth a swap
 _MOVES_PER_SIZE = 15  # a float that needs more is creeping along a valley
 _MOST_GROWTH = 80  # terms beyond the start
 
@@ -66,7 +67,8 @@ def _searched(
     if isinstance(strategy, _Visit) and not kind.is_tuned:
         known, seconds = [objective.least_squares(subset) for subset in strategy.subsets], None
     criterion = LinearizedSimulationError(objective.regression)
-    criterion.resume(objective, known)
+    luck = _RESOLUTION_IN_SAMPLES / objective.regression.n_samples
+    criterion.resume(objective, known, sum(kind.aim) * (criterion.resolution + luck))
     moves = itertools.count()
     result = ss.search(
         criterion,
@@ -131,7 +133,13 @@ class Family:
 
     def _spread(self, objectives: Sequence[Objective], edge: int, end: int) -> Work[None]:
         """Float towards an end in stages, until the best size lies well behind."""
-        stride = _FIRST_STRIDE if self.kind.has_products else _STRIDE
+        terms = (
+            [self.kind.terms[i] for i in self.solutions(edge)[0].subset]
+            if edge in self.entries
+            else []
+        )
+        is_first = self.kind.has_products and all(term.is_linear for term in terms)
+        stride = _FIRST_STRIDE if is_first else _STRIDE
         while edge != end and edge in self.entries:
             goal = min(edge + stride, end) if end > edge else max(edge - stride, end)
             self._tell(f" of {edge} to {goal} terms")
@@ -183,7 +191,15 @@ class Family:
 
     def _finish(self, found: Sequence[Solution]) -> Work[Final]:
         kind, output = self.kind, self.kind.record.output
-        fold, model = yield from finished(kind, found)
+        errors, reason = typical(self.entries[len(found[0].subset)].trials)[0], ""
+        if model := averaged(kind, found, errors, self._contest.request.max_terms):
+            fold = 0
+            reason = (
+                f"It is the mean of the folds' {kind.name} models of {len(found[0].subset)} terms, "
+                "the simplest not clearly beaten on held-back data."
+            )
+        else:
+            fold, model = yield from retuned(kind, found)
         stages = self._stages[fold]
         sizes = sorted({size for stage in stages for size in stage.solutions})
         latest = {size: self._latest(stages, size) for size in sizes}
@@ -198,5 +214,5 @@ class Family:
             n_evaluations=sum(result.n_evaluations for result in results),
         )
         others = {k: latest[k].trials[k].model.equations[output] for k in sizes}
-        account = Account(kind.terms_in_units, search, others)
+        account = Account(kind.terms_in_units, search, others, reason)
         return Final(model, {output: account}, kind.is_tuned, kind.refinement)

@@ -1,82 +1,95 @@
-"""A family's last step: one of its folds' models, tuned on all the data."""
+"""A family's last step: from the models of its folds to one of all the data.
+
+Where the folds' models part ways on a new input, the data do not hold them, and the odd one out is
+a risk. The input played backwards serves as new, with the same range and spectrum.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from narx.candidates import Candidates
 from narx.fitting.automatic.contenders._kind import Kind
+from narx.fitting.automatic.joining import growth
+from narx.fitting.automatic.judge import WHITE, HeldBack, spread_of
+from narx.fitting.automatic.planning.folds import only
 from narx.fitting.automatic.work import Work, each, is_hurried
-from narx.fitting.descent import Objective, Solution
-from narx.model import Model
-from narx.model.recursion import Recursion
+from narx.fitting.descent import Solution
+from narx.model import Model, running
 from narx.signals import Floats
 
 _FINAL_STEPS = 12
 _HURRIED_STEPS = 2
 
 
-class _Tuned(NamedTuple):
-    solution: Solution
-    error: float  # the mean square of its free run
-    before: Floats  # the response to the input played backwards
-    after: Floats
+def averaged(
+    kind: Kind, found: Sequence[Solution], held_back: Floats, max_terms: float
+) -> Model | None:
+    """Return the mean of the folds' equations, if they differ and leave more than noise.
 
-
-def finished(kind: Kind, found: Sequence[Solution]) -> Work[tuple[int, Model]]:
-    """Tune each fold's model on all the data, and take the one that best fits it and its peers.
-
-    Where the folds' models part ways on a new input, the data do not hold them, and the odd one
-    out is a risk. The input played backwards serves as new, with the same range and spectrum.
+    No model is true then, each fold's terms are partly luck, and the mean is steadier than any. It
+    must follow the whole record as well as they did the parts that they never saw.
     """
+    plain, whitened = held_back
+    if whitened > WHITE * plain:
+        return None
+    strays = _strays(kind, found, found)
+    found = [one for one, stray in zip(found, strays, strict=True) if stray <= plain]
+    subset = tuple(sorted({i for solution in found for i in solution.subset}))
+    if not found or not len(found[0].subset) < len(subset) <= max_terms:
+        return None
+    mean = np.sum([solution.padded(subset) for solution in found], axis=0) / len(found)
+    model = kind.model(Solution(subset, mean, math.nan))
+    is_stable = kind.library.integrates or growth(attrs.evolve(model, saturation={})) < 1
+    return model if is_stable and _error(kind, model) <= plain else None
+
+
+def retuned(kind: Kind, found: Sequence[Solution]) -> Work[tuple[int, Model]]:
+    """Tune each fold's model on all the data, and take the one that best fits it and its peers."""
     members = sorted({i for solution in found for i in solution.subset})
     tuned = yield from each(partial(_tuned, kind, members, solution) for solution in found)
-    consensus = np.median([each.before for each in tuned], axis=0)
-    risks = [
-        each.solution.loss * (1 + np.mean((each.after - consensus) ** 2) / each.error)
-        for each in tuned
-    ]
+    errors = np.array([_error(kind, kind.model(one)) for one in tuned]) + 1e-22
+    with np.errstate(invalid="ignore"):  # both may be infinite
+        risks = [one.loss for one in tuned] * (1 + _strays(kind, tuned, found) / errors)
     fold = int(np.argmin(np.nan_to_num(risks, nan=np.inf)))
-    return fold, kind.model(tuned[fold].solution)
+    return fold, kind.model(tuned[fold])
 
 
-def _tuned(kind: Kind, members: list[int], start: Solution, seconds: float | None) -> _Tuned:
+def _tuned(kind: Kind, members: list[int], start: Solution, seconds: float | None) -> Solution:
     terms = Candidates.of([kind.terms[i] for i in members])
     objective = kind.objective(kind.record.final, terms, ())
     subset = tuple(map(members.index, start.subset))
     if kind.is_tuned:
+        starts = [start.coefficients, objective.cold_start(subset)]
         n_steps = _HURRIED_STEPS if is_hurried(seconds) else _FINAL_STEPS
-        found = objective.descend(
-            subset, [start.coefficients, objective.cold_start(subset)], n_steps
-        )
+        _, coefficients, loss = objective.descend(subset, starts, n_steps)
     else:
-        found = objective.least_squares(subset)
-    regression = objective.regression
-    values, rows = regression.signals.values, regression.rows
-    errors = _outputs(objective, subset, found.coefficients, values) - values[:, 0]
-    backwards = values[::-1].copy()
-    before, after = (
-        _outputs(objective, subset, c, backwards) for c in (start.coefficients, found.coefficients)
-    )
-    error = float(np.mean(errors[rows] ** 2)) + 1e-22
-    return _Tuned(
-        Solution(start.subset, found.coefficients, found.loss),
-        error,
-        np.nan_to_num(before),
-        np.nan_to_num(after),
-    )
+        _, coefficients, loss = objective.least_squares(subset)
+    return Solution(start.subset, coefficients, loss)
 
 
-def _outputs(
-    objective: Objective, subset: Sequence[int], coefficients: Floats, values: Floats
-) -> Floats:
-    regression = objective.regression
-    rows = attrs.evolve(regression.signals, values=values).rows(regression.terms.max_lag)
-    recursion = Recursion(regression.program.take(subset), coefficients, regression.limit)
-    outputs, diverged = recursion.run(values, rows)
-    return outputs[:, 0] if diverged is None else np.full(len(values), regression.limit)
+def _error(kind: Kind, model: Model) -> float:
+    plan = kind.record.plan
+    return float(HeldBack.of_all(plan).trial(model, plan.horizon).errors[0, 0])
+
+
+def _strays(kind: Kind, solutions: Sequence[Solution], peers: Sequence[Solution]) -> Floats:
+    """Return each model's mean squared distance from its peers' median, on the new input."""
+    plan, output = kind.record.plan, kind.record.output
+    if plan.horizon or len(peers) == 1:  # there is no input, or no peer
+        return np.zeros(len(solutions))
+    signals = only(plan.filled, [output], kind.record.whole.signals.inputs)
+    backwards = attrs.evolve(signals, values=signals.values[::-1].copy())
+    rows, spread = backwards.rows(plan.max_lag), spread_of(signals.measured)
+
+    def responses(some: Sequence[Solution]) -> Floats:
+        runs = [running.free_run(kind.model(one), backwards, rows).outputs[rows, 0] for one in some]
+        return np.nan_to_num(np.array(runs) / spread, nan=1e50)
+
+    distances = responses(solutions) - np.median(responses(peers), axis=0)
+    return np.asarray(np.mean(distances**2, axis=1))

@@ -98,7 +98,7 @@ class Kind:
             is_stable=not (record.plan.horizon and self.saturation),
             integrator=LAST_OUTPUT if library.integrates else None,
             gains=gains(regression, record.signs),
-            prices=library.prices(terms),
+            prices=library.prices(terms, regression.n_samples),
         )
 
     def model(self, solution: Solution) -> Model:

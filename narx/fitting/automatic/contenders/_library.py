@@ -25,8 +25,8 @@ _MOST_IN_CUBES = 9  # factors, of which all products of that degree are offered
 _MOST_IN_SQUARES = 18
 _MOST_NONLINEAR = 2000
 _N_KNOTS = 7
-_NEAR = 5  # lags
-_PRICE = 0.02  # for each factor of e beyond that
+_PRICE = 0.005  # of the loss, for each factor of e in a lag
+_PRICE_IN_SAMPLES = 15  # and so much over their number, as a short record favours long lags
 _EDGE = 0.02  # of the range: a hinge nearer an end fits a sliver, and is steep beyond it
 
 
@@ -87,7 +87,7 @@ class Library:
         terms = [*dict.fromkeys([*self.linear, *map(Term, nonlinear)])]
         return Candidates.of(terms[: len(self.linear) + _MOST_NONLINEAR])
 
-    def prices(self, terms: Candidates) -> Floats:
+    def prices(self, terms: Candidates, n_samples: int) -> Floats:
         """Return what each term must gain for reaching far back, beyond any dead time.
 
         A lone term at a long lag often fits as well as the slow pole that it stands in for.
@@ -97,7 +97,9 @@ class Library:
             for f in terms.factors
         ]
         farthest = np.append(reaches, 0)[terms.table].max(axis=1)
-        return np.asarray(_PRICE * np.log(np.maximum(farthest / _NEAR, 1)))
+        return np.asarray(
+            (_PRICE + _PRICE_IN_SAMPLES / n_samples) * np.log(np.maximum(farthest, 1))
+        )
 
     def arx_models(self, n_samples: int) -> list[tuple[int, ...]]:
         """Return nested linear models of rising order, each with all lags about the dead times."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import attrs
+import numpy as np
 
 from narx.fitting.automatic.contenders.growth import Growth
 from narx.fitting.automatic.contest import Contest, Entry, Final, Lineup
@@ -19,6 +20,7 @@ from narx.model import Model
 from narx.signals import Mask
 
 _TOLERANCE = 3e-3
+_PROMISE = 0.5
 
 
 def coupled(contest: Contest) -> Work[None]:
@@ -29,12 +31,17 @@ def coupled(contest: Contest) -> Work[None]:
     aside = attrs.evolve(contest.aside(), tell=lambda news: contest.tell(f"coupled {news}"))
     growths = [Growth(aside, name, [n for n in outputs if n != name]) for name in outputs]
     yield from together(each.least_squares() for each in growths)
-    yield from together(each.tune() for each in growths)
-    yield from _enter(contest, aside.leaders(), "coupled ARX")
-    yield from together(each.spread() for each in growths)
-    yield from _enter(
-        contest, aside.leaders([e for e in aside.entries if e.is_linear]), "coupled linear"
-    )
+    plain = contest.leaders(e for e in contest.entries if e.name in {e.name for e in aside.entries})
+    horizon = contest.plan.horizon
+    gains = [
+        contest.score(a, horizon) - aside.score(b, horizon)
+        for a, b in zip(plain, aside.leaders(), strict=False)
+    ]
+    growths = [each for each, gain in zip(growths, gains, strict=False) if gain > _PROMISE]
+    if plain and not growths:
+        return
+    for step in Growth.arx, Growth.linear, Growth.nonlinear:
+        yield from together(map(step, growths))
     yield from _enter(contest, aside.leaders(), "coupled")
 
 
@@ -68,6 +75,7 @@ def _enter(contest: Contest, reading: Lineup, name: str) -> Work[None]:
 def _entry(contest: Contest, name: str, lineup: Lineup, *, is_tuned: bool) -> Work[Entry]:
     plan, is_bounded = contest.plan, all(entry.is_bounded for entry in lineup)
     is_tuned &= is_bounded
+    is_coupled = np.mean([entry.trials[0].model.inputs != plan.measured.inputs for entry in lineup])
     folds = zip(plan.folds.judged, contest.judge.folds, strict=True)
     trials = yield from each(
         partial(
@@ -84,7 +92,8 @@ def _entry(contest: Contest, name: str, lineup: Lineup, *, is_tuned: bool) -> Wo
         trials,
         partial(_finish, plan, lineup, is_tuned),
         is_linear=all(entry.is_linear for entry in lineup),
-        handicap=sum(entry.handicap for entry in lineup) / len(lineup),
+        handicap=sum(entry.handicap for entry in lineup) / len(lineup)
+        + contest.judge.luck * is_coupled,
         horizon=plan.horizon,
         is_bounded=is_bounded,
     )

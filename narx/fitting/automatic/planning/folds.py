@@ -53,7 +53,7 @@ class Folds:
 
     every: list[Fold]
     judged: list[Fold]
-    per_size: float = 0.15  # twice the terms must lower the squared error by a tenth
+    per_size: float = 0.15  # twice the terms must lower the product of the errors by a tenth
     show_nonlinearity: bool = True
     notes: tuple[str, ...] = ()
 
@@ -94,7 +94,7 @@ def interleaved(signals: Signals, n_rows: int, max_lag: int, spacing: int) -> Fo
         notes.append("The plant is taken to be at rest before the step.")
     judged = found[-1:] if whole.sum() >= _MOST_FITTED else found
     # The held-back blocks lie beside the fitted ones, and would reward a fit to drift.
-    return Folds(found, judged, per_size=1.0, show_nonlinearity=False, notes=tuple(notes))
+    return Folds(found, judged, per_size=2.0, show_nonlinearity=False, notes=tuple(notes))
 
 
 def _forgets_within(signals: Signals, lag: int) -> bool:
