@@ -51,11 +51,21 @@ class RunningModel(Generic[M]):
         self._n_steps = 0
         self._has_measured = self._has_diverged = False
         if model.has_state:
-            whole, _ = _going_on(model, past)
-            n_rows, adapts = whole.n_measured[0], bool(self._adapter)
-            self._observer = observed.at_the_end(model, whole, n_rows, with_slopes=adapts)
-            self._recursion = self._observer.system.recursion
-            return
+            self._begin_observing(past)
+        else:
+            self._begin_window(past)
+
+    def _begin_observing(self, past: Signals) -> None:
+        model, (whole, _) = self._model, _going_on(self._model, past)
+        (n_rows,), step = whole.n_measured, starts.stride(model)
+        self._observer = observed.at_the_end(model, whole, n_rows, with_slopes=bool(self._adapter))
+        self._recursion = self._observer.system.recursion
+        # A slow sensor's model says nothing of the phases that were never measured.
+        measured = np.flatnonzero(~np.isnan(whole.measured).all(axis=1)) - n_rows
+        self._is_known_phase = np.isin(range(step), measured % step) | (step == 1)
+
+    def _begin_window(self, past: Signals) -> None:
+        model = self._model
         self._recursion = running.recursion_of(model, noise.equations(model).values(), past.names)
         # Noise terms stay at 0 until something is measured, as a free run has none.
         self._coefficients = np.where(_is_noise(model), 0.0, self._recursion.coefficients)
@@ -118,7 +128,11 @@ class RunningModel(Generic[M]):
         row = np.array([measured or [math.nan] * len(self._model.outputs)])
         predicted, _, errors = observer.advance(np.array([inputs]), row)
         outputs: list[float] = observed.saturated(self._model, predicted[0, : row.size]).tolist()
-        if self._is_remarkable(outputs + inputs):
+        phase = self._n_steps % len(self._is_known_phase)
+        if not self._is_known_phase[phase]:
+            outputs = [math.nan] * len(outputs)
+            self._is_known_phase[phase] = not np.isnan(row).all()
+        elif self._is_remarkable(outputs + inputs):
             outputs = self._remark(outputs, inputs, has_past=True)
         if self._adapter and measured:
             self._adapter.learn(np.array(measured + inputs), errors[0])
@@ -186,7 +200,9 @@ class RunningModel(Generic[M]):
     def _ahead(self, inputs: Floats) -> Floats:
         n = len(self._model.outputs)
         if self._observer:
-            return observed.saturated(self._model, self._observer.look_ahead(inputs)[:, :n])
+            outputs = observed.saturated(self._model, self._observer.look_ahead(inputs)[:, :n])
+            phases = (self._n_steps + np.arange(len(inputs))) % len(self._is_known_phase)
+            return np.where(self._is_known_phase[phases, None], outputs, np.nan)
         lag = len(self._window) - 1
         values = np.zeros((lag + len(inputs), self._window.shape[1]))
         values[:lag] = self._window[:-1]

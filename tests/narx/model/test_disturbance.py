@@ -117,6 +117,9 @@ def test_a_slow_sensor_fills_its_own_phase():
     y = np.where(np.arange(N) % 5 == 2, lfilter([0, 0.1], [1, -0.9], U), np.nan)
     for found in model.simulate(U, y[:40]), model.predict(U, y), model.predict(U, y, None):
         assert_allclose(found[7:], y[7:], atol=1e-9)
+    run = model.start(U[:41], y[:41])
+    assert_allclose([run.step(U[k], y[k]) for k in range(41, 54)], y[41:54], atol=1e-9)
+    assert_allclose(run.look_ahead(U[54:]), y[54:], atol=1e-9)
 
 
 def test_coupled_outputs_read_the_plant_and_not_its_sensor():
@@ -143,13 +146,14 @@ def test_a_forecast_stays_within_the_saturation():
     [
         (lambda: Disturbance([1.1], 1), "pole at radius 1.1"),
         (lambda: Disturbance([np.nan], 1), "weights"),
+        (lambda: Disturbance(0.9, 1), "are a list"),
         (lambda: Disturbance([], -1), "scale"),
         (lambda: attrs.evolve(MODEL, disturbance={"u": Disturbance([], 1)}), "map outputs"),
         (lambda: attrs.evolve(MODEL, noise={"y": [0.5]}), "noise goes with neither"),
     ],
 )
 def test_bad_input_is_named(call, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises((ValueError, TypeError), match=message):
         call()
 
 
