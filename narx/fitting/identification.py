@@ -72,7 +72,8 @@ def identify(
         The default is ``OIF(overshoot=2)``, and ``OIF()`` for ``method="paper"``.
     factors : iterable of str, optional
         Further factors, such as ``"sign(y(k-1) - y(k-2))"``. The bare name of a function (abs,
-        sign, sqrt, tanh, sin, cos, max, min) applies it to every lagged signal.
+        sign, sqrt, tanh, sin, cos, exp, log, reciprocal, max, min) applies it to every lagged
+        signal.
     keep : callable, optional
         Takes a `Term`, and returns whether it may be a candidate.
     forced : iterable of str or Term, or dict of those by output, optional

@@ -119,7 +119,7 @@ class Observer:
         self._covariance = self._covariance[:, :n] + spread @ spread.T
         self._start = self._start[0], self.system.priors
         later = self.advance(inputs[n_first:], measured[n_first:])
-        return _joined([first._replace(errors=first.errors[..., :1]), later])
+        return _joined([Track(first.predicted, first.variances, first.errors[..., :1]), later])
 
     @ss.one_thread()
     def settle(self, inputs: Floats, measured: Floats) -> Floats:

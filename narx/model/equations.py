@@ -21,7 +21,9 @@ _MAX_WEIGHTS = 1000
 _LARGEST_POLE = 1.0001  # a repeated pole at 1 is found only so closely
 
 
-def _floats(values: Iterable[float]) -> tuple[float, ...]:
+def _weights(values: Iterable[float]) -> tuple[float, ...]:
+    if not np.iterable(values):
+        raise TypeError(f"A disturbance's weights are a list, such as [0.9] or [], not {values!r}.")
     return tuple(map(float, values))
 
 
@@ -34,7 +36,7 @@ class Disturbance:
     Attributes
     ----------
     weights : sequence of float
-        None give a noisy sensor, and ``[1]`` a drift that never returns.
+        An empty list gives a noisy sensor, and ``[1]`` a drift that never returns.
     scale : float
         The standard deviation of e.
     doubt : float, default 0
@@ -47,7 +49,7 @@ class Disturbance:
     Disturbance(weights=(0.9,), scale=0.1, doubt=0.0)
     """
 
-    weights: tuple[float, ...] = attrs.field(converter=_floats)
+    weights: tuple[float, ...] = attrs.field(converter=_weights)
     scale: float = attrs.field(converter=float)
     doubt: float = attrs.field(default=0.0, converter=float)
 
