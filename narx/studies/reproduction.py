@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import subsetsearch as ss
-from narx.support.errors import about
+from narx.support.errors import about, to_install
+from subsetsearch.support.workers import pool
 
 if TYPE_CHECKING:
     from narx.studies._experiments import Run
@@ -61,11 +62,8 @@ def reproduce(
         ) from None
     can_draw = find_spec("matplotlib") is not None
     if not can_draw:
-        message = (
-            "The figures need matplotlib, so only the tables are written. Run "
-            '`pip install ".[plot]"` in the clone of subsetsearch.'
-        )
-        warnings.warn(message, stacklevel=2)
+        problem = "The figures need matplotlib, so only the tables are written."
+        warnings.warn(f"{problem} {to_install('plot')}", stacklevel=2)
 
     runs = _run_all(seeds, progress, n_jobs)
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as drafts:
@@ -74,7 +72,7 @@ def reproduce(
 
 
 def _run_all(seeds: int, progress: bool, n_jobs: int | None) -> dict[str, list[Run]]:
-    from joblib import Parallel, delayed
+    from joblib import delayed
     from rich.console import Console
     from rich.progress import track
 
@@ -86,13 +84,13 @@ def _run_all(seeds: int, progress: bool, n_jobs: int | None) -> dict[str, list[R
         *(("s7", s7_ranges, (seed,)) for seed in range(seeds)),
         *(("duffing", duffing, (seed,)) for seed in range(seeds)),
     ]
-    workers = Parallel(-1 if n_jobs is None else n_jobs, return_as="generator")
-    results = workers(delayed(_alone)(*job[1:]) for job in jobs)
-    if progress:
-        results = track(results, "Running the studies", len(jobs), console=Console(stderr=True))
     runs: dict[str, list[Run]] = {name: [] for name, _, _ in jobs}
-    for (name, _, _), result in zip(jobs, results, strict=True):
-        runs[name] += result
+    with pool(-1 if n_jobs is None else n_jobs, ordered=True) as workers:
+        results = workers(delayed(_alone)(*job[1:]) for job in jobs)
+        if progress:
+            results = track(results, "Running the studies", len(jobs), console=Console(stderr=True))
+        for (name, _, _), result in zip(jobs, results, strict=True):
+            runs[name] += result
     return runs
 
 
