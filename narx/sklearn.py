@@ -17,7 +17,7 @@ from narx.model import Model, running
 from narx.model.running import Run
 from narx.model.starts import check_n_init, open_rows, usable_rows
 from narx.signals import Data, Signals
-from narx.support.errors import DataError, about
+from narx.support.errors import DataError, about, to_install
 from narx.terms import Term
 
 try:
@@ -25,9 +25,7 @@ try:
     from sklearn.metrics import r2_score
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
-    raise ImportError(
-        'This needs scikit-learn. Run `pip install ".[sklearn]"` in the clone.'
-    ) from error
+    raise ImportError(f"This needs scikit-learn. {to_install('sklearn')}") from error
 
 __all__ = ["NARXRegressor"]
 

@@ -17,7 +17,7 @@ from narx.signals import Data, Floats, Mask, Signals, gather
 from narx.support.arguments import check_count
 from narx.support.errors import DataError, DivergenceWarning, about
 
-_FEWEST_RESIDUALS = 20
+FEWEST_RESIDUALS = 20
 _BATCH = 32
 _N_LAGS, _RISK = 20, 1e-3  # of the test that residuals are white
 _N_BLOCKS = 4  # that residuals which are not white make up
@@ -212,9 +212,9 @@ def _resampled_band(
 
 def _complete(residuals: Floats) -> Floats:
     pool: Floats = residuals[~np.isnan(residuals).any(axis=1)]
-    if len(pool) < _FEWEST_RESIDUALS:
+    if len(pool) < FEWEST_RESIDUALS:
         raise DataError(
-            f"There are {len(pool)} residuals to draw from, and at least {_FEWEST_RESIDUALS} are "
+            f"There are {len(pool)} residuals to draw from, and at least {FEWEST_RESIDUALS} are "
             "needed. Give a longer y, or residuals=validate(model, u_train, y_train).residuals."
         )
     return pool

@@ -20,7 +20,7 @@ _SETTLED = 0.02  # of a response's peak
 
 
 @attrs.frozen(eq=False)
-class Sweep:
+class InputSweep:
     """A model with one input free, and the others at given levels."""
 
     statics: Statics

@@ -13,8 +13,8 @@ _NOISE, _DRIFT = 0.05, 0.8  # °C
 STORY = textwrap.fill(
     "A made-up log: a heater warms a block, and a fan cools it. With the fan at 50%, the block "
     f"gains {_GAIN / 1.5:.1f} degrees for each % of the heater, with a time constant of "
-    f"{_TIME_CONSTANT / 1.5:.0f} s and a dead time of {_DEAD_SAMPLES * _PERIOD} s. The room drifts "
-    f"by {_DRIFT} degrees, unmeasured, and the sensor's noise is {_NOISE} degrees.",
+    f"{_TIME_CONSTANT / 1.5:.0f} seconds and a dead time of {_DEAD_SAMPLES * _PERIOD}. The room "
+    f"drifts by {_DRIFT} degrees, unmeasured, and the sensor's noise is {_NOISE} degrees.",
     width=80,
 )
 

@@ -10,15 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from narx.analysis.intervals import prediction_interval
+from narx.analysis.intervals import FEWEST_RESIDUALS, prediction_interval
 from narx.cli._records import Record
 from narx.cli._terminal import deliver, say
 from narx.model import Model, accuracy, running, starts
 from narx.signals import Floats, Mask, Signals
 from narx.support.arguments import check_count
 from narx.support.errors import DataError, counted
-
-_FEWEST_RESIDUALS = 20
 
 
 def simulate(
@@ -123,10 +121,10 @@ def _band(
     n = len(measured)
     signals = running.record(model, data.u, measured, pad=True, n_samples=n)
     residuals = running.one_step_residuals(model, signals)
-    if (count := int((~np.isnan(residuals).any(axis=1)).sum())) < _FEWEST_RESIDUALS:
+    if (count := int((~np.isnan(residuals).any(axis=1)).sum())) < FEWEST_RESIDUALS:
         raise DataError(
             f"--interval draws on the model's errors where the outputs are measured, and needs "
-            f"{_FEWEST_RESIDUALS} of them, not {count}; put more measured samples before the blanks"
+            f"{FEWEST_RESIDUALS} of them, not {count}; put more measured samples before the blanks"
         )
 
     def edges(n_init: int | None) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 import subsetsearch as ss
 from narx.fitting._trust_region import descended
 from narx.model import Disturbance, Model, observed
-from narx.model.equations import INTERVALS
+from narx.model.equations import INTERVALS, by_equation
 from narx.signals import Floats, Mask, Signals
 from narx.support.errors import DataError
 
@@ -36,8 +36,9 @@ class _Errors:
         """Take an output without a disturbance for one with a noisy sensor: its run is free."""
         spreads = zip(model.outputs, np.nanstd(signals.measured, axis=0), strict=True)
         sensors = {name: Disturbance([], spread / 100) for name, spread in spreads}
-        in_order = model.with_equations({})
-        return cls(attrs.evolve(in_order, disturbance=sensors | model.disturbance), signals)
+        return cls(
+            attrs.evolve(by_equation(model), disturbance=sensors | model.disturbance), signals
+        )
 
     def loss(self, coefficients: Floats) -> float:
         """Return the sum of squares, which is infinite if the run diverges."""
@@ -124,7 +125,7 @@ def pruned(model: Model, signals: Signals, alpha: float) -> Model:
             most = n_gone // 2
         else:
             may_go &= stays
-    return _without(attrs.evolve(model.with_equations({}), coefficients=coefficients), ~is_in)
+    return _without(attrs.evolve(by_equation(model), coefficients=coefficients), ~is_in)
 
 
 def _proposal(

@@ -33,7 +33,7 @@ _FREE_RUN_FLOOR = 1e-24
 
 
 @attrs.frozen(eq=False, slots=False)
-class Contender:
+class Finalist:
     """The best subset of one size, and how it simulates with the other outputs measured."""
 
     regression: Regression
@@ -133,35 +133,33 @@ def _curve(name: str, errors: Mapping[int, float], n_samples: int, n: int) -> di
 
 
 @ss.one_thread()  # once, and not for each of the many refinements
-def by_training_data(
-    contenders: Mapping[int, Contender], information: str, refine: bool
-) -> Verdict:
+def by_training_data(finalists: Mapping[int, Finalist], information: str, refine: bool) -> Verdict:
     """Take the smaller of the one-step and free-run choices, unless another clearly beats it."""
-    regression = next(iter(contenders.values())).regression
+    regression = next(iter(finalists.values())).regression
     name = information.upper()
     scores = {}
 
-    def favoured(label: str, error: Callable[[Contender], float]) -> int:
-        errors = {size: error(contender) for size, contender in contenders.items()}
+    def favoured(label: str, error: Callable[[Finalist], float]) -> int:
+        errors = {size: error(finalist) for size, finalist in finalists.items()}
         curve = _curve(information, errors, regression.n_samples, len(regression.terms))
         scores[f"{name}, {label}"] = curve
         return smallest_plausible(curve)
 
     def error(size: int) -> float:
-        return contenders[size].refined if refine else contenders[size].free_run
+        return finalists[size].refined if refine else finalists[size].free_run
 
-    by_step = favoured("one step", lambda contender: contender.one_step)
-    by_run = favoured("free run", lambda contender: contender.free_run)
-    runs_away = contenders[by_step].free_run > contenders[by_step].variance
+    by_step = favoured("one step", lambda finalist: finalist.one_step)
+    by_run = favoured("free run", lambda finalist: finalist.free_run)
+    runs_away = finalists[by_step].free_run > finalists[by_step].variance
     if runs_away and is_unstable(regression.signals.for_output(regression.output)):
         reason = f"{name} favours it one step ahead; the plant is unstable, so no run can judge."
         return Verdict(by_step, scores, reason, is_unstable=True)
-    if len(contenders) == 1:
+    if len(finalists) == 1:
         return Verdict(by_step, scores, "No other size was at hand.")
     smaller, larger = sorted((by_step, by_run))
-    if min(error(smaller), error(larger)) > BLIND * contenders[by_step].variance:
+    if min(error(smaller), error(larger)) > BLIND * finalists[by_step].variance:
         curve = scores[f"{name}, one step"]
-        stable = {k: curve[k] for k in curve if k == by_step or contenders[k].free_run < math.inf}
+        stable = {k: curve[k] for k in curve if k == by_step or finalists[k].free_run < math.inf}
         if error(by_step) == math.inf and len(stable) > 1:
             del stable[by_step]
         why = f"the free run misses over half of the variance{BLIND_CAUSES}"
@@ -172,11 +170,11 @@ def by_training_data(
     size = first = smaller if error(smaller) < math.inf else larger
     reason = f"{name} favours {by_step} one step ahead and {by_run} run free"
     if refine:
-        size = _winner(contenders, size, larger)
+        size = _winner(finalists, size, larger)
         # Where refinement gains much, the unrefined errors were a poor guide to the size.
-        if contenders[size].refined < _CLEAR_WIN * contenders[size].free_run:
-            by_refined = favoured("refined", lambda contender: contender.refined)
-            size = _winner(contenders, size, by_refined)
+        if finalists[size].refined < _CLEAR_WIN * finalists[size].free_run:
+            by_refined = favoured("refined", lambda finalist: finalist.refined)
+            size = _winner(finalists, size, by_refined)
             reason += f" ({by_refined} once refined)"
     if size != first:
         reason += f"; once refined, {size} is clearly better than {first}"
@@ -187,11 +185,11 @@ def by_training_data(
     return Verdict(size, scores, f"{reason}.")
 
 
-def _winner(contenders: Mapping[int, Contender], holder: int, rival: int) -> int:
-    return rival if _clearly_beats(contenders[rival], contenders[holder]) else holder
+def _winner(finalists: Mapping[int, Finalist], holder: int, rival: int) -> int:
+    return rival if _clearly_beats(finalists[rival], finalists[holder]) else holder
 
 
-def _clearly_beats(rival: Contender, holder: Contender) -> bool:
+def _clearly_beats(rival: Finalist, holder: Finalist) -> bool:
     if not rival.refined < _CLEAR_WIN * holder.refined:
         return False
     if rival.one_step < holder.one_step / 2:  # more than over-fitting can explain
@@ -203,7 +201,7 @@ def _clearly_beats(rival: Contender, holder: Contender) -> bool:
     return wins == _WINS_NEEDED
 
 
-def is_out_of_reach(holder: Contender, every_rival: Contender, refine: bool) -> bool:
+def is_out_of_reach(holder: Finalist, every_rival: Finalist, refine: bool) -> bool:
     """Return whether no subset of the rivals' terms could tie, as even all of them fall short."""
     if holder.one_step < every_rival.one_step / 2:
         return True
@@ -215,7 +213,7 @@ def is_out_of_reach(holder: Contender, every_rival: Contender, refine: bool) -> 
 
 
 def unbeaten(
-    rivals: Mapping[int, Contender], holder: Contender, information: str, refine: bool, n: int
+    rivals: Mapping[int, Finalist], holder: Finalist, information: str, refine: bool, n: int
 ) -> int | None:
     """Return the best of some rivals out of `n` terms, unless the holder surely beats it."""
     regression = holder.regression
@@ -226,19 +224,19 @@ def unbeaten(
     return smallest_plausible(curve) if min(curve.values()) < score + STRONG else None
 
 
-def _judged_error(contender: Contender, holder: Contender, refine: bool) -> float:
+def _judged_error(finalist: Finalist, holder: Finalist, refine: bool) -> float:
     """Return the free-run error, or the one-step error where the holder's run is blind."""
     own = holder.refined if refine else holder.free_run
     if BLIND * holder.variance < own < math.inf:
-        return contender.one_step
-    return contender.refined if refine else contender.free_run
+        return finalist.one_step
+    return finalist.refined if refine else finalist.free_run
 
 
-def by_validation(contenders: Mapping[int, Contender], information: str) -> Verdict:
+def by_validation(finalists: Mapping[int, Finalist], information: str) -> Verdict:
     """Take the size whose free run scores best on samples that were kept out of the fit."""
-    any_one = next(iter(contenders.values()))
+    any_one = next(iter(finalists.values()))
     counts = int(any_one.scored.sum()), len(any_one.regression.terms)
-    errors = {size: contender.free_run for size, contender in contenders.items()}
+    errors = {size: finalist.free_run for size, finalist in finalists.items()}
     name = information.upper()
     names = dict.fromkeys([information, "aic", "bic", "fpe", "lilc"])
     scores = {f"{n.upper()}, validation": _curve(n, errors, *counts) for n in names}

@@ -87,7 +87,7 @@ def conclude(
             search=result.search,
             models={
                 k: model if k == size else _joined(model, {name: result}, signals, {name: k})
-                for k in result.contenders
+                for k in result.finalists
             },
         )
     return Fit(
@@ -102,16 +102,16 @@ def conclude(
 def _joined(
     base: Model, sweeps: Mapping[str, Sweep], signals: Signals, sizes: Mapping[str, int]
 ) -> Model:
-    model = base.with_equations({n: sweeps[n].contenders[k].equation for n, k in sizes.items()})
+    model = base.with_equations({n: sweeps[n].finalists[k].equation for n, k in sizes.items()})
     return estimate(model, signals) if model.noise else model
 
 
 def _fallbacks(sweeps: Mapping[str, Sweep], sizes: dict[str, int]) -> list[dict[str, int]]:
     """Return the sizes with one output's changed, and with all of them capped."""
-    changed = [{**sizes, name: k} for name, result in sweeps.items() for k in result.contenders]
+    changed = [{**sizes, name: k} for name, result in sweeps.items() for k in result.finalists]
     capped = [
         {
-            n: min(result.contenders, key=lambda k: abs(k - min(cap, sizes[n])))
+            n: min(result.finalists, key=lambda k: abs(k - min(cap, sizes[n])))
             for n, result in sweeps.items()
         }
         for cap in range(1, max(sizes.values()))

@@ -229,7 +229,7 @@ def _doubts(fit: Fit, sweeps: Mapping[str, Sweep]) -> Iterator[Warning]:
 
 
 def _at_edge(output: str, result: Sweep) -> Iterator[Warning]:
-    sizes = list(result.contenders)
+    sizes = list(result.finalists)
     size = result.verdict.size
     possible = result.chosen.regression.sizes
     is_top = size == sizes[-1] < possible[-1]

@@ -15,6 +15,7 @@ from narx.fitting import _innovations
 from narx.fitting._trust_region import descended
 from narx.model import Model
 from narx.model.bounds import Bounds
+from narx.model.equations import check_fixed
 from narx.model.program import Program
 from narx.model.recursion import Ranges, Recursion, runaway_limit
 from narx.model.running import free_run, record
@@ -254,8 +255,7 @@ def refine(
     if not 0 <= shrink < math.inf:
         raise ValueError(about("shrink", f"must be a finite number of at least 0, not {shrink}."))
     held = as_terms(fixed)
-    if unknown := [term for term in held if term not in model.terms]:
-        raise ValueError(about("fixed", f"holds {unknown[0]}, which is no term of the model."))
+    check_fixed(model, held)
     signals = record(model, u, y)
     if not usable_rows(model, signals).any() and model.has_state:
         raise DataError("No sample has the past that the model reads. Give a longer record.")

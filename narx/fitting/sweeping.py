@@ -15,7 +15,7 @@ from narx.fitting import diagnosis
 from narx.fitting._clock import Clock, OutOfTime
 from narx.fitting._selection import (
     BLIND_CAUSES,
-    Contender,
+    Finalist,
     Verdict,
     by_training_data,
     by_validation,
@@ -66,13 +66,13 @@ class Sweep:
     """The best subsets of a range of sizes, and the one that is chosen."""
 
     search: ss.Result
-    contenders: dict[int, Contender]
+    finalists: dict[int, Finalist]
     verdict: Verdict
 
     @property
-    def chosen(self) -> Contender:
-        """The contender of the chosen size."""
-        return self.contenders[self.verdict.size]
+    def chosen(self) -> Finalist:
+        """The finalist of the chosen size."""
+        return self.finalists[self.verdict.size]
 
     def cut_short(self, clock: Clock) -> Sweep:
         """Return this as the best so far, of work that the clock ended."""
@@ -114,20 +114,18 @@ def _or_linear(result: Sweep, settings: Settings) -> Sweep:
     regression = chosen.regression
     is_linear = regression.terms.is_linear
     linear = tuple(np.flatnonzero(is_linear).tolist())
-    sizes = [size for size in result.contenders if regression.subset_size(size) <= len(linear)]
+    sizes = [size for size in result.finalists if regression.subset_size(size) <= len(linear)]
     if is_linear[list(chosen.subset)].all() or not is_linear[list(regression.forced)].all():
         return result
     if not sizes or len(linear) >= regression.n_samples:
         return result
     # On their own, so that no inner products with all the other candidates are needed.
     alone = attrs.evolve(regression, terms=regression.terms.take(linear), forced=())
-    every_rival = Contender(alone, tuple(range(len(linear))), chosen.scored, clock=settings.clock)
+    every_rival = Finalist(alone, tuple(range(len(linear))), chosen.scored, clock=settings.clock)
     if is_out_of_reach(chosen, every_rival, settings.compares_refined):
         return result
     plain = attrs.evolve(settings, criterion=None, sizes=None, progress=False)
-    search, rivals = _contenders(
-        regression, chosen.scored, sizes, plain, np.flatnonzero(~is_linear)
-    )
+    search, rivals = _finalists(regression, chosen.scored, sizes, plain, np.flatnonzero(~is_linear))
     if not search.finished:
         raise OutOfTime
     size = unbeaten(rivals, chosen, settings.information, settings.compares_refined, len(linear))
@@ -135,7 +133,7 @@ def _or_linear(result: Sweep, settings: Settings) -> Sweep:
         return result
     reason = "A linear model of that size does as well as any with nonlinear terms."
     verdict = attrs.evolve(result.verdict, size=size, reason=reason)
-    return Sweep(result.search, result.contenders | {size: rivals[size]}, verdict)
+    return Sweep(result.search, result.finalists | {size: rivals[size]}, verdict)
 
 
 def _with_missing_lag(result: Sweep) -> Sweep:
@@ -160,7 +158,7 @@ def _split(regression: Regression) -> tuple[Regression, Mask]:
     return attrs.evolve(regression, rows=rows & is_early), rows & ~is_early
 
 
-def _with_noise(regression: Regression, previous: Contender, n_lags: int) -> Regression:
+def _with_noise(regression: Regression, previous: Finalist, n_lags: int) -> Regression:
     subset = [i for i in previous.subset if i < len(regression.terms)]
     model = attrs.evolve(regression.model(subset), noise={regression.output: [0.0] * n_lags})
     signals = regression.signals.for_output(regression.output)
@@ -211,27 +209,27 @@ def _once(
     regression: Regression, validation: Mask | None, sizes: Sequence[int], settings: Settings
 ) -> Sweep:
     scored = regression.rows_run_by() & (regression.rows if validation is None else validation)
-    result, contenders = _contenders(regression, scored, sizes, settings)
+    result, finalists = _finalists(regression, scored, sizes, settings)
     if validation is not None:
-        verdict = by_validation(contenders, settings.information)
+        verdict = by_validation(finalists, settings.information)
     else:
         try:
-            verdict = by_training_data(contenders, settings.information, settings.compares_refined)
+            verdict = by_training_data(finalists, settings.information, settings.compares_refined)
         except OutOfTime:
-            verdict = by_training_data(contenders, settings.information, refine=False)
+            verdict = by_training_data(finalists, settings.information, refine=False)
             result = attrs.evolve(result, status=settings.clock.cause)
     if len(sizes) == 1 and verdict.size in sizes:
         verdict = attrs.evolve(verdict, reason="That number was asked for.")
-    return Sweep(result, contenders, verdict)
+    return Sweep(result, finalists, verdict)
 
 
-def _contenders(
+def _finalists(
     regression: Regression,
     scored: Mask,
     sizes: Sequence[int],
     settings: Settings,
     excluded: Iterable[int] = (),
-) -> tuple[ss.Result, dict[int, Contender]]:
+) -> tuple[ss.Result, dict[int, Finalist]]:
     """Search, and return the best subset of each size that was reached."""
     criterion = settings.criterion(regression) if settings.criterion else regression.err
     guided = criterion
@@ -240,14 +238,14 @@ def _contenders(
     lengths = [regression.subset_size(size) for size in sizes]
     result = _search(regression, guided, lengths, settings, excluded)
     reached = [result.path[k].subset for k in result.sizes if k in result.path]
-    contenders = {}
+    finalists = {}
     for subset in reached or [result.subset]:
         tuned = None
         if isinstance(criterion, LinearizedSimulationError) and settings.compares_refined:
             tuned = criterion.coefficients(subset)[:, 0]
         size = regression.model_size(len(subset))
-        contenders[size] = Contender(regression, subset, scored, tuned, settings.clock)
-    return result, contenders
+        finalists[size] = Finalist(regression, subset, scored, tuned, settings.clock)
+    return result, finalists
 
 
 def _estimates_moves(criterion: Any) -> bool:

@@ -18,7 +18,7 @@ from scipy.linalg import lapack
 
 from narx.model import noise, observed
 from narx.model.bounds import Bounds
-from narx.model.equations import Equations, M
+from narx.model.equations import Equations, M, by_equation, check_fixed
 from narx.model.program import Program
 from narx.model.starts import reach, samples_read
 from narx.signals import Floats, Ints, Mask, Signals
@@ -46,8 +46,7 @@ class Adaptation(Generic[M]):
                     "signals. Leave it out, and call refine on recent data from time to time.",
                 )
             )
-        if unknown := [term for term in fixed if term not in model.terms]:
-            raise ValueError(about("fixed", f"holds {unknown[0]}, which is no term of the model."))
+        check_fixed(model, fixed)
         self._model = model
         self._fits: dict[str, _RecursiveFit] = {}
         if model.disturbance:
@@ -123,7 +122,7 @@ def _fit_to_predictions(
     model: Equations, past: Signals, forgetting: float, fixed: Collection[Term]
 ) -> _RecursiveFit:
     """Return the fit of all equations to the errors of prediction, which no disturbance biases."""
-    model = model.with_equations({})  # which puts the terms in the order of the slopes
+    model = by_equation(model)
     is_free = np.array([term not in fixed for term in model.terms])
     fit = _RecursiveFit(None, model.coefficients, is_free, forgetting)
     blocks = observed.errors(model, past, with_slopes=True)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from narx.model._resting import rest
 from narx.model.equations import Equations
 from narx.model.levels import is_level, one_sample
+from narx.model.resting import rest
 from narx.model.running import record, recursion_of
 from narx.signals import Data, Names, Signals, experiments, gather
 

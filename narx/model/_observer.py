@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 import subsetsearch as ss
-from narx.model._resting import rest
 from narx.model._system import System
+from narx.model.resting import rest
 from narx.signals import Floats
 
 N_FIRST = 64  # outputs, beyond the largest lag, to which a start is fitted

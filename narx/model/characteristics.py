@@ -109,4 +109,4 @@ def _described(own: Response, others: Sequence[Response], has_period: bool) -> s
 
 
 def _rounded(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
+    return f"{float(f'{value:.3g}'):zg}"

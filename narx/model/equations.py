@@ -143,6 +143,17 @@ class Equations:
 M = TypeVar("M", bound=Equations)  # for what returns a Model when it is given one
 
 
+def by_equation(model: M) -> M:
+    """Return the model with its terms equation by equation, as a run's derivatives come."""
+    return model.with_equations({})
+
+
+def check_fixed(model: Equations, fixed: Iterable[Term]) -> None:
+    """Refuse to hold the coefficient of a term that the model lacks."""
+    if unknown := [term for term in fixed if term not in model.terms]:
+        raise ValueError(about("fixed", f"holds {unknown[0]}, which is no term of the model."))
+
+
 def _check_terms(model: Equations) -> None:
     n = len(model.terms)
     if not 1 <= n <= MAX_TERMS:

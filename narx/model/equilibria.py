@@ -14,10 +14,10 @@ import attrs
 import numpy as np
 
 from narx.functions import FUNCTIONS
-from narx.model._resting import middle_and_spans, run_out
 from narx.model.bounds import Bounds
 from narx.model.equations import Equations
 from narx.model.expansion import Expansion, expanded, kinks, signed_samples
+from narx.model.resting import middle_and_spans, run_out
 from narx.model.running import recursion_of
 from narx.model.starts import stride
 from narx.signals import Floats, Ints, Mask, Names
@@ -190,7 +190,7 @@ class Statics:
         """Return where runs lead from the middle and from either side, through any loop."""
         model, n = self.model, len(self.unknowns)
         recursion = recursion_of(model, model.equations.values(), model.channels)
-        middle, spans = middle_and_spans(model, n)
+        middle, spans = middle_and_spans(model, model.computed)
         columns = [self._columns[name] for name in model.computed]
         guesses = [points.copy() for _ in range(3)]
         for guess, side in zip(guesses, (0, -0.5, 0.5), strict=True):

@@ -93,10 +93,8 @@ def settled(statics: Statics, inputs: Floats, near: Data) -> Floats:
     is_linear = all(
         term.is_linear or term.signals.isdisjoint(model.computed) for term in model.terms
     )
-    if is_linear and not statics.saturation:
-        return np.tile(
-            statics.with_hidden(target), (len(inputs), 1)
-        )  # every level gives the same responses
+    if is_linear and not statics.saturation:  # every level gives the same responses
+        return np.tile(statics.with_hidden(target), (len(inputs), 1))
     return statics.solve(inputs, target).nearest(target, stable=near is None)
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from narx.model.equations import Equations
 from narx.model.recursion import Recursion
-from narx.signals import Floats
+from narx.signals import Floats, Names
 
 _N_SAMPLES = 1000  # of the run towards rest
-_STILL = 1e-13  # of a signal's size
+STILL = 1e-13  # of a signal's size and range: the change per sample that counts as none
 
 
 def rest(model: Equations, recursion: Recursion, inputs: Floats) -> Floats:
@@ -18,9 +18,11 @@ def rest(model: Equations, recursion: Recursion, inputs: Floats) -> Floats:
     If it is too slow for that, or never settles, they are the values that move least. So an
     integrator stays in the middle. The recursion begins with the model's equations.
     """
-    middle, spans = middle_and_spans(model, len(recursion.program.equations))
+    middle, spans = middle_and_spans(model, model.computed)
+    further = np.zeros(len(recursion.program.equations) - len(middle))  # those of disturbances
+    middle, spans = np.append(middle, further), np.append(spans, further + 2)
     end = run_out(recursion, middle, inputs)
-    if np.isfinite(end).all() and (np.ptp(end, axis=0) <= _STILL * (spans + abs(end[-1]))).all():
+    if np.isfinite(end).all() and (np.ptp(end, axis=0) <= STILL * (spans + abs(end[-1]))).all():
         return np.array(end[-1])
 
     def motion(shares: Floats) -> Floats:
@@ -32,14 +34,13 @@ def rest(model: Equations, recursion: Recursion, inputs: Floats) -> Floats:
         return middle
     from scipy.optimize import least_squares
 
-    shares: Floats = least_squares(motion, 0 * middle, gtol=1e-15, xtol=_STILL, max_nfev=50).x
+    shares: Floats = least_squares(motion, 0 * middle, gtol=1e-15, xtol=STILL, max_nfev=50).x
     return middle + spans * shares
 
 
-def middle_and_spans(model: Equations, n: int) -> tuple[Floats, Floats]:
-    """Return those of each equation's fitted range, which is -1 to 1 where there is none."""
-    ends = np.tile([-1.0, 1.0], (n, 1))
-    ends[: len(model.computed)] = [model.ranges.get(name, (-1, 1)) for name in model.computed]
+def middle_and_spans(model: Equations, names: Names) -> tuple[Floats, Floats]:
+    """Return those of each signal's fitted range, which is -1 to 1 where there is none."""
+    ends = np.array([model.ranges.get(name, (-1.0, 1.0)) for name in names])
     spans = ends[:, 1] - ends[:, 0]
     return ends.mean(axis=1), np.where(spans > 0, spans, 1.0)
 

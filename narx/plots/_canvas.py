@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
-from narx.support.errors import about
+from narx.support.errors import about, to_install
 from narx.terms import quoted
 
 if TYPE_CHECKING:
@@ -20,9 +20,7 @@ def new_figure(width: float, height: float) -> Figure:
     try:
         from matplotlib import pyplot
     except ImportError as cause:
-        raise ImportError(
-            'Plots need matplotlib. Run `pip install ".[plot]"` in the clone of subsetsearch.'
-        ) from cause
+        raise ImportError(f"Plots need matplotlib. {to_install('plot')}") from cause
     return pyplot.figure(figsize=(width, height), layout="constrained")
 
 

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from narx.analysis.sweeps import Sweep
+from narx.analysis.sweeps import InputSweep
 from narx.model import Model, check_model
 from narx.model.equilibria import Equilibria
 from narx.model.levels import levels as checked_levels
@@ -106,7 +106,7 @@ def step_responses(
 
 
 def draw_curve(
-    sweep: Sweep, levels: Floats, found: Equilibria, output: str, ax: Axes | None
+    sweep: InputSweep, levels: Floats, found: Equilibria, output: str, ax: Axes | None
 ) -> Axes:
     """Draw equilibria that are already found."""
     statics, model = sweep.statics, sweep.statics.model
@@ -138,7 +138,7 @@ def draw_curve(
 
 
 def draw_steps(
-    sweep: Sweep, responses: Mapping[float, Floats], size: float, output: str, ax: Axes | None
+    sweep: InputSweep, responses: Mapping[float, Floats], size: float, output: str, ax: Axes | None
 ) -> Axes:
     """Draw step responses that are already computed."""
     period = sweep.statics.model.sampling_period
@@ -178,18 +178,18 @@ def _is_in_view(values: Floats, shown: list[float]) -> Mask:
     return (low - 2 * (high - low) <= values) & (values <= high + 2 * (high - low))
 
 
-def _sweep(model: Model, input: str | None, held: Mapping[str, float] | None) -> Sweep:
+def _sweep(model: Model, input: str | None, held: Mapping[str, float] | None) -> InputSweep:
     check_model(model)
     if not model.inputs:
         raise ValueError("This model has no input to vary.")
-    sweep = Sweep.about_middle(model, pick(input, model.inputs, "input"))
+    sweep = InputSweep.about_middle(model, pick(input, model.inputs, "input"))
     if unknown := [name for name in held or {} if name not in model.inputs]:
         raise ValueError(about("held", f"names {unknown[0]!r}, not one of {list(model.inputs)}."))
     named = dict(zip(model.inputs, sweep.held, strict=True)) | dict(held or {})
     return attrs.evolve(sweep, held=np.array(one_sample(named, model.inputs, "held")))
 
 
-def _levels(sweep: Sweep, given: ArrayLike | None, shares: Floats) -> Floats:
+def _levels(sweep: InputSweep, given: ArrayLike | None, shares: Floats) -> Floats:
     if given is None:
         return sweep.across(shares)
     return checked_levels(given, (sweep.input,), "levels").ravel()

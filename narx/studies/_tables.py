@@ -9,6 +9,7 @@ import pandas as pd
 
 from narx.studies._experiments import CASES, PRINTED_DUFFING, STRATEGIES, Run
 from narx.studies.outcomes import OUTCOMES
+from narx.support.errors import to_install
 from narx.terms import Term
 
 Runs: TypeAlias = Mapping[str, Sequence[Run]]  # by experiment
@@ -107,7 +108,7 @@ def _blocks(
         "files beside this page hold every run."
     )
     if not pictures:
-        yield 'The figures need matplotlib: run `pip install ".[plot]"` in the clone, and repeat.'
+        yield f"The figures need matplotlib. {to_install('plot')}"
 
     outcomes = frames["outcomes"].set_index(_KEYS).sort_index()
     yield "## Exact recovery by the default"

@@ -126,6 +126,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def to_install(extra: str) -> str:
+    """Return the advice for an optional dependency that is missing."""
+    return f'Run `pip install ".[{extra}]"` in the clone of subsetsearch.'
+
+
 def message_of(problem: BaseException) -> Message:
     """Return what any exception or warning says, with its parts if it has some."""
     if len(problem.args) == 1 and isinstance(problem.args[0], Message):

@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from narx.analysis.sweeps import Sweep
+from narx.analysis.sweeps import InputSweep
 from narx.model import Model
 from narx.model.characteristics import causes
 from narx.model.equilibria import Equilibria
 from narx.plots.operating import CURVE, STEP_SIZE, STEPS, draw_curve, draw_steps
 from narx.writing import _page
 
-Curve = tuple[Sweep, Equilibria]
+Curve = tuple[InputSweep, Equilibria]
 
 _SIZE = (5.0, 3.3)
 
@@ -22,7 +22,7 @@ _SIZE = (5.0, 3.3)
 def static_curves(model: Model) -> list[Curve]:
     """Return the equilibria across the fitted range of each input that the model reads."""
     read = {name for term in model.terms for name in term.signals}
-    sweeps = [Sweep.about_middle(model, name) for name in model.inputs if name in read]
+    sweeps = [InputSweep.about_middle(model, name) for name in model.inputs if name in read]
     return [(sweep, sweep.equilibria(sweep.across(CURVE))) for sweep in sweeps]
 
 
@@ -48,7 +48,7 @@ def section(curves: Sequence[Curve], output: str) -> Iterator[str]:
         yield _page.grid(figures, "pair")
 
 
-def _on_curve(sweep: Sweep, found: Equilibria, output: str) -> Iterator[str]:
+def _on_curve(sweep: InputSweep, found: Equilibria, output: str) -> Iterator[str]:
     statics = sweep.statics
     if statics.integrating[statics.model.outputs.index(output)]:
         yield f"{output} integrates, so this is how fast a constant {sweep.input} moves it."

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from narx.model import Model
 from narx.model.bounds import OPEN
+from narx.model.resting import STILL, middle_and_spans
 from narx.writing import _code
 from narx.writing._code import Code, Language, indented
 
@@ -180,9 +181,9 @@ def source(model: Model, name: str) -> str:
     code = Code(model, name, _C)
     computed = {array: names for array, names in code.arrays.items() if array != "u"}
     constants = [
-        f"static const double {array}_{kind}[] = {{{', '.join(map(repr, find(model, names)))}}};"
+        f"static const double {array}_{kind}[] = {{{', '.join(map(repr, values.tolist()))}}};"
         for array, names in computed.items()
-        for kind, find in (("middle", _code.middles), ("span", _code.spans))
+        for kind, values in zip(("middle", "span"), middle_and_spans(model, names), strict=True)
     ]
     bodies = {
         "step": _step(code),
@@ -204,7 +205,7 @@ def source(model: Model, name: str) -> str:
         period=model.sampling_period or 0.0,
         helpers="".join(code.helpers.values()),
         arrays=_written_arrays(model),
-        still=_code.STILL,
+        still=STILL,
         rest_steps=_code.REST_STEPS,
         count=indented(counts, 2),
         **blocks,

@@ -17,7 +17,6 @@ from narx.model.bounds import OPEN, Bounds
 from narx.terms import Factor, Term, spelled
 
 REST_STEPS = 100_000  # the most that code runs in search of rest
-STILL = 1e-13  # of a signal's size and range: the change per sample that counts as none
 
 
 @attrs.frozen
@@ -100,16 +99,6 @@ class Code:
             return value.replace("(x)", "(%s)")
         self.helpers[function] = self.language.function.format(name=name, value=value)
         return f"{name}(%s)"
-
-
-def middles(model: Model, names: Iterable[str]) -> list[float]:
-    """Return the middle of each signal's fitted range, from which a run towards rest sets out."""
-    return [sum(model.ranges.get(name, (0.0,))) / 2 for name in names]
-
-
-def spans(model: Model, names: Iterable[str]) -> list[float]:
-    """Return the width of each signal's fitted range, or 1."""
-    return [high - low or 1.0 for low, high in (model.ranges.get(x, (0.0, 0.0)) for x in names)]
 
 
 def followers(model: Model) -> Mapping[str, str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from narx.model import Model
+from narx.model.resting import STILL, middle_and_spans
 from narx.writing import _code
 from narx.writing._code import Code, Language, indented
 
@@ -103,6 +104,7 @@ def module(model: Model, name: str) -> str:
     """Return the source."""
     code, is_flat = Code(model, name, _PYTHON), len(model.outputs) == 1
     step, helpers = indented(_step(code)), "".join(code.helpers.values())
+    middles, spans = middle_and_spans(model, model.computed)
     copies = [
         f"{code.element(member, 'k')} = {code.element(output, 'k')}"
         for member, output in _code.followers(model).items()
@@ -111,15 +113,15 @@ def module(model: Model, name: str) -> str:
         model=model,
         name=name,
         rest_steps=_code.REST_STEPS,
-        still=_code.STILL,
+        still=STILL,
         imports="import math\n\n" if "math." in step + helpers else "",
         helpers=helpers,
         step=step,
         inputs=_floats("u", len(model.inputs)),
         outputs=_floats("y_init", len(model.outputs)),
-        middles=_code.middles(model, model.computed),
+        middles=middles.tolist(),
         own="n" if is_flat else "n:",
-        spans=_code.spans(model, model.computed),
+        spans=spans.tolist(),
         star="" if is_flat else "*",
         given=indented(["y[k] = y_init[k - MAX_LAG]", *copies], 3),
     )

@@ -29,7 +29,7 @@ from narx.model import Model, noise, printing
 from narx.model.accuracy import described
 from narx.model.running import record
 from narx.signals import Data
-from narx.support.errors import about
+from narx.support.errors import about, to_install
 from narx.support.files import write_text
 from narx.writing import _behaviour, _page
 from narx.writing._page import tag
@@ -97,9 +97,7 @@ def report(
 def require_matplotlib() -> None:
     """Refuse to start on a report that could not be drawn."""
     if not find_spec("matplotlib"):
-        raise ImportError(
-            'A report needs matplotlib. Run `pip install ".[plot]"` in the clone of subsetsearch.'
-        )
+        raise ImportError(f"A report needs matplotlib. {to_install('plot')}")
 
 
 def _equations(model: Model) -> Iterator[str]:

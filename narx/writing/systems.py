@@ -19,7 +19,7 @@ from narx.model.linear import Linear
 from narx.model.recursion import Recursion
 from narx.model.starts import state_samples
 from narx.signals import Data, Floats
-from narx.support.errors import about
+from narx.support.errors import about, to_install
 from narx.terms import Factor, Term
 
 
@@ -202,6 +202,4 @@ def _extra(module: str, title: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
-        raise ImportError(
-            f'This needs {title}. Run `pip install ".[control]"` in the clone.'
-        ) from error
+        raise ImportError(f"This needs {title}. {to_install('control')}") from error

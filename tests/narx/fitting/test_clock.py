@@ -82,7 +82,7 @@ def test_a_search_with_past_errors_that_is_cut_short_leaves_the_terms_before(mon
     [
         (ss.ERR, "swaps", 5),
         (FreeRun, "normal_equations", 0),
-        (sweeping, "_contenders", 1),
+        (sweeping, "_finalists", 1),
         (sweeping.Regression, "_blocks", 1),
         (conclusion, "refined", 0),
     ],
@@ -104,7 +104,7 @@ def test_ctrl_c_at_the_very_start_of_a_later_search_keeps_the_earlier(monkeypatc
 
 def test_ctrl_c_raises_before_there_is_anything_to_keep_and_when_pressed_again(monkeypatch):
     with monkeypatch.context() as patch:
-        before_each(patch, sweeping, "_contenders", press_once())
+        before_each(patch, sweeping, "_finalists", press_once())
         with pytest.raises(KeyboardInterrupt):
             narx.identify(U, Y, **SMALL)
     before_each(monkeypatch, FreeRun, "outcome", lambda: signal.raise_signal(signal.SIGINT))

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import dlsim
 
 import narx
-from narx.analysis.sweeps import Sweep
+from narx.analysis.sweeps import InputSweep
 from narx.model import mean_of
 from narx.sklearn import NARXRegressor
 
@@ -160,7 +160,7 @@ def settled_by_hand(u):
 def test_the_steady_state_and_the_step_response_are_those_of_long_runs():
     assert_allclose(MODEL.steady_state([-1, 0, 2]), [*map(settled_by_hand, (-1, 0, 2))])
     stepped = by_hand(np.repeat([0.5, 0.7], 2000), 0, 0)
-    (response,) = Sweep.about_middle(MODEL, "u").steps(np.array([0.5]), 0.2, "y").values()
+    (response,) = InputSweep.about_middle(MODEL, "u").steps(np.array([0.5]), 0.2, "y").values()
     assert_allclose(response, (stepped[2000:] - stepped[1999])[: len(response)], atol=1e-9)
 
 

@@ -66,7 +66,7 @@ class _Search:
             result = sweep(every[output], settings)
         except DataError:  # gaps or a quiet stretch leave a fold too little to fit
             return _Found({}, None)
-        others = {size: each.equation for size, each in result.contenders.items()}
+        others = {size: each.equation for size, each in result.finalists.items()}
         account = Account(every[output].terms, result.search, others, scores=result.verdict.scores)
         return _Found(others[result.verdict.size], account)
 
