@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for text that holds a user's names
+_SHORT_LABEL = 16  # characters, of which three labels fit above a narrow plot
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -41,4 +42,5 @@ def label_of(signal: str) -> str:
 def legend_above(ax: Axes) -> None:
     """Put the legend where it hides nothing."""
     place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-    ax.legend(**place, ncols=3, frameon=False, fontsize="small")
+    longest = max(map(len, ax.get_legend_handles_labels()[1]), default=0)
+    ax.legend(**place, ncols=3 if longest <= _SHORT_LABEL else 2, frameon=False, fontsize="small")

@@ -137,11 +137,12 @@ def scores(fit: Fit, ax: Axes | None = None, *, output: str | None = None) -> Ax
     """
     choice = _choice(fit, output)
     ax = ax or new_figure(6.4, 4.4).subplots()
-    for label, size in favoured(choice).items():
+    for i, (label, size) in enumerate(favoured(choice).items()):
         curve = dict(sorted(choice.scores[label].items()))
         values = np.where(np.isfinite([*curve.values()]), [*curve.values()], np.nan)
-        (line,) = ax.plot([*curve], values, marker="o", markersize=3, label=label)
-        ax.plot(size, curve[size], "o", markersize=11, fillstyle="none", color=line.get_color())
+        colour, dashes = f"C{i}", "-" if i < 10 else "--"  # there are ten colours
+        ax.plot([*curve], values, f"o{dashes}", markersize=3, color=colour, label=label)
+        ax.plot(size, curve[size], "o", markersize=11, fillstyle="none", color=colour)
     ax.axvline(choice.size, color="0.4", linestyle=":", zorder=1, label=f"chosen: {choice.size}")
     ax.set(xlabel="Size", ylabel="Score (lower is better)")
     ax.locator_params(axis="x", integer=True, min_n_ticks=1, steps=[1, 2, 5])

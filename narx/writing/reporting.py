@@ -196,16 +196,17 @@ def _search(fit: Fit, output: str) -> Iterator[str]:
     search = choice.search
     sizes = why_that_size(choice)
     kind = "Held-back errors" if scores_are_errors(choice) else "Information criteria"
-    if rings := [f"{k} ({label})" for label, k in favoured(choice).items()]:
-        sizes += f" Rings mark the size that each curve favours: {', '.join(rings)}."
+    if favoured(choice):
+        sizes += " A ring marks the size that each curve favours."
     if any(math.inf in curve.values() for curve in choice.scores.values()):
         sizes += " Sizes that diverge are left out."
     path = (
         f"The search made {len(search.trace):,} moves and scored {search.n_evaluations:,} subsets."
     )
     yield tag("h3", "Choice of size, and the search's path")
+    shape = 5.0, 3.3 + 0.1 * len(choice.scores)  # with room for the legend
     figures = (
-        _page.figure(partial(draw, fit, output=output), (5.0, 3.3), alt, caption)
+        _page.figure(partial(draw, fit, output=output), shape, alt, caption)
         for draw, alt, caption in (
             (plots.scores, f"{kind} by number of terms", sizes),
             (plots.trajectory, "Number of terms after each move", path),

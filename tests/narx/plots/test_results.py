@@ -88,6 +88,17 @@ def test_rings_mark_the_size_that_each_curve_favours(scores, expected, label):
     assert ax.get_ylabel().startswith(label)
 
 
+def test_the_legend_of_many_families_fits_and_tells_them_apart():
+    fit = narx.identify(DATA.u, DATA.y, y_lags=1, u_lags=1, n_terms=2)
+    scores = {f"ARX, integrating, whitened {i}": {2: 1.0 + i} for i in range(12)}
+    choice = attrs.evolve(fit.choice, scores=scores, held_back={"model": 0.5})
+    figure = pyplot.figure(figsize=(5.0, 4.5), layout="constrained")
+    ax = plots.scores(attrs.evolve(fit, choices={"y": choice}), figure.subplots())
+    figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().x0 >= 0
+    assert len({(x.get_color(), x.get_linestyle()) for x in ax.get_legend().get_lines()}) == 13
+
+
 def test_the_rings_of_a_fit_are_the_sizes_in_its_reason():
     fit = narx.identify(DATA.u, DATA.y + 0.1 * np.random.default_rng(0).normal(size=1000))
     assert (

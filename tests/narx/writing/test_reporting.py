@@ -77,7 +77,7 @@ def test_the_page_names_its_data_and_says_how_far_to_trust_the_model(tmp_path):
     narx.report(fit, tmp_path / "fit.html", source="<rig>.csv")
     page = Page(tmp_path / "fit.html")
     expected = ["Data: <rig>.csv", "It <integrates>.", "held-back data: 0.25, against 0.25"]
-    expected += ["favours: 1 (constant), 2 (linear).", "y integrates", "What a step of"]
+    expected += ["A ring marks the size", "y integrates", "What a step of"]
     assert [text for text in expected if text not in page.text] == []
     for label in "Held-back RMSE", "Change of y per sample", "Samples after a step of u":
         assert label in page.drawn
