@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import attrs
 from rich.console import Console
 
 from narx import studies
@@ -125,8 +126,11 @@ def _verdicts(checks: Mapping[str, Validation]) -> Iterator[str]:
 
 
 def _document(result: Fit, checks: Mapping[str, Validation]) -> dict[str, Any]:
+    def number(value: float) -> float | None:
+        return value if math.isfinite(value) else None
+
     def finite(values: Mapping[str, float]) -> dict[str, float | None]:
-        return {name: value if math.isfinite(value) else None for name, value in values.items()}
+        return {name: number(value) for name, value in values.items()}
 
     model = result.model
     document: dict[str, Any] = {
@@ -137,7 +141,12 @@ def _document(result: Fit, checks: Mapping[str, Validation]) -> dict[str, Any]:
         "bounds": model.bounds,
         "change_bounds": model.change_bounds,
         "saturation": model.saturation,
+        "hidden": model.hidden,
+        "disturbance": {name: attrs.asdict(each) for name, each in model.disturbance.items()},
         "held_back": {name: finite(choice.held_back) for name, choice in result.choices.items()},
+        "fold_errors": {
+            name: [*map(number, choice.fold_errors)] for name, choice in result.choices.items()
+        },
         "findings": {name: choice.findings for name, choice in result.choices.items()},
         "finished": result.finished,
         "training": None,

@@ -275,6 +275,9 @@ def test_auto_prints_and_saves_what_the_library_finds(run):
     assert narx.load("new.json") == expected.model
     assert document["held_back"] == {"Level": expected.choice.held_back}
     assert document["findings"] == {"Level": list(expected.choice.findings)}
+    assert document["fold_errors"] == {"Level": list(expected.choice.fold_errors)}
+    saved = json.loads(Path("new.json").read_text("utf-8"))
+    assert document["disturbance"] == saved.get("disturbance", {})
     for key in "bounds", "change_bounds", "saturation":
         assert document[key] == {k: list(v) for k, v in getattr(expected.model, key).items()}
     assert document["test"]["rmse"] == pytest.approx(expected.rmse)

@@ -57,6 +57,17 @@ def test_it_goes_output_by_output_and_says_each_thing_once(fit):
     assert "The level is &lt;odd&gt;." in fit._repr_html_()
 
 
+def test_no_figure_is_a_negative_zero(fit):
+    def prompt(a):
+        own = narx.Model(["level(k-1)", "pump(k-1)"], [a, -0.2], outputs=["level"])
+        return plant().with_equations(own.equations)
+
+    folds = tuple(map(prompt, np.linspace(0.1, 0.99, 12)))
+    choice = attrs.evolve(fit.choices["level"], fold_models=folds)
+    prompt_fit = attrs.evolve(fit, model=prompt(0.9), choices=fit.choices | {"level": choice})
+    assert "dead time 0 s, settling" in words(prompt_fit)
+
+
 def test_a_model_without_a_steady_state_still_prints(fit):
     restless = narx.Model(["level(k-1)^2", "pump(k-1)"], [1, 1], outputs=["level"])
     restless = plant().with_equations(restless.equations)

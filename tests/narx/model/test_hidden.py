@@ -187,7 +187,7 @@ def test_small_signals_follow_the_linear_model_and_the_frequency_responses():
 
 def test_the_regressor_runs_on_from_the_state_at_the_end_of_its_training_data():
     def fitter(X, y):
-        return attrs.evolve(narx.identify(X, y, u_lags=[0, 1], degree=1, n_terms=1), model=MODEL)
+        return attrs.evolve(narx.identify(X, y, u_lags=range(4), degree=1, n_terms=1), model=MODEL)
 
     regressor = NARXRegressor(fitter=fitter).fit(U[:100, None], Y[:100])
     assert_allclose(regressor.predict(U[100:, None]), Y[100:], atol=1e-6)
