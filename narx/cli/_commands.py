@@ -56,8 +56,8 @@ def guessed(
         example = f"as in {flags}" if len(flags) < 300 else "of those that narx inspect lists"
         raise ValueError(f"{file}: {found.doubt}; give --input and --output, {example}")
     say(f"Guessed: {found.flags()}", aside=aside)
-    keys = ([entry.key for entry in entries] for entries in (found.inputs, found.outputs))
-    return Reader(found.found.options), next(keys), next(keys)
+    sources, targets = [e.key for e in found.inputs], [e.key for e in found.outputs]
+    return Reader(found.survey.options), sources, targets
 
 
 def fit(

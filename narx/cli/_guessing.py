@@ -28,7 +28,7 @@ _SIGNIFICANT = 4  # standard errors
 class Guess:
     """A file's columns, with a role for those that are worth fitting."""
 
-    found: Survey
+    survey: Survey
     signals: dict[Entry, Floats]
     inputs: list[Entry]
     outputs: list[Entry]
@@ -37,7 +37,7 @@ class Guess:
     def flags(self) -> str:
         """The flags that read the file and give these roles."""
         words = []
-        for name, value in attrs.asdict(self.found.options).items():
+        for name, value in attrs.asdict(self.survey.options).items():
             flag = name.replace("_", "-")
             if isinstance(value, bool):
                 words.append(f"--{flag}" if value else f"--no-{flag}")

@@ -26,7 +26,7 @@ def inspect(file: Path, options: Options, inputs: Sequence[str], outputs: Sequen
     """Print the columns, what is wrong with them, and the line to run next."""
     guessed = guess(file, options, inputs, outputs)
     found, signals, sources, targets = (
-        guessed.found,
+        guessed.survey,
         guessed.signals,
         guessed.inputs,
         guessed.outputs,
@@ -52,7 +52,7 @@ def inspect(file: Path, options: Options, inputs: Sequence[str], outputs: Sequen
 
 
 def _title(file: Path, guessed: Guess) -> str:
-    sampled, time = guessed.found.sampled, guessed.found.options.time
+    sampled, time = guessed.survey.sampled, guessed.survey.options.time
     title = f"{file}: {counted(len(sampled.table), 'sample')}"
     if sampled.period is None:
         return f"{title}, taken as evenly spaced"

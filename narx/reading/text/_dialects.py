@@ -9,6 +9,7 @@ import attrs
 from narx.reading.columns import CLOCK, DATE, UNIT, Column, is_text, is_value
 from narx.reading.text._rows import Row, is_remark, width_of
 from narx.support.errors import counted
+from narx.support.times import is_time_name, unit_in
 
 _STAMP = re.compile(rf"\s*\[?((?:{DATE}[ T])?{CLOCK}|\d[\d.]*(?=[\s,;\]]))\]?(?: ?->)?")
 _READING = re.compile(
@@ -27,18 +28,22 @@ def is_labelled(lines: list[str]) -> bool:
     return 2 * sum(map(bool, last)) > len(last) and max(labels.values()) > 2
 
 
-def _readings(line: str) -> dict[str, str]:
-    """The readings of a line by their labels, or none if it holds anything else."""
+def _readings(line: str) -> dict[str, tuple[str, str]]:
+    """The number and the unit of each label, or nothing if the line holds anything else.
+
+    A stamp before the readings has the label "".
+    """
     stamp = _STAMP.match(line)
     readings, at = {}, stamp.end() if stamp else 0
     while match := _READING.match(line, at):
-        readings[match["label"]], at = match["value"], match.end()
+        unit, at = match["unit"] or "", match.end()
         word = _WORD.match(line, at)
         if word and (UNIT.fullmatch(word[1]) or line[word.end() :].lstrip(" ")[:1] in ",;|\t"):
-            at = word.end()
+            unit, at = unit + word[1], word.end()
+        readings[match["label"]] = match["value"], unit
     if not readings or line[at:].strip(" \t,;|."):
         return {}
-    return readings | ({"": stamp[1]} if stamp else {})
+    return ({"": (stamp[1], "")} if stamp else {}) | readings
 
 
 def labelled_columns(lines: list[str], parted: list[Column], decimal: str | None) -> list[Column]:
@@ -46,39 +51,40 @@ def labelled_columns(lines: list[str], parted: list[Column], decimal: str | None
     every = [_readings(line) for line in lines]
     counts = Counter(label for readings in every for label in readings)
     # A label that is rare is a message, or the torn end of another label.
-    labels = [label for label in counts if 10 * counts[label] > max(counts.values())]
-    fullest = max(every, key=lambda readings: len(readings.keys() & labels))
-    order = {label: j for j, label in enumerate(dict.fromkeys([*fullest, *labels]))}
-    rows: list[dict[str, str]] = []
-    numbers, last = [], len(order)
+    usual = [label for label in counts if 10 * counts[label] > max(counts.values())]
+    fullest = max(every, key=lambda readings: len(readings.keys() & usual))
+    labels = [label for label in dict.fromkeys([*fullest, *usual]) if label in usual]
+    rows: list[dict[str, tuple[str, str]]] = []
+    numbers, last = [], len(labels)
     for number, readings in enumerate(every, 1):
-        if places := [order[label] for label in readings if label and label in labels]:
+        if places := [labels.index(label) for label in readings if label and label in labels]:
             if places[0] <= last:  # a sample may go on over several lines
                 rows.append({})
                 numbers.append(number)
             rows[-1], last = readings | rows[-1], places[-1]
+    blank = Column("", (), numbers, decimal=decimal)
     amid = range(numbers[0], numbers[-1])
-    skipped = [i + 1 for i in amid if not every[i] and re.search(r"\d", lines[i])]
-    doubts = tuple(
-        f"{counted(len(skipped), 'line')} of another form skipped, from line {first} on"
-        for first in skipped[:1]
-    )
-    columns = [
-        Column(
-            label or ("c0" if "time" in map(str.lower, labels) else "time"),
-            [row.get(label, "") for row in rows],
-            numbers,
-            decimal=decimal,
-            doubts=doubts,
-        )
-        for label in sorted(labels, key=lambda label: order[label] if label else -1)
-    ]
+    if skipped := [i + 1 for i in amid if not every[i] and re.search(r"\d", lines[i])]:
+        doubt = f"{counted(len(skipped), 'line')} of another form skipped, from line {skipped[0]} on"
+        blank = attrs.evolve(blank, doubts=(doubt,))
+    columns = [_column(label, [row.get(label, ("", "")) for row in rows], blank) for label in labels]
     # Where blanks alone part labels from numbers, the columns keep their positions.
     ours, theirs = ([c for c in some if c.is_signal()] for some in (columns, parted))
-    if len(ours) != len(theirs) or len(parted[0].cells) != len(rows):
+    if len(ours) != len(theirs) or not theirs or len(parted[0].cells) != len(rows):
         return columns
-    aliases = {id(their): our.name for our, their in zip(ours, theirs, strict=True)}
-    return [attrs.evolve(column, alias=aliases.get(id(column), "")) for column in parted]
+    same = dict(zip(theirs, ours, strict=True))
+    return [
+        attrs.evolve(c, alias=same[c].name, time_unit=same[c].time_unit) if c in same else c
+        for c in parted
+    ]
+
+
+def _column(label: str, readings: list[tuple[str, str]], blank: Column) -> Column:
+    """One label's numbers. Units that differ stay in the cells, which are then refused."""
+    units = {unit for _, unit in readings[:-1]} - {""}  # the last line may be torn
+    cells = [number if len(units) < 2 else number + unit for number, unit in readings]
+    time_unit = unit_in(max(units, default="")) if is_time_name(label) else ""
+    return attrs.evolve(blank, name=label or "stamp", cells=cells, time_unit=time_unit)
 
 
 def as_one_table(rows: list[Row], lines: list[int]) -> tuple[list[Row], list[int]]:

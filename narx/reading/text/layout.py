@@ -17,6 +17,7 @@ from narx.support.errors import counted
 from narx.support.times import is_time_name, unit_in
 
 _REMARKS = re.compile("comment|note|remark|event|annotation|mark|message|label", re.IGNORECASE)
+_NUMBER_AND_WORD = re.compile(r"\s*[\d.,]+ ?[^\W\d]+\s*")
 _TALLEST_HEADER = 50
 
 
@@ -49,7 +50,9 @@ def tabulate(
         names.pop()
     n_side = 0 if header else count_side_columns(body)
     period = stated_period([*head, *(row[:n_side] for row in body[:MOST_SETTINGS])])
-    below_names = head[head.index(header) + 1 :] if header in head else head[-1:] * bool(header)
+    # A unit of time stands in a row below the names, or beside each number.
+    with_units = head[head.index(header) + 1 if header in head else -1 :] if header else []
+    with_units += [[c if _NUMBER_AND_WORD.fullmatch(c) else "" for c in row] for row in body[:1]]
     columns = [
         attrs.evolve(
             blank,
@@ -59,7 +62,7 @@ def tabulate(
             mark=shape.mark or blank.mark,
             is_aside=j < n_side,
             period=period,
-            time_unit=max((unit_in(row[j]) for row in below_names if j < len(row)), default=""),
+            time_unit=max((unit_in(row[j]) for row in with_units if j < len(row)), default=""),
             doubts=doubts,
         )
         for j, name in enumerate(names)

@@ -116,7 +116,7 @@ def with_own_clocks(found: list[Column]) -> list[Column]:
 
 def is_time(column: Column) -> bool:
     """Whether a column of numbers tells the time, or a part of it, and so is no signal."""
-    if _is_named("year|yr|month|mnth|day|weekday|hour|minute|second", column):
+    if _is_named("year|yr|month|mnth|day|doy|weekday|hour|minute|second", column):
         return True
     return _moves_like_a_clock(column) or any(map(_moves_on, plain_clocks([column], [])))
 
@@ -142,7 +142,7 @@ def _first_time(column: Column) -> Clock | None:
 
 
 def _is_named(pattern: str, column: Column) -> bool:
-    return bool(re.fullmatch(pattern, column.name.strip("# ").lower()))
+    return bool(re.fullmatch(pattern, column.name.partition("(")[0].strip("# ").lower()))
 
 
 def _with_time_of_day(

@@ -161,6 +161,17 @@ def test_labels_between_blanks_keep_their_columns_positions(told):
     assert_array_equal(told(content, ["u", "y"])[0], VALUES)
 
 
+@pytest.mark.parametrize("line", ["Time: {t} ms, y: {y}V", "{t}ms;{y}"])
+def test_a_unit_beside_each_time_counts(told, line):
+    content = "Time;y\n" + body(lambda k, u, y: line.format(t=20 * k, y=y))
+    assert told(content)[0].attrs == {"sampling_period": 20, "time_unit": "ms", "time": "Time"}
+
+
+def test_labelled_readings_in_changing_units_are_refused(told):
+    with pytest.raises(ValueError, match="'900mV' is not a number"):
+        told("y: 900mV\ny: 1.1V\ny: 800mV\ny: 1.2V\n", ["y"])
+
+
 def test_a_torn_line_of_a_serial_log_is_told(told):
     frame, said = told(body(lambda k, u, y: f"u:{u},y:{y}" if k != 9 else "u:1.2.5y"))
     assert_array_equal(frame, np.delete(VALUES, 9, axis=0))
