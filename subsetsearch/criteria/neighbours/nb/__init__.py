@@ -1,1 +1,0 @@
-"""A criterion that predicts each row from its neighbours, and so assumes no form."""
