@@ -65,9 +65,13 @@ def labelled_columns(lines: list[str], parted: list[Column], decimal: str | None
     blank = Column("", (), numbers, decimal=decimal)
     amid = range(numbers[0], numbers[-1])
     if skipped := [i + 1 for i in amid if not every[i] and re.search(r"\d", lines[i])]:
-        doubt = f"{counted(len(skipped), 'line')} of another form skipped, from line {skipped[0]} on"
+        doubt = (
+            f"{counted(len(skipped), 'line')} of another form skipped, from line {skipped[0]} on"
+        )
         blank = attrs.evolve(blank, doubts=(doubt,))
-    columns = [_column(label, [row.get(label, ("", "")) for row in rows], blank) for label in labels]
+    columns = [
+        _column(label, [row.get(label, ("", "")) for row in rows], blank) for label in labels
+    ]
     # Where blanks alone part labels from numbers, the columns keep their positions.
     ours, theirs = ([c for c in some if c.is_signal()] for some in (columns, parted))
     if len(ours) != len(theirs) or not theirs or len(parted[0].cells) != len(rows):
