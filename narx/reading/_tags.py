@@ -11,7 +11,7 @@ import pandas as pd
 from narx.reading.choosing import listing
 from narx.reading.columns import Clock, Column, Packed, is_gap, is_text, without_unit
 from narx.reading.options import Options
-from narx.reading.timing.clock import given_clock, has_dates, plain_clocks
+from narx.reading.timing.clock import given_clock, has_dates, nameless_clock, plain_clocks
 from narx.signals import Floats, Ints, Mask
 from narx.support.errors import Message, counted, option
 from narx.support.times import is_time_name
@@ -92,7 +92,7 @@ def by_tag(found: list[Column], options: Options) -> list[Column]:
     keys = [_Key.of(column) for column in possible]
     tags = [key for key in keys if key.is_named and key.n_labels == 1]
     keys = [key for key in keys if len(key.labels) > 1 and key.n_labels <= len(key.codes) / 2]
-    if keys and (clock := _clock(found, options)):
+    if keys and (clock := _clock(found, options) or _clock_within(keys[0], numbers, value)):
         numbers = [column for column in numbers if not clock.uses(column)]
         keys = [key for key in keys if not clock.uses(key.column)]
         if keys := _series_keys(keys, clock, value, numbers):
@@ -140,6 +140,12 @@ def _clock(found: list[Column], options: Options) -> Clock | None:
     clocks = [(clock, n) for clock, n in clocks if clock.is_dated and n > 2] or clocks
     most = max((n for _, n in clocks), default=0)
     return next((clock for clock, n in clocks if 2 * n > most > 1), None)
+
+
+def _clock_within(key: _Key, numbers: list[Column], value: Column | None) -> Clock | None:
+    """A time without a telling name, which shows in the rows of the first label."""
+    others = [column for column in numbers if column is not value]
+    return nameless_clock(others, np.flatnonzero(key.codes == 0)[:_GLANCE])
 
 
 def _series_keys(

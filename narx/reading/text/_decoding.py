@@ -21,6 +21,7 @@ _BOMS = {
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp850", "cp932", "cp949", "gb18030"]
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x1a]")
 _FIRST_LINES = 10  # in which a serial port that was just opened may send NUL bytes
+_NOISE = re.compile(r"^[^ -~]*\0|(?<!\0)\0+$")  # those, and other noise before them
 
 
 def read_within_limits(file: BinaryIO, options: Options) -> bytes:
@@ -65,7 +66,7 @@ def decoded(raw: bytes, encoding: str | None) -> str:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         *first, rest = text.split("\n", _FIRST_LINES)
-        text = "\n".join([*(line.strip("\0") for line in first), rest])
+        text = "\n".join([*(_NOISE.sub("", line) for line in first), rest])
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise ValueError(Message(f"line {line} holds binary data; ", _mend(raw, control[0])))

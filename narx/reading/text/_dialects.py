@@ -87,7 +87,7 @@ def _column(label: str, readings: list[tuple[str, str]], blank: Column) -> Colum
     """One label's numbers. Units that differ stay in the cells, which are then refused."""
     units = {unit for _, unit in readings[:-1]} - {""}  # the last line may be torn
     cells = [number if len(units) < 2 else number + unit for number, unit in readings]
-    time_unit = unit_in(max(units, default="")) if is_time_name(label) else ""
+    time_unit = unit_in(max(units, default=label)) if is_time_name(label) else ""
     return attrs.evolve(blank, name=label or "stamp", cells=cells, time_unit=time_unit)
 
 

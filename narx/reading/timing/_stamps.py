@@ -26,6 +26,13 @@ _DATES = [
     *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%d %b %y", "%d%b%Y", "%d%b%y"),
     *("%Y %m", "%m %d", "%d %m", "%b %d", "%d %b"),
 ]
+# Stamps that are first rewritten: in brackets, with the year last, or without colons in the time.
+_RESPELLINGS = [
+    (re.compile(r"^\[(.*)\]$"), r"\1"),
+    (re.compile(r"^(\D+\d+) (\d\d:\d\d:\S+(?: [A-Z]+)?) (\d{4})$"), r"\1 \3 \2"),
+    (re.compile(r"^(\d+[-_./]\d\d[-_./]\d+)[ _T-](\d\d)[-_.](\d\d)[-_.](\d\d)"), r"\1 \2:\3:\4"),
+    (re.compile(r"^(\d{8}):(\d{4})$"), r"\1T\2"),
+]
 _UNIX = 9e8, 2.3e9  # seconds: from 1998 to 2042
 _USUAL_PERIODS = 1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600  # seconds
 _LONGEST = 100  # characters of a stamp
@@ -124,6 +131,9 @@ def _from_text(column: Column) -> tuple[Floats, int]:
     assert not isinstance(column.cells, np.ndarray)
     cells, codes, seconds = _by_hour(column.cells)
     cells = [" ".join(cell.split()) for cell in cells]
+    for spelling, plain in _RESPELLINGS:
+        if any(map(spelling.match, cells[:10])):
+            cells = [spelling.sub(plain, cell) for cell in cells]
     if cells and re.match(r"\d{4}-\d\d?-\d\d?(?![\d:-])|\d{8}[T_ ]\d{4}", cells[0]):
         with suppress(ValueError):
             stamps = pd.to_datetime(

@@ -12,6 +12,7 @@ from narx.reading.choosing import pick
 from narx.reading.columns import Clock, Column, is_gap
 from narx.reading.options import Options
 from narx.reading.timing._stamps import clock_of
+from narx.signals import Ints
 from narx.support.errors import NoSuchColumn
 from narx.support.times import is_time_name, unit_in
 
@@ -23,6 +24,7 @@ _SIGNAL = re.compile(
     r"^[uyT]\d*$|(?i:(?<![a-z])(in|out|sp|ref|pos)(?![a-z])|input|output|set.?point|ramp|temp|level"
     r"|volt|curr|speed|angle|posit|dist|odo|depth|energy|wh\b|total|volume|freq|strain|disp)"
 )
+_STAMP_SHAPE = r".{0,20}(\d:\d\d:\d\d|\d{4}-\d\d-\d\d).{0,20}$"
 _FEWEST, _ENOUGH = 8, 20_000  # steps that show a clock with jitter
 
 
@@ -76,7 +78,8 @@ def plain_clocks(columns: list[Column], faults: list[ValueError]) -> Iterator[Cl
         if len(parts := _with_time_of_day(columns[j : j + 7], first, hours)) > 1:
             with suppress(ValueError):
                 yield clock_of(parts)
-        has_name = is_time_name(column.name)
+        is_stamped = is_stamped or _looks_stamped(column)
+        has_name = is_time_name(column.name) or is_time_name(column.alias)
         if is_stamped or has_name or (column.time_unit and j == 0):
             try:
                 clock = clock_of([column])
@@ -121,6 +124,12 @@ def is_time(column: Column) -> bool:
     return _moves_like_a_clock(column) or any(map(_moves_on, plain_clocks([column], [])))
 
 
+def nameless_clock(columns: list[Column], rows: Ints) -> Clock | None:
+    """The first column that moves as only a clock does, in these rows."""
+    ticking = (column for column in columns if _moves_like_a_clock(column.taken(rows)))
+    return next((clock_of([column]) for column in ticking), None)
+
+
 def has_dates(column: Column) -> bool:
     """Whether a column begins with a date, which may be spelled as a number."""
     return bool((first := _first_time(column)) and first.is_dated)
@@ -139,6 +148,15 @@ def _first_time(column: Column) -> Clock | None:
         with suppress(ValueError):
             return clock_of([attrs.evolve(column, cells=cells)])
     return None
+
+
+def _looks_stamped(column: Column) -> bool:
+    """Whether text that changes from row to row is shaped like a stamp, be it readable or not."""
+    if isinstance(column.cells, np.ndarray) or column.is_numeric:
+        return False
+    pattern = r"(\D{0,5}\d){6}" if is_time_name(column.name) else _STAMP_SHAPE
+    cells = [cell for cell in column.cells[:100] if not is_gap(cell)]
+    return len(set(cells)) > 1 and all(re.match(pattern, cell) for cell in cells)
 
 
 def _is_named(pattern: str, column: Column) -> bool:

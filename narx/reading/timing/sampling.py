@@ -57,7 +57,7 @@ def taken_as_even(sampled: Sampled, clock: Clock, values: list[Floats]) -> Sampl
         time,
     ]
     try:
-        placed = on_grid(clock, sampled.table)
+        placed = on_grid(clock, np.array(values).T)
         period, repairs = placed.period, [Message(repair) for repair in placed.repairs]
         if not repairs:
             told = []

@@ -39,6 +39,12 @@ def text(header=True, **columns):
         ({"DATE": pd.date_range("2024-01-15", periods=N).strftime("%Y%m%d")}, 86400, 86400),
         ({"MESS_DATUM": HOURLY.strftime("%Y%m%d%H")}, 3600, 3600),
         ({"stamp": HOURLY.strftime("%Y%m%d%H%M%S")}, 3600, 3600),
+        ({"when": HOURLY.strftime("[%d/%b/%Y:%H:%M:%S +0100]")}, 3600, 3600),
+        ({"when": [stamp.ctime() for stamp in HOURLY]}, 3600, 3600),
+        ({"when": HOURLY.strftime("%a %b %d %H:%M:%S UTC %Y")}, 3600, 3600),
+        ({"when": HOURLY.strftime("%Y-%m-%d_%H-%M-%S")}, 3600, 3600),
+        ({"when": HOURLY.strftime("%d.%m.%Y %H.%M.%S")}, 3600, 3600),
+        ({"time": HOURLY.strftime("%Y%m%d:%H%M")}, 3600, 3600),
         ({"Date": HOURLY.strftime("%d/%m/%Y"), "Time": HOURLY.strftime("%H:%M")}, 3600, 3600),
         ({"day": HOUR_ENDING.strftime("%Y%m%d"), "HH": HOUR_ENDING.hour + 1}, 3600, 3600),
         ({"Date": HOURLY.strftime("%Y-%m-%d"), "Time": 100 * HOURLY.hour}, 3600, 3600),
@@ -127,6 +133,15 @@ def test_stamps_that_cannot_be_read_are_told(told):
     assert "time cannot be read: line 30, column 'when'" in said
 
 
+@pytest.mark.parametrize(
+    ("name", "spelling"), [("when", "%H:%M:%S on %d.%m."), ("Time", "%Y年%j日%H时")]
+)
+def test_an_unknown_spelling_of_stamps_is_told(told, name, spelling):
+    frame, (said,) = told(text(**{name: [stamp.strftime(spelling) for stamp in HOURLY]}))
+    assert (frame["y"].tolist(), frame.attrs["sampling_period"]) == (Y.tolist(), None)
+    assert f"time cannot be read: line 2, column {name!r}" in said
+
+
 def test_the_advice_on_a_broken_clock_does_not_go_in_a_circle(told):
     content = text(t=np.where(K == 50, 7, K))
     with pytest.raises(ValueError, match="or leave out the time option"):
@@ -143,8 +158,9 @@ def test_a_log_with_the_newest_row_first(told):
 
 
 @pytest.mark.parametrize(("start", "period"), [(8e-3, 2.5e-5), (9.2, 0.01), (-0.012, 7e-5)])
-def test_time_that_is_cut_to_three_digits(told, start, period):
-    frame, said = told(text(t=[f"{start + period * k:.2E}" for k in K]), time="t")
+@pytest.mark.parametrize("time", ["t", None])
+def test_time_that_is_cut_to_three_digits(told, start, period, time):
+    frame, said = told(text(t=[f"{start + period * k:.2E}" for k in K]), time=time)
     assert (frame["y"].tolist(), said) == (Y.tolist(), [])
     assert frame.attrs["sampling_period"] == pytest.approx(period, rel=0.01)
 

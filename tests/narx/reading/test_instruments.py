@@ -145,7 +145,7 @@ def test_labview_blocks_of_one_sample_state_no_period(told, has_headers):
         "12:00:{k:02}.120 -> Duty: {u}\tMotor speed: {y}",
     ],
 )
-@pytest.mark.parametrize("start", ["", "\0" * 700, "Booting v1.2\r\n\0\0"])
+@pytest.mark.parametrize("start", ["", "\0" * 700, "Booting v1.2\r\n\0\0", "\0\xff\x03\0"])
 def test_a_serial_log_of_labelled_readings(told, line, start):
     frame, said = told(
         start + body(lambda k, u, y: line.format(k=k, u=u, y=y)), ["duty", "motor speed"]
@@ -161,10 +161,11 @@ def test_labels_between_blanks_keep_their_columns_positions(told):
     assert_array_equal(told(content, ["u", "y"])[0], VALUES)
 
 
-@pytest.mark.parametrize("line", ["Time: {t} ms, y: {y}V", "{t}ms;{y}"])
+@pytest.mark.parametrize("line", ["Time: {t} ms, y: {y}V", "{t}ms;{y}", "millis: {t} y: {y}"])
 def test_a_unit_beside_each_time_counts(told, line):
-    content = "Time;y\n" + body(lambda k, u, y: line.format(t=20 * k, y=y))
-    assert told(content)[0].attrs == {"sampling_period": 20, "time_unit": "ms", "time": "Time"}
+    content = "Time;y\n" + body(lambda k, u, y: line.format(t=k, y=y))
+    frame, _ = told(content)
+    assert frame.attrs == {"sampling_period": 1, "time_unit": "ms", "time": frame.columns[0]}
 
 
 def test_labelled_readings_in_changing_units_are_refused(told):

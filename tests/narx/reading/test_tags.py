@@ -63,6 +63,16 @@ def test_each_tag_becomes_a_column(told, order, header, line):
     assert period_of(None, frame) == 10
 
 
+@pytest.mark.parametrize(
+    ("order", "header"), [("interleaved", ""), ("interleaved", "x,k,v"), ("blocks", "x,tag,value")]
+)
+def test_a_nameless_time_is_found_within_each_tag(told, order, header):
+    rows = [f"{(t - START).seconds},{tag},{x}" for tag, t, x in ORDERS[order]]
+    frame, said = told("\n".join([header, *rows]))
+    assert_array_equal(frame[["valve", "level"]].T, [VALVE, LEVEL])
+    assert (frame.attrs["sampling_period"], said) == (10, [])
+
+
 def test_time_may_be_given_by_its_position_in_the_file(told):
     assert_array_equal(told(text(readings()), time=1)[0].T, [VALVE, LEVEL])
 
