@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import BinaryIO
 from zipfile import ZipFile, is_zipfile
 
-from narx.reading._tags import by_tag
-from narx.reading.binary.arrays import read_numpy, read_parquet, read_tdms, read_wav
 from narx.reading.binary.matlab import read_mat
+from narx.reading.binary.numpy_files import read_numpy
+from narx.reading.binary.parquet import read_parquet
+from narx.reading.binary.waveforms import read_tdms, read_wav
 from narx.reading.binary.workbook import read_xlsx
 from narx.reading.columns import Column
+from narx.reading.long.detecting import by_tag
 from narx.reading.options import Options, TooLarge
 from narx.reading.text.delimited import read_text
 from narx.reading.timing.clock import with_own_clocks
@@ -108,8 +110,8 @@ def _is_workbook(file: BinaryIO) -> bool:
 
 def _has_comtrade_settings(path: Path) -> bool:
     """Whether a .dat file holds only the raw counts of a record that a .cfg file describes."""
-    for settings in (path.with_suffix(end) for end in (".cfg", ".CFG") if path.suffix):
-        if path.suffix.lower() == ".dat" and settings.is_file():
+    for end in (".cfg", ".CFG") if path.suffix.lower() == ".dat" else ():
+        if (settings := path.with_suffix(end)).is_file():
             with settings.open("rb") as file:
                 return bool(re.match(_COMTRADE, _start(file)))
     return False

@@ -13,7 +13,8 @@ from narx.reading.choosing import check_together, choose
 from narx.reading.columns import Column
 from narx.reading.options import Options
 from narx.reading.timing.clock import find_clock, given_clock
-from narx.reading.timing.placing import BrokenTime, Sampled
+from narx.reading.timing.placing import Sampled
+from narx.reading.timing.repairing import BrokenTime
 from narx.reading.timing.sampling import sample, taken_as_even
 from narx.support.errors import DataWarning, Message, about, amended, message_of, option
 

@@ -10,11 +10,13 @@ import attrs
 import numpy as np
 
 from narx.reading._formats import load
+from narx.reading.cells import is_gap
 from narx.reading.choosing import pick
-from narx.reading.columns import Clock, Column, is_gap
+from narx.reading.columns import Clock, Column
 from narx.reading.options import Options
 from narx.reading.timing.clock import find_clock, given_clock, is_time
-from narx.reading.timing.placing import Sampled, UnevenTime
+from narx.reading.timing.placing import Sampled
+from narx.reading.timing.repairing import UnevenTime
 from narx.reading.timing.sampling import sample
 from narx.signals import Floats
 from narx.support.errors import Message, amended, message_of
@@ -59,7 +61,7 @@ def survey(path: Path, wanted: list[str], options: Options) -> Survey:
             raise ValueError(f"no signals to read: {_faults(found, remarks)}")
         chosen = [found[j] for j in values]
         notes += map(Message, dict.fromkeys(doubt for c in chosen for doubt in c.doubts))
-        if clock and clock.name == "last_changed" and options.hold is None:
+        if clock and clock.is_on_change and options.hold is None:
             options = attrs.evolve(options, hold=True)
         sampled, options = _sampled(chosen, [*values.values()], clock, options, notes)
     except ValueError as error:

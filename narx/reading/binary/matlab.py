@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 import attrs
 import numpy as np
 
+from narx.reading.binary._arrays import as_period, check_arrays, columns_of, opening, reader_for
 from narx.reading.binary._simulators import read_modelica, recording_columns
-from narx.reading.binary.arrays import as_period, check_arrays, columns_of, opening, reader_for
 from narx.reading.columns import Column
 from narx.reading.options import Options
 from narx.support.silence import ignoring

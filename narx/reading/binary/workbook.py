@@ -6,9 +6,10 @@ from datetime import date, datetime, time
 from typing import BinaryIO
 from zipfile import ZipFile
 
-from narx.reading.binary.arrays import opening
+from narx.reading.binary._arrays import opening
+from narx.reading.cells import is_value
 from narx.reading.choosing import find, listing
-from narx.reading.columns import Column, is_value
+from narx.reading.columns import Column
 from narx.reading.options import Options
 from narx.reading.text.layout import tabulate
 from narx.support.errors import Message, option

@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from narx.reading.columns import GAPS, Column, Packed
+from narx.reading.cells import GAPS
+from narx.reading.columns import Column, Packed
 
 _END_LINES = 500  # enough to hold any header, and to judge the rows by
 _SPARE = 8  # bytes by which a cell of text may be longer than any at the ends

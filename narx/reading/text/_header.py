@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 
-from narx.reading.columns import UNIT, is_gap, is_text, is_value
+from narx.reading.cells import UNIT, is_gap, is_text, is_value
 from narx.reading.text._rows import COMMENT, Row, Shape, is_remark, width_of
 from narx.support.times import is_time_name
 

@@ -7,7 +7,7 @@ from itertools import islice
 
 import attrs
 
-from narx.reading.columns import decimal_mark, is_text, is_value
+from narx.reading.cells import decimal_mark, is_text, is_value
 
 Row = Sequence[str]
 

@@ -4,7 +4,7 @@ import math
 import re
 from itertools import pairwise
 
-from narx.reading.columns import is_gap, is_text
+from narx.reading.cells import is_gap, is_text
 from narx.reading.text._rows import Row
 from narx.support.times import in_seconds, unit_in
 

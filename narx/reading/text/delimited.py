@@ -6,11 +6,13 @@ from contextlib import suppress
 from itertools import islice
 from typing import BinaryIO
 
-from narx.reading.columns import CLOCK, DATE, Column, is_text, is_value
+from narx.reading.cells import CLOCK, DATE, is_text, is_value
+from narx.reading.columns import Column
 from narx.reading.options import Options
 from narx.reading.text._bulk import Parts, spliced
 from narx.reading.text._decoding import decoded, read_within_limits
-from narx.reading.text._dialects import as_one_table, is_labelled, labelled_columns
+from narx.reading.text._dialects import as_one_table
+from narx.reading.text._labelled import is_labelled, labelled_columns
 from narx.reading.text._rows import COMMENT, Row, is_remark
 from narx.reading.text.layout import tabulate
 from narx.support.errors import Message, option

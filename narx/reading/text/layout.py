@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import attrs
 
-from narx.reading.columns import Column, without_unit
+from narx.reading.cells import without_unit
+from narx.reading.columns import Column
 from narx.reading.text._header import are_names, find_header, words_of_comment
 from narx.reading.text._rows import Row, Shape, is_remark, width_of
 from narx.reading.text._settings import (

@@ -12,20 +12,12 @@ from narx.reading.choosing import listing
 from narx.reading.columns import Clock, Column
 from narx.reading.options import Options
 from narx.reading.timing._resampling import count_samples, resampled
-from narx.reading.timing.placing import (
-    HOLD,
-    Sampled,
-    UnevenTime,
-    check_period,
-    left_by_resampling,
-    on_grid,
-    round_period,
-)
+from narx.reading.timing.placing import Sampled, check_period, left_by_resampling, on_grid
+from narx.reading.timing.repairing import HOLD, UnevenTime, round_period
 from narx.signals import Floats, Ints
 from narx.support.errors import Argument, Message, counted
 
 _SAME_SCAN = 0.25  # of the step: readings this near to each other make one sample
-_ON_CHANGE = ("last_changed", "last_updated")  # Home Assistant's names for time
 
 
 @attrs.frozen(eq=False)
@@ -63,7 +55,7 @@ def aligned(chosen: list[Column], values: list[Floats], options: Options) -> Sam
         raise ValueError(f"{main.name!r} has only one reading; choose another column")
     held = series if options.hold else []
     if options.hold is None and not any(column.period for column in chosen):
-        held = [s for s in series if clock.name in _ON_CHANGE or s.is_irregular(main.step)]
+        held = [s for s in series if clock.is_on_change or s.is_irregular(main.step)]
         if held:
             what = f"the values of {listing([s.name for s in held], 8)} look logged on change, "
             mend = Argument("no_hold", "hold=False")

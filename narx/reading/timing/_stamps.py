@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from narx.reading.columns import CLOCK, Clock, Column, Packed, is_gap
+from narx.reading.cells import CLOCK, is_gap
+from narx.reading.columns import Clock, Column, Packed
 from narx.signals import Floats, Ints
 from narx.support.times import in_seconds, unit_in
 

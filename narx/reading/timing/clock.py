@@ -8,8 +8,9 @@ from itertools import takewhile
 import attrs
 import numpy as np
 
+from narx.reading.cells import is_gap
 from narx.reading.choosing import pick
-from narx.reading.columns import Clock, Column, is_gap
+from narx.reading.columns import Clock, Column
 from narx.reading.options import Options
 from narx.reading.timing._stamps import clock_of
 from narx.signals import Ints

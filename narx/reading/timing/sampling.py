@@ -6,7 +6,8 @@ import numpy as np
 from narx.reading.columns import Clock, Column
 from narx.reading.options import Options
 from narx.reading.timing._aligning import aligned
-from narx.reading.timing.placing import HOLD, Sampled, UnevenTime, on_grid, on_new_grid
+from narx.reading.timing.placing import Sampled, on_grid, on_new_grid
+from narx.reading.timing.repairing import HOLD, UnevenTime
 from narx.signals import Floats
 from narx.support.errors import Message, Part, Setting, about, message_of, option
 

@@ -1,0 +1,1 @@
+"""Long format, in which each row holds a tag, a time and a value."""
