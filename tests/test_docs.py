@@ -15,7 +15,8 @@ from narx import cli, studies
 from narx.cli._demo import heater_log
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 LOG = "dataBenchmark.csv"
 
 
@@ -42,7 +43,7 @@ def _empty_folder(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def _measured_log(request, _empty_folder):
     page = getattr(request.node, "callspec", None) and request.node.callspec.params["page"]
-    if page and LOG in page.read_text("utf-8"):
+    if page and page != README and LOG in page.read_text("utf-8"):  # a newcomer has no such file
         shutil.copy(request.getfixturevalue("data_dir") / "cascaded_tanks" / LOG, LOG)
     if page and "narx demo --save-log heater.csv" in page.read_text("utf-8"):
         Path("heater.csv").write_text(heater_log(), "utf-8")
@@ -63,6 +64,15 @@ def test_command_line_examples(page, monkeypatch):
         np.savetxt(name, np.c_[data.u, data.y], delimiter=",", header="valve,level", comments="")
     for command in commands(page):
         assert CliRunner().invoke(cli.app, command, catch_exceptions=False).exit_code == 0
+
+
+def test_the_architecture_names_files_that_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    folders = [ROOT / name for name in ("subsetsearch", "narx", "tests")]
+    paths = [path.as_posix() for folder in folders for path in folder.rglob("*")]
+    named = re.findall(r"`([\w/]+\.py|[\w/]+(?=/`))", text)
+    assert len(named) > 50
+    assert [name for name in named if not any(x.endswith(f"/{name}") for x in paths)] == []
 
 
 def test_the_reference_lists_exactly_the_public_modules_names():
