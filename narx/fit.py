@@ -145,8 +145,8 @@ class Fit:
         return "\n".join([*parts, self.model._repr_html_(), _element("p", self.refinement)])
 
     def _shows_table(self, output: str) -> bool:
-        """Say no for terms that were chosen on the free run: one-step statistics misjudge them."""
-        return not scores_are_errors(self.choices[output]) and not self.model.hidden
+        """Say no where one-step statistics mislead: for terms chosen on a run, or with a state."""
+        return not scores_are_errors(self.choices[output]) and not self.model.has_state
 
     def _notes(self, output: str) -> Iterator[str]:
         choice, rmse = self.choices[output], self.rmse[output]

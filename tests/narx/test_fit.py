@@ -57,6 +57,14 @@ def test_it_goes_output_by_output_and_says_each_thing_once(fit):
     assert "The level is &lt;odd&gt;." in fit._repr_html_()
 
 
+def test_statistics_that_assume_white_noise_are_left_out_under_a_disturbance():
+    u, e = np.random.default_rng(0).normal(size=(2, 100))
+    plain = narx.identify(u, 2 * u + e, y_lags=0, u_lags=[0], degree=1, n_terms=1)
+    model = attrs.evolve(plain.model, disturbance={"y": narx.Disturbance([0.9], 1)})
+    assert "p-value" in str(plain)
+    assert "p-value" not in str(attrs.evolve(plain, model=model))
+
+
 def test_no_figure_is_a_negative_zero(fit):
     def prompt(a):
         own = narx.Model(["level(k-1)", "pump(k-1)"], [a, -0.2], outputs=["level"])
