@@ -52,6 +52,13 @@ def check_arrays(arrays: Iterable[tuple[Sequence[int], int]], options: Options) 
     options.check_size(sum(n * n_bytes for n, n_bytes in sizes), "bytes")
 
 
+def check_columns(shapes: Iterable[Sequence[int]], options: Options) -> None:
+    """Refuse arrays that make too many columns together. One too wide by itself makes none."""
+    sides = ([side for side in shape if side > 1] for shape in shapes)
+    widths = (math.prod(both[1:]) for both in sides if len(both) in (1, 2))
+    options.check_size(sum(n for n in widths if n <= options.limit("columns")), "columns")
+
+
 def columns_of(name: str, value: Any, options: Options) -> list[Column]:
     """The columns of one variable, with a fault noted if it is no signal."""
     if isinstance(value, Column):

@@ -8,7 +8,14 @@ from typing import Any, BinaryIO
 import attrs
 import numpy as np
 
-from narx.reading.binary._arrays import as_period, check_arrays, columns_of, opening, reader_for
+from narx.reading.binary._arrays import (
+    as_period,
+    check_arrays,
+    check_columns,
+    columns_of,
+    opening,
+    reader_for,
+)
 from narx.reading.binary._simulators import read_modelica, recording_columns
 from narx.reading.columns import Column
 from narx.reading.options import Options
@@ -34,7 +41,7 @@ def read_mat(file: BinaryIO, options: Options) -> list[Column]:
     with opening("MAT", "save it again with save(file, '-v7')"):
         if h5py:
             with h5py.File(file) as root:
-                check_arrays(_datasets(root, h5py), options)
+                _check_hdf5_size(root, h5py, options)
                 variables = _from_hdf5(root, h5py)
         else:
             _check_size(file, options)
@@ -43,17 +50,23 @@ def read_mat(file: BinaryIO, options: Options) -> list[Column]:
     return [c for name, value in variables.items() for c in _columns(name, value, options)]
 
 
-def _datasets(root: Any, h5py: Any) -> list[tuple[tuple[int, ...], int]]:
+def _check_hdf5_size(root: Any, h5py: Any, options: Options) -> None:
     nodes: list[Any] = []
     root.visititems(lambda _, node: nodes.append(node))
-    return [(n.shape or (), n.dtype.itemsize) for n in nodes if isinstance(n, h5py.Dataset)]
+    arrays = [node for node in nodes if isinstance(node, h5py.Dataset)]
+    check_arrays(((array.shape or (), array.dtype.itemsize) for array in arrays), options)
+    # MATLAB stores columns first, and keeps the contents of its cells under names with a "#".
+    named = (array for array in arrays if array.shape and not array.name.startswith("/#"))
+    check_columns((a.shape[::-1] if "MATLAB_class" in a.attrs else a.shape for a in named), options)
 
 
 def _check_size(file: BinaryIO, options: Options) -> None:
     from scipy.io import matlab
 
     with suppress(TypeError):  # scipy cannot list an object, which has no shape
-        check_arrays(((shape, 1) for _, shape, _ in matlab.whosmat(file)), options)
+        variables = matlab.whosmat(file)
+        check_arrays(((shape, 1) for _, shape, _ in variables), options)
+        check_columns((shape for _, shape, _ in variables), options)
 
 
 def _variables(raw: bytes) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from narx.reading.binary._arrays import check_arrays, columns_of, opening
+from narx.reading.binary._arrays import check_arrays, check_columns, columns_of, opening
 from narx.reading.columns import Column
 from narx.reading.options import Options
 
@@ -22,7 +22,9 @@ def read_numpy(file: BinaryIO, options: Options) -> list[Column]:
             archive = ZipFile(file)
             options.check_size(sum(member.file_size for member in archive.infolist()), "bytes")
             names = [name for name in archive.namelist() if name.endswith(".npy")]
-            check_arrays((_declared(archive.open(name)) for name in names), options)
+            arrays = [_declared(archive.open(name)) for name in names]
+            check_arrays(arrays, options)
+            check_columns((shape for shape, _ in arrays), options)
         else:
             raise ValueError("it does not start like one")
         file.seek(0)

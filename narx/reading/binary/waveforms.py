@@ -18,6 +18,7 @@ def read_tdms(file: BinaryIO, options: Options) -> list[Column]:
     with opening("TDMS", "write it again, and choose the .tdms file and not its index"):
         tdms = nptdms.TdmsFile.open(file)
         channels = [channel for group in tdms.groups() for channel in group.channels()]
+        options.check_size(len(channels), "columns")
         options.check_size(sum(map(len, channels)), "cells")
         is_one_group = len({channel.group_name for channel in channels}) == 1
         columns = []

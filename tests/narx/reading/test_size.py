@@ -43,6 +43,15 @@ def test_each_format_is_refused_for_its_cells_and_the_advice_helps(tmp_path, mon
     np.testing.assert_array_equal(read(path, scale_limits=factor), TABLE)
 
 
+@pytest.mark.parametrize("kind", ["csv", "parquet", "npz", "mat", "h5"])
+def test_the_columns_of_all_variables_count_together(tmp_path, monkeypatch, kind):
+    monkeypatch.setitem(_LIMITS, "columns", 2)
+    WRITERS[kind](path := tmp_path / f"log.{kind}")
+    with pytest.raises(ValueError, match=r"it has 3 columns.*add scale_limits=2"):
+        read(path)
+    np.testing.assert_array_equal(read(path, scale_limits=2), TABLE)
+
+
 @pytest.mark.parametrize(
     ("content", "words"),
     [
