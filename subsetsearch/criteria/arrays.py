@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subsetsearch.protocols import Floats, Indices
+from subsetsearch.protocols import Floats, Indices, Subset
 
 
 def as_arrays(X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
@@ -78,6 +78,12 @@ def as_classes(labels: ArrayLike, name: str) -> tuple[Any, Indices]:
     except TypeError:
         raise ValueError(f"{name} has missing values or mixed types. Drop or mend them.") from None
     return classes, codes
+
+
+def require_candidates(subset: Subset, n_candidates: int) -> None:
+    """Raise an error if a member of the subset is no column of X."""
+    if len(subset) and not 0 <= min(subset) <= max(subset) < n_candidates:
+        raise ValueError(f"The subset is {subset}, but X has {n_candidates} columns.")
 
 
 def as_ridge(ridge: float) -> float:

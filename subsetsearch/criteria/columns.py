@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subsetsearch.criteria.arrays import as_floats, is_sparse, require_finite
+from subsetsearch.criteria.arrays import as_floats, is_sparse, require_candidates, require_finite
 from subsetsearch.protocols import Floats, Indices, Subset
 
 _ROUNDING = 1e-14  # a column that varies by less than this share of its size is constant
@@ -64,8 +64,7 @@ class Columns:
 
     def checked(self, subset: Subset) -> Subset:
         """Return the subset as a tuple, if all its members are candidates."""
-        if len(subset) and not 0 <= min(subset) <= max(subset) < self.n_candidates:
-            raise ValueError(f"The subset is {subset}, but X has {self.n_candidates} columns.")
+        require_candidates(subset, self.n_candidates)
         return tuple(subset)
 
     def per_row(self, values: ArrayLike, name: str) -> Floats:

@@ -62,17 +62,16 @@ def _setting_names(strategy: Any) -> list[str]:
     return [name for name in names if not name.startswith("_")]
 
 
-def directed(strategy: Any, direction: str, is_proposed: bool = False) -> Strategy:
+def directed(strategy: Any, direction: str, is_proposed: bool = False) -> Any:
     """Return the strategy to run. "forward" is only a default, so it changes none."""
-    plain: Any = strategy
     if strategy is None:
-        plain = OIF() if is_proposed else SFS()  # which would pass the proposed groups by
-    if direction == "forward" or is_backward(plain):
-        return plain  # type: ignore[no-any-return]
-    if attrs.has(type(plain)) and hasattr(plain, "direction"):
-        return attrs.evolve(plain, direction=direction)  # type: ignore[no-any-return]
-    if attrs.has(type(plain)) and isinstance(getattr(plain, "start", None), Strategy):
-        return attrs.evolve(plain, start=directed(plain.start, direction))  # type: ignore[no-any-return]
+        strategy = OIF() if is_proposed else SFS()  # SFS would pass the proposed groups by
+    if direction == "forward" or is_backward(strategy):
+        return strategy
+    if attrs.has(type(strategy)) and hasattr(strategy, "direction"):
+        return attrs.evolve(strategy, direction=direction)
+    if attrs.has(type(strategy)) and isinstance(getattr(strategy, "start", None), Strategy):
+        return attrs.evolve(strategy, start=directed(strategy.start, direction))
     raise ValueError(f"{strategy!r} has no direction to turn backward. Leave out `direction`.")
 
 

@@ -20,7 +20,8 @@ class Beam:
     Parameters
     ----------
     width : int, default 5
-        How many subsets of each size to keep. A width of 1 is `SFS`.
+        How many subsets of each size to keep. A width of 1 is `SFS`, unless the criterion
+        proposes groups.
     direction : {"forward", "backward"}, default "forward"
         Grow from no candidates, or shrink from all. An initial subset replaces either start.
 

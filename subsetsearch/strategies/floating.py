@@ -36,7 +36,8 @@ class OSF:
 class OIF:
     """Improved floating search (IFFS): `OSF` that also swaps a member for a better candidate.
 
-    No single swap improves the subsets that it returns.
+    No single swap improves the subsets that it returns, unless the criterion only estimates its
+    moves.
 
     Parameters
     ----------

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subsetsearch.criteria.arrays import as_arrays, as_weights, require_finite
+from subsetsearch.criteria.arrays import as_arrays, as_weights, require_candidates, require_finite
 from subsetsearch.criteria.least_squares._factorisation import (
     DEPENDENT,
     Fit,
@@ -216,8 +216,8 @@ class ERR:
         """Answer from inner products where they are accurate enough, and orthogonally if not."""
         subset, latest = tuple(subset), self._latest
         known = latest[1] if latest and latest[0] == subset else None
-        if not known and subset and not 0 <= min(subset) <= max(subset) < self.n_candidates:
-            raise ValueError(f"The subset is {subset}, but X has {self.n_candidates} columns.")
+        if not known:
+            require_candidates(subset, self.n_candidates)
         try:
             fit = known or GramFit(self._problem, subset)
             answer = question(fit)

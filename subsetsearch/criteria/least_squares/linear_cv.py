@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subsetsearch.criteria.arrays import as_arrays, as_ridge, as_weights, require_finite
+from subsetsearch.criteria.arrays import (
+    as_arrays,
+    as_ridge,
+    as_weights,
+    require_candidates,
+    require_finite,
+)
 from subsetsearch.criteria.least_squares._factorisation import DEPENDENT
 from subsetsearch.criteria.least_squares._held_out import (
     Data,
@@ -138,8 +144,7 @@ class LinearCV:
 
     def _fit(self, subset: Subset) -> Fit:
         subset, latest = tuple(subset), self._latest
-        if subset and not 0 <= min(subset) <= max(subset) < self.n_candidates:
-            raise ValueError(f"The subset is {subset}, but X has {self.n_candidates} columns.")
+        require_candidates(subset, self.n_candidates)
         if latest is None or latest[0] != subset:
             latest = self._latest = subset, Fit(self._folds, np.array(subset, dtype=np.intp))
         return latest[1]

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subsetsearch.criteria.arrays import as_classes, as_floats, as_weights, require_finite
+from subsetsearch.criteria.arrays import (
+    as_classes,
+    as_floats,
+    as_weights,
+    require_candidates,
+    require_finite,
+)
 from subsetsearch.criteria.neighbours._coordinates import Coordinates, as_table
 from subsetsearch.criteria.neighbours._prediction import Prediction, predict
 from subsetsearch.criteria.neighbours._screening import Screen
@@ -127,8 +133,7 @@ class NeighborsCV:
         return list(pairs)
 
     def _predict(self, subset: Subset) -> Prediction:
-        if len(subset) and not 0 <= min(subset) <= max(subset) < self.n_candidates:
-            raise ValueError(f"The subset is {subset}, but X has {self.n_candidates} columns.")
+        require_candidates(subset, self.n_candidates)
         points = self._coordinates.values[:, self._coordinates.of(subset)]
         return predict(points.astype(np.float64), self._targets, self._weights)
 
