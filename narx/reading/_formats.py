@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import BinaryIO
 from zipfile import ZipFile, is_zipfile
 
+from narx.reading.binary.arrays import read_numpy
 from narx.reading.binary.matlab import read_mat
-from narx.reading.binary.numpy_files import read_numpy
 from narx.reading.binary.parquet import read_parquet
 from narx.reading.binary.waveforms import read_tdms, read_wav
 from narx.reading.binary.workbook import read_xlsx

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 import attrs
 import numpy as np
 
-from narx.reading.binary._arrays import check_arrays, columns_of, opening
+from narx.reading.binary._shared import check_arrays, columns_of, opening
 from narx.reading.columns import Clock, Column
 from narx.reading.options import Options
 from narx.signals import Floats, Ints

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import attrs
 import numpy as np
 
-from narx.reading.binary._arrays import (
+from narx.reading.binary._shared import (
     as_period,
     check_arrays,
     check_columns,

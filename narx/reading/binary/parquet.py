@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 import attrs
 import numpy as np
 
-from narx.reading.binary._arrays import column_of, opening, reader_for
+from narx.reading.binary._shared import column_of, opening, reader_for
 from narx.reading.columns import Column
 from narx.reading.options import Options
 

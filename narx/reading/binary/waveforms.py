@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 import attrs
 import numpy as np
 
-from narx.reading.binary._arrays import as_period, columns_of, opening, reader_for
+from narx.reading.binary._shared import as_period, columns_of, opening, reader_for
 from narx.reading.columns import Clock, Column
 from narx.reading.options import Options
 from narx.support.silence import ignoring

@@ -6,7 +6,7 @@ from datetime import date, datetime, time
 from typing import BinaryIO
 from zipfile import ZipFile
 
-from narx.reading.binary._arrays import opening
+from narx.reading.binary._shared import opening
 from narx.reading.cells import is_value
 from narx.reading.choosing import find, listing
 from narx.reading.columns import Column

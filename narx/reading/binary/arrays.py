@@ -6,7 +6,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from narx.reading.binary._arrays import check_arrays, check_columns, columns_of, opening
+from narx.reading.binary._shared import check_arrays, check_columns, columns_of, opening
 from narx.reading.columns import Column
 from narx.reading.options import Options
 
