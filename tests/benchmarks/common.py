@@ -1,5 +1,7 @@
 """What the benchmarks share: the data, the peers' NARX models, and tables."""
 
+import time
+
 import numpy as np
 
 from tests import datasets
@@ -59,6 +61,12 @@ def fastcan(u, y, lags, degree, n_terms, **options):
         refine_verbose=0,
     )
     return model.fit(u[:, None], y, **options)
+
+
+def cpu_timed(work):
+    start = time.process_time()
+    result = work()
+    return time.process_time() - start, result
 
 
 def print_row(*cells):

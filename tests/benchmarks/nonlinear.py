@@ -5,7 +5,6 @@ Arguments, if any, name the parts to run. Times are CPU times on one thread.
 
 import resource
 import sys
-import time
 import warnings
 from functools import partial
 
@@ -20,14 +19,9 @@ from sklearn.model_selection import KFold, StratifiedKFold
 
 import subsetsearch as ss
 from subsetsearch.sklearn import SubsetSelector
-from tests.benchmarks.common import print_header, print_row, table
+from tests.benchmarks.common import cpu_timed, print_header, print_row, table
 
 SIZES = {"madelon": 6, "sonar": 8, "spambase": 8, "crime": 8, "tecator": 8}
-
-
-def timed(work):
-    start = time.process_time()
-    return work(), time.process_time() - start
 
 
 def are_classes(y):
@@ -75,7 +69,7 @@ def on_new_rows(name, select):
     folds = (StratifiedKFold if are_classes(y) else KFold)(3, shuffle=True, random_state=0)
     scorer, results = get_scorer("roc_auc" if are_classes(y) else "r2"), []
     for train, test in folds.split(X, y):
-        chosen, seconds = timed(partial(select, X[train], y[train], SIZES[name]))
+        seconds, chosen = cpu_timed(partial(select, X[train], y[train], SIZES[name]))
         columns = X[:, np.sort(chosen)]
         model = forest(y, "ExtraTrees", n_estimators=200).fit(columns[train], y[train])
         results.append((scorer(model, columns[test], y[test]), seconds))
@@ -83,9 +77,10 @@ def on_new_rows(name, select):
 
 
 def tables():
-    print_header("table", "columns", *METHODS)
+    print_header("table", "score", "columns", *METHODS)
     for name, size in SIZES.items():
-        print_row(name, size, *(on_new_rows(name, select) for select in METHODS.values()))
+        score = "AUC" if are_classes(table(name)[1]) else "R²"
+        print_row(name, score, size, *(on_new_rows(name, select) for select in METHODS.values()))
 
 
 def guided():
@@ -108,7 +103,7 @@ def friedman(seed, n_rows=500, n_columns=500):
 def generated():
     print_header(
         "500 rows, 500 columns",
-        *("true columns found, of 10", "with the size left open", "a forest's importances"),
+        *("`NeighborsCV`", "with the size left open", "a forest's importances"),
     )
     for name, make, size in ("XOR, 10% flipped", exclusive_or, 2), ("Friedman 1", friedman, 5):
         tries = (by_neighbours, size), (by_neighbours, range(1, 9)), (by_importances, size)
@@ -122,7 +117,7 @@ def generated():
 def rows():
     print_header("rows of Friedman 1, 200 columns", "true ones, of 5", "time", "peak so far")
     for n_rows in 5_000, 100_000:
-        chosen, seconds = timed(partial(by_neighbours, *friedman(0, n_rows, 200), 5))
+        seconds, chosen = cpu_timed(partial(by_neighbours, *friedman(0, n_rows, 200), 5))
         unit = 1 if sys.platform == "darwin" else 1024
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
         print_row(f"{n_rows:,}", np.sum(chosen < 5), f"{seconds:.3g} s", f"{peak / 1e6:,.0f} MB")

@@ -1,6 +1,6 @@
 """Feature selection on public tables, beside abess, the lasso and scikit-learn's selector.
 
-Arguments, if any, name the parts to run.
+Arguments, if any, name the parts to run. Times are CPU times on one thread.
 """
 
 import resource
@@ -21,15 +21,15 @@ from sklearn.preprocessing import StandardScaler, scale
 
 import subsetsearch as ss
 from subsetsearch.sklearn import SubsetSelector
-from tests.benchmarks.common import print_header, print_row, table
-from tests.benchmarks.speed import shown, timed
+from tests.benchmarks.common import cpu_timed, print_header, print_row, table
+from tests.benchmarks.speed import shown
 
 SIZES = range(1, 11)
 
 
 def in_turns(*works, rounds=7):
     """The median time of each, with turns taken so that a change of pace meets them all."""
-    times = [[timed(work)[0] for work in works] for _ in range(rounds)]
+    times = [[cpu_timed(work)[0] for work in works] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
@@ -48,7 +48,7 @@ def sparse_text():
         ("two classes, `GLM`", y > 0, ss.GLM),
     ):
         selector = SubsetSelector(n_features_to_select=20, strategy=ss.OIF(), criterion=criterion)
-        seconds, _ = timed(partial(selector.fit, X, target))
+        seconds, _ = cpu_timed(partial(selector.fit, X, target))
         unit = 1 if sys.platform == "darwin" else 1024
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
         print_row(name, selector.support_[true].sum(), shown(seconds), f"{peak / 1e6:,.0f} MB")
@@ -107,7 +107,7 @@ def logistic():
         )
         (own,), other = (
             in_turns(partial(ours.fit, X, y), rounds=3),
-            timed(partial(theirs.fit, X, y)),
+            cpu_timed(partial(theirs.fit, X, y)),
         )
         is_same = (ours.get_support() == theirs.get_support()).all()
         cells = shown(own), f"{other[0] / own:.0f}×", "yes" if is_same else "no"
