@@ -152,6 +152,9 @@ def auto(
         Texts,
         _flag("--sign", "COL=SIGN", "The sign of an input's steady gain, + or -. Repeatable."),
     ] = None,
+    hidden: Annotated[
+        bool, typer.Option("--hidden", help="Allow hidden signals: more accurate, larger, slower.")
+    ] = False,
     test_files: TestFiles = None,
     test_inputs: TestInputs = None,
     test_outputs: TestOutputs = None,
@@ -193,6 +196,7 @@ def auto(
         factors=factors or (),
         forced=forced or (),
         signs=_flags.signs(signs, data),
+        hidden=hidden,
     )
     _commands.fit(find, data, test, n_init, save=save, report_path=report, as_json=as_json)
 

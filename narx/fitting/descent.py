@@ -14,7 +14,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from narx.fitting._algebra import ROUNDING, nearest_allowed, solve
+from narx.fitting.algebra import ROUNDING, nearest_allowed, solve
 from narx.fitting.refinement import SHRINK, FreeRun, Outcome
 from narx.fitting.regression import Regression
 from narx.fitting.whitening import PLAIN, Aim, Whitener

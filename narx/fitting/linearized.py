@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import subsetsearch as ss
-from narx.fitting._algebra import inverse_root, solve
+from narx.fitting.algebra import inverse_root, solve
 from narx.fitting.descent import Objective, Solution
 from narx.fitting.regression import Regression
 from narx.signals import Floats

@@ -44,7 +44,7 @@ class Bounds:
         levels, changes = {}, {}
         for name, x in zip(signals.names, signals.values.T, strict=True):
             step = (steps or {}).get(name, 1)
-            levels[name], changes[name] = _with_margin(x), _with_margin(x[step:] - x[:-step])
+            levels[name], changes[name] = with_margin(x), with_margin(x[step:] - x[:-step])
         return cls(levels, changes)
 
     def __bool__(self) -> bool:
@@ -73,7 +73,8 @@ class Bounds:
         return OPEN if term.is_linear else self.on(factor)
 
 
-def _with_margin(values: Floats) -> tuple[float, float]:
+def with_margin(values: Floats) -> tuple[float, float]:
+    """Return bounds somewhat beyond the known values."""
     known = values[~np.isnan(values)]
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
     margin = _MARGIN * (high - low)

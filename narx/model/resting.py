@@ -34,7 +34,10 @@ def rest(model: Equations, recursion: Recursion, inputs: Floats) -> Floats:
         return middle
     from scipy.optimize import least_squares
 
-    shares: Floats = least_squares(motion, 0 * middle, gtol=1e-15, xtol=STILL, max_nfev=50).x
+    # This method takes the shortest steps, and so leaves alone what may rest anywhere.
+    shares: Floats = least_squares(
+        motion, 0 * middle, method="dogbox", gtol=1e-15, xtol=STILL, max_nfev=50
+    ).x
     return middle + spans * shares
 
 

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from narx.fitting.automatic.contest import Contest, Entry, Final
-from narx.fitting.automatic.joining import growth, held_at
+from narx.fitting.automatic.joining import growth, holds_signs
 from narx.fitting.automatic.judge import HeldBack
 from narx.fitting.automatic.planning.folds import only
 from narx.fitting.automatic.work import Work, together
@@ -17,15 +17,12 @@ from narx.signals import Signals
 from narx.support.errors import Argument, DataError, Message
 
 _MOST_RISE = 2.0  # of the squared error, from the worst fold to the whole record
-_N_LEVELS = 9
-_LONGEST_SETTLING = 20_000  # samples
-_WIGGLE = 0.01  # of an output's range, by which it may go against a sign between two levels
 
 
-def winners(contest: Contest) -> Work[dict[Entry, Final]]:
+def winners(contest: Contest, known: Mapping[Entry, Final]) -> Work[dict[Entry, Final]]:
     """Fit the leaders on all the data. A kind whose model then fails makes way for the next."""
     left: list[Entry] = contest.entries
-    finals: dict[Entry, Final] = {}
+    finals = dict(known)
     while lineup := contest.leaders(left):
         contest.tell("tuning the winner on all the data")
         new = [entry for entry in lineup if entry not in finals]
@@ -50,10 +47,10 @@ def winners(contest: Contest) -> Work[dict[Entry, Final]]:
 def _passes(contest: Contest, entry: Entry, model: Model) -> bool:
     request, equations = contest.request, model.equations
     return (
-        all({*request.forced[name]} <= {*equations[name]} for name in equations)
+        all({*request.forced[name]} <= {*equations[name]} for name in model.outputs)
         and max(map(len, equations.values())) <= request.max_terms
         and (not entry.is_bounded or growth(model) < 1)
-        and _holds_signs(model, contest.plan.filled, request.signs)
+        and holds_signs(model, contest.plan.filled, request.signs)
         and (model.max_lag == 0 or _holds_up(contest, entry, model))
     )
 
@@ -69,22 +66,9 @@ def _holds_up(contest: Contest, entry: Entry, model: Model) -> bool:
     return not (contest.judge.weighed(rise) > np.log(_MOST_RISE)).any()
 
 
-def _holds_signs(model: Model, signals: Signals, signs: Mapping[str, Mapping[str, int]]) -> bool:
-    n_samples = min(4 * len(signals.values), _LONGEST_SETTLING)
-    for i, output in enumerate(model.outputs):
-        for name in signs[output].keys() & model.inputs:
-            low, high = model.ranges[name]
-            runs = held_at(model, signals, name, np.linspace(low, high, _N_LEVELS), n_samples)
-            ends = runs[:, n_samples // 2 :, i].mean(axis=1) / np.ptp(model.ranges[output])
-            rises = signs[output][name] * np.diff(ends)
-            if rises.sum() < -1e-6 or rises.min() < -_WIGGLE:
-                return False
-    return True
-
-
 def _without_zeros(model: Model, contest: Contest) -> Model:
     equations = {
-        name: {t: c for t, c in equation.items() if c or t in contest.request.forced[name]}
+        name: {t: c for t, c in equation.items() if c or t in contest.request.forced.get(name, ())}
         or equation
         for name, equation in model.equations.items()
     }

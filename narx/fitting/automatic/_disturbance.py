@@ -26,7 +26,7 @@ def with_disturbance(plan: Plan, model: Model, folds: Sequence[Model], errors: F
     It does if noise drives the plant's own equation. `errors` has each fold's held-back RMSE, in a
     row for each output.
     """
-    if model.noise or model.disturbance:
+    if model.noise or any(each.weights for each in model.disturbance.values()):
         return model
     signals = only(plan.filled, model.outputs, model.inputs)
     rows = signals.rows(plan.max_lag)

@@ -42,7 +42,8 @@ class Findings:
         yield from self._on_excitation()
         yield from self._on_dead_times()
         yield from self._on_dynamics()
-        yield from self._on_nonlinearity()
+        if not self._model.hidden:  # those have nonlinear terms, whether the plant has or not
+            yield from self._on_nonlinearity()
         yield from self._on_unread()
 
     def _on_trust(self) -> Iterator[Finding]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Self, TypeAlias
 
@@ -91,8 +92,10 @@ class Entry:
         return self.trials[0].model.outputs
 
     def size(self, output: str) -> int:
-        """Return the most terms that a fold gave an output."""
-        return max(trial.model.targets.count(output) for trial in self.trials)
+        """Return the most terms that a fold gave an output, or its share with hidden signals."""
+        models = [trial.model for trial in self.trials]
+        shares = [math.ceil(len(each.terms) / len(each.outputs)) for each in models if each.hidden]
+        return max(shares + [each.targets.count(output) for each in models])
 
 
 Lineup: TypeAlias = tuple[Entry, ...]  # entries that model each output once

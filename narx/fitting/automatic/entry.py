@@ -6,6 +6,7 @@ import math
 import time
 import warnings
 from collections.abc import Iterable, Sequence
+from functools import partial
 from numbers import Integral
 
 import subsetsearch as ss
@@ -15,6 +16,7 @@ from narx.fitting.automatic._budget import Budget, budget_of
 from narx.fitting.automatic.contenders import identified
 from narx.fitting.automatic.contenders.coupled import coupled
 from narx.fitting.automatic.contenders.growth import Growth
+from narx.fitting.automatic.contenders.hidden.contender import Hidden
 from narx.fitting.automatic.contenders.rivals import Function, Rival, rivals_of
 from narx.fitting.automatic.contest import Contest
 from narx.fitting.automatic.judge import Judge
@@ -44,6 +46,7 @@ def auto(
     factors: Iterable[str] = (),
     signs: Signs | None = None,
     rivals: Iterable[Function] = (),
+    hidden: bool = False,
 ) -> Fit:
     """Find a small model that simulates well, and say how far to trust it.
 
@@ -82,6 +85,10 @@ def auto(
     rivals : iterable of callable, optional
         Functions ``f(u, y)`` that return a `Model` or a `Fit`. Each is called on every fold's
         data, in the form in which `auto` got them and with NaN for gaps, and judged like the rest.
+    hidden : bool, default False
+        Let models with signals that nobody measured compete too, for accuracy at the cost of size
+        and time. If they pay, the result is a weighted mean of models. With `max_terms` or `forced`
+        it is one model, and the terms of its hidden signals are shared out among the outputs.
 
     Returns
     -------
@@ -127,7 +134,13 @@ def auto(
     with budget_of(deadline, n_jobs, progress) as budget:
         contest = Contest(plan, request, Judge.of(plan), budget.tell)
         _compete(contest, budget, own)
-        winners = budget.insist(lambda: _check.winners(contest))
+        winners = budget.insist(lambda: _check.winners(contest, {}))
+        if hidden:
+            contender = Hidden(contest, winners, signals.names)
+            budget.run(contender.grow())
+            budget.insist(contender.enter)
+            winners = budget.insist(partial(_check.winners, contest, winners))
+            notes = [*contender.findings(winners), *notes]
         fit, doubts = _outcome.of(contest, winners, blank, signals, budget.stop, [*notes, *filled])
     if budget.stop == "interrupted":
         doubts.append(ss.SearchWarning("Interrupted: the result is the best so far."))

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Self
 
 import attrs
 import numpy as np
+import scipy.linalg
 
 from narx.fitting.automatic.planning.folds import only
 from narx.fitting.automatic.planning.plan import Plan
 from narx.model import Model, running
-from narx.signals import Floats, Names, Signals
+from narx.signals import Floats, Ints, Names, Signals
 from narx.terms import Term
 
 _ROOM = 0.5  # of the measured range, by which a nonlinear model's output may go beyond it
+_N_LEVELS = 9
+_LONGEST_SETTLING = 20_000  # samples
+_WIGGLE = 0.01  # of an output's range, by which it may go against a sign between two levels
 
 
 def far_ends(low: float, high: float) -> tuple[float, float]:
@@ -74,22 +79,66 @@ def nonlinear_outputs(model: Model) -> list[str]:
 def growth(model: Model, among: Collection[str] | None = None) -> float:
     """Return the factor by which a run can grow in each sample, without bound.
 
-    That is the largest pole of the linear terms among the outputs that do not saturate, as all else
+    That is the largest pole of the linear terms among the signals that do not saturate, as all else
     that an equation reads is held within bounds.
     """
-    free = [n for n in model.outputs if n not in model.saturation and n in (among or model.outputs)]
-    weights: Floats = np.zeros((len(free), model.max_lag + 1, len(free)))
-    for target, term, c in zip(model.targets, model.terms, model.coefficients, strict=True):
-        samples = term.factors[0].samples if term.is_linear and term.degree else ()
-        for sign, (name, lag) in zip((1, -1), samples, strict=False):
-            if target in free and name in free:
-                weights[free.index(target), lag, free.index(name)] += sign * c
-    depth = int(np.flatnonzero(weights.any(axis=(0, 2))).max(initial=0))
-    if not depth:
-        return 0.0
-    companion = np.eye(depth * len(free), k=-len(free))
-    companion[: len(free)] = weights[:, 1 : depth + 1].reshape(len(free), -1)
-    return float(np.abs(np.linalg.eigvals(companion)).max())
+    free = [n for n in model.computed if n not in model.saturation and (not among or n in among)]
+    links = zip(model.targets, model.terms, strict=True)
+    return float(Feedback.of(links, free).radii(model.coefficients).max(initial=0.0))
+
+
+@attrs.frozen(eq=False)
+class Feedback:
+    """The linear terms by which some signals read one another."""
+
+    _reads: Ints  # in columns: the term, its sign, the reader, and the column of what it reads
+    _earlier: Ints  # for each past sample, the column of the sample that it was a step before
+    _n_signals: int  # the columns are their present samples, and then the past ones
+
+    @classmethod
+    def of(cls, links: Iterable[tuple[str, Term]], names: Sequence[str]) -> Self:
+        """Find them among terms, each given after the signal whose equation holds it."""
+        reads = [
+            (i, sign, names.index(target), sample)
+            for i, (target, term) in enumerate(links)
+            if term.degree and term.is_linear and target in names
+            for sign, sample in zip((1, -1), term.factors[0].samples, strict=False)
+            if sample[0] in names
+        ]
+        pasts = sorted({(n, lag) for *_, (n, depth) in reads for lag in range(1, depth + 1)})
+        column = {sample: i for i, sample in enumerate([*((n, 0) for n in names), *pasts])}
+        table = np.array([(*rest, column[sample]) for *rest, sample in reads], dtype=np.intp)
+        earlier = np.array([column[name, lag - 1] for name, lag in pasts], dtype=np.intp)
+        return cls(table.reshape(-1, 4).T, earlier, len(names))
+
+    def radii(self, coefficients: Floats) -> Floats:
+        """Return those of the poles."""
+        return np.asarray(np.abs(np.linalg.eigvals(self._step(coefficients))))
+
+    def slopes(self, coefficients: Floats, least: float) -> tuple[Floats, Floats]:
+        """Return the radii above some least, and in a row for each its slopes by the coefficients.
+
+        No signal may read another's present sample.
+        """
+        (terms, signs, readers, columns), n = self._reads, self._n_signals
+        poles, left, right = scipy.linalg.eig(self._step(coefficients), left=True)
+        is_slow = np.abs(poles) > least
+        poles, left, right = poles[is_slow], left[:, is_slow].conj(), right[:, is_slow]
+        by_signal = np.zeros((n + len(left), len(poles)), dtype=complex)
+        by_signal[self._earlier] = left / (np.sum(left * right, axis=0) * np.sign(poles))
+        slopes = np.zeros((len(coefficients), len(poles)))
+        np.add.at(slopes, terms, signs[:, None] * (by_signal[readers] * right[columns - n]).real)
+        return np.abs(poles), slopes.T
+
+    def _step(self, coefficients: Floats) -> Floats:
+        """Return the matrix that takes the past samples one step on."""
+        (terms, signs, readers, columns), n, m = self._reads, self._n_signals, len(self._earlier)
+        weights = np.zeros((n, n + m))
+        np.add.at(weights, (readers, columns), signs * coefficients[terms])
+        present = weights[:, n:]
+        for i in np.flatnonzero(weights[:, :n].any(axis=1)):  # it reads only those before it
+            present[i] += weights[i, :n] @ present
+        return np.vstack([present, np.eye(m)])[self._earlier]
 
 
 def held_at(
@@ -106,6 +155,20 @@ def held_at(
         run = running.free_run(plant, still, still.rows(model.max_lag), model.max_lag)
         found.append(run.outputs[model.max_lag :])
     return np.array(found)
+
+
+def holds_signs(model: Model, signals: Signals, signs: Mapping[str, Mapping[str, int]]) -> bool:
+    """Return whether no steady gain goes against the sign that was asked for."""
+    n_samples = min(4 * len(signals.values), _LONGEST_SETTLING)
+    for i, output in enumerate(model.outputs):
+        for name in signs[output].keys() & model.inputs:
+            low, high = model.ranges[name]
+            runs = held_at(model, signals, name, np.linspace(low, high, _N_LEVELS), n_samples)
+            ends = runs[:, n_samples // 2 :, i].mean(axis=1) / np.ptp(model.ranges[output])
+            rises = signs[output][name] * np.diff(ends)
+            if rises.sum() < -1e-6 or rises.min() < -_WIGGLE:
+                return False
+    return True
 
 
 def first_lag(model: Model, output: str, name: str) -> int | None:

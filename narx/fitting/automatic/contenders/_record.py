@@ -11,7 +11,7 @@ import numpy as np
 
 from narx.candidates import Candidates, base_factors
 from narx.fitting.automatic.contenders._library import Library
-from narx.fitting.automatic.contenders._units import Units, is_bare
+from narx.fitting.automatic.contenders.units import Units, is_bare
 from narx.fitting.automatic.joining import model_of
 from narx.fitting.automatic.planning.folds import cut, only, pieces
 from narx.fitting.automatic.planning.plan import Plan

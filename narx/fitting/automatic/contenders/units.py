@@ -83,6 +83,30 @@ class Units:
                 found[Term()] -= coefficient * self.centres[term.factors[0].signal]
         return found
 
+    def reduced(self, output: str, equation: Mapping[Term, float]) -> dict[Term, float]:
+        """Undo `restored`, for functions that are hinges at most, and note the way back.
+
+        The numbers are rounded, so that other units give the very same ones.
+        """
+        found = {Term(): -self.centres[output] * self.scales[output]}
+        for term, coefficient in equation.items():
+            coefficient *= self.scales[output]
+            if is_bare(term):
+                found[Term()] += coefficient * self.centres[term.factors[0].signal]
+            own = term if is_bare(term) else Term(tuple(map(self._reduced, term.factors)))
+            scale = math.prod(self.scales[factor.signal] for factor in term.factors)
+            found[own] = found.get(own, 0.0) + coefficient / scale
+        return {term: _rounded(coefficient) for term, coefficient in found.items()}
+
+    def including(self, names: Collection[str]) -> Units:
+        """Return these with further signals, which have no units anyway."""
+        centres, scales = dict.fromkeys(names, 0.0), dict.fromkeys(names, 1.0)
+        return attrs.evolve(self, centres=centres | self.centres, scales=scales | self.scales)
+
+    def without(self, signal: str, value: float) -> float:
+        """Return a value without units, rounded."""
+        return _rounded((value - self.centres[signal]) * self.scales[signal])
+
     def level(self, signal: str, value: float) -> float:
         """Return a value in the signal's own units."""
         return self.centres[signal] + value / self.scales[signal]
@@ -91,6 +115,14 @@ class Units:
         """Return the term that reads the signals in their own units."""
         return term if is_bare(term) else Term(tuple(map(self._factor, term.factors)))
 
+    def _reduced(self, factor: Factor) -> Factor:
+        name, scale = factor.signal, self.scales[factor.signal]
+        offset = self.without(name, factor.offset + (self.centres[name] if factor.minus else 0.0))
+        function = _MIRRORED.get(factor.function, "") if scale < 0 else factor.function
+        found = attrs.evolve(factor, function=function, offset=offset + 0.0)
+        self._named[found] = factor
+        return found
+
     def _factor(self, factor: Factor) -> Factor:
         if factor in self._named:
             return self._named[factor]
@@ -98,6 +130,10 @@ class Units:
         offset = factor.offset / scale if factor.minus else self.level(factor.signal, factor.offset)
         function = _MIRRORED.get(factor.function, "") if scale < 0 else factor.function
         return attrs.evolve(factor, function=function, offset=offset + 0.0)
+
+
+def _rounded(value: float) -> float:
+    return float(np.round(value * 2.0**30)) / 2.0**30
 
 
 def is_bare(term: Term) -> bool:

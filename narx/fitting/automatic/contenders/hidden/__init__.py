@@ -1,0 +1,1 @@
+"""The contender whose models have hidden signals."""

@@ -1,0 +1,65 @@
+"""How much each model counts in a mean.
+
+Held-back error alone is a weak guide: it says nothing of a second steady state, or of what a model
+does between the data. But each model goes wrong there in a way of its own, and so strays from the
+others on an input that none has seen.
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from narx.fitting.automatic.contenders.hidden._frame import N_FIRST
+from narx.signals import Floats, Ints, Signals, runs
+
+_USUAL = 0.3  # the quantile of a fold's errors that says how hard it is
+_SHARPNESS = 3.0  # a weight falls with this power of the squared error that is expected
+_LEAST = 0.05  # of the largest weight
+_MOST_MEMBERS = 10
+_MIDDLE = 0.3, 0.7  # the quantiles between which runs are averaged for a consensus
+_HUGE = 1e30
+
+
+def evened(errors: Floats, folds: Ints) -> Floats:
+    """Return squared errors by model and output, as if all the folds were equally hard."""
+    logarithms = np.log(np.nan_to_num(errors, nan=1.0).clip(1 / _HUGE, _HUGE))
+    own, fold_of = np.unique(folds, return_inverse=True)
+    usual = np.array([np.quantile(logarithms[folds == i], _USUAL, axis=0) for i in own])
+    return np.asarray(np.exp(logarithms - usual[fold_of] + usual.mean(axis=0)))
+
+
+def backwards(signals: Signals, lag: int) -> Signals:
+    """Return each stretch played backwards, after enough of its end for a run to start from."""
+    values = signals.values.copy()
+    for start, stop in runs(signals.rows(0)):
+        stretch, n_first = signals.values[start:stop], min(N_FIRST, (stop - start) // 4)
+        values[start:stop] = np.vstack([stretch[-lag - n_first :], stretch[::-1]])[: stop - start]
+    return attrs.evolve(signals, values=values)
+
+
+def risks(errors: Floats, outputs: Floats) -> Floats:
+    """Return squared errors with each model's squared distance from the consensus added.
+
+    Their outputs are by model, row and output. The first model is the one without hidden signals.
+    It is one of a kind, so the others' agreement is no evidence against it.
+    """
+    errors, outputs = (
+        np.nan_to_num(each, nan=_HUGE).clip(-_HUGE, _HUGE) for each in (errors, outputs)
+    )
+    order = np.argsort(outputs, axis=0, kind="stable")
+    votes = np.take_along_axis((1 / errors / np.sum(1 / errors, axis=0))[:, None], order, axis=0)
+    shares = np.diff(votes.cumsum(axis=0).clip(*_MIDDLE), axis=0, prepend=_MIDDLE[0])
+    consensus = np.sum(shares * np.take_along_axis(outputs, order, axis=0), axis=0) / np.ptp(
+        _MIDDLE
+    )
+    strays = np.mean((outputs - consensus) ** 2, axis=1)
+    strays[0] = 0.0
+    return np.asarray(errors + strays)
+
+
+def weights(risks: Floats) -> Floats:
+    """Return the weights by model and output, with 0 for all but the few that matter."""
+    found = (risks.min(axis=0) / risks) ** _SHARPNESS
+    found[np.argsort(-found.max(axis=1), kind="stable")[max(_MOST_MEMBERS, len(found.T)) :]] = 0.0
+    return np.where(found < _LEAST, 0.0, found)

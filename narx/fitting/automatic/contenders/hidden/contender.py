@@ -1,0 +1,222 @@
+"""Networks of several recipes in every fold, entered as their mean with the winner so far."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import product
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from narx.fitting.automatic.contenders.hidden import _weighing
+from narx.fitting.automatic.contenders.hidden._frame import Frame
+from narx.fitting.automatic.contenders.hidden._growing import Grower, Recipe, Stage
+from narx.fitting.automatic.contest import Account, Contest, Entry, Final
+from narx.fitting.automatic.joining import growth, holds_signs, joined
+from narx.fitting.automatic.judge import Judge, Trial, spread_of, typical
+from narx.fitting.automatic.planning.plan import Plan
+from narx.fitting.automatic.request import Request
+from narx.fitting.automatic.work import Work, each, is_hurried, together
+from narx.fitting.whitening import PLAIN, Aim
+from narx.model import Disturbance, Model, mean_of, running
+from narx.signals import Floats, Mask, Names
+
+_NAME = "hidden-signal"
+_BOTH = Aim(plain=1.0, whitened=1.0)
+_UNDER_FEEDBACK = Aim(plain=0.03, whitened=2.0)
+_RECIPES = (
+    Recipe(0, 0, _BOTH),
+    Recipe(3, 6, _BOTH),
+    Recipe(0, 4, _BOTH),
+    Recipe(6, 8, _BOTH),
+    Recipe(3, 6, PLAIN),
+    Recipe(6, 8, PLAIN),
+)
+_N_STARTS = 3  # of each recipe, which take the folds in turn
+_IN_REACH = 5.0  # times the least squared error, within which a network is worth finishing
+_FITTED = 2.0  # the weight of a finished model's error on the record, beside its held-back one
+_LEAST_GAIN = 0.02  # of the held-back RMSE
+_MOST_COMPARED = 5000  # rows of a run
+
+
+class Member(NamedTuple):
+    """A model of all the data, and the evidence on it."""
+
+    model: Model
+    errors: Floats  # each output's squared error, in runs that start afresh in each fold
+    run: Floats  # on the inputs played backwards, in standard deviations
+
+
+class Hidden:
+    """The contender. It grows for as long as it may, and then enters what it has."""
+
+    def __init__(self, contest: Contest, winners: Mapping[Entry, Final], taken: Names) -> None:
+        self._contest, self._winners, self._taken = contest, winners, taken
+        plan, request = contest.plan, contest.request
+        self._model = joined(plan, [final.model for final in winners.values()])
+        by_fold = zip(*(entry.trials for entry in winners), strict=True)
+        self._fold_models = [joined(plan, [trial.model for trial in each]) for each in by_fold]
+        self._is_bounded = all(entry.is_bounded for entry in winners)
+        self._is_forced = any(request.forced.values())
+        # The outputs of a mean read nothing but its members, and it has many terms.
+        self._is_single = self._is_forced or request.max_terms < math.inf
+        self._stages: dict[Grower, Stage] = {}
+        self._gain = 0.0
+
+    def grow(self) -> Work[None]:
+        """Grow the networks, the quick recipes first."""
+        if self._obstacle():
+            return
+        plan, judge, request = self._contest.plan, self._contest.judge, self._contest.request
+        frame = Frame.of(plan, self._taken)
+        bases = [
+            frame.network(model, request.forced, is_bounded=self._is_bounded)
+            for model in self._fold_models
+        ]
+        recipes = [Recipe(*r[:2], _UNDER_FEEDBACK) if plan.answering else r for r in _RECIPES]
+        most = request.max_terms * len(plan.measured.outputs)
+        growers = [
+            Grower(frame, recipe, i % len(bases), seed, judge.weighed, most)
+            for seed, (recipe, i) in enumerate(product(dict.fromkeys(recipes), range(_N_STARTS)))
+            if (not self._is_forced if recipe.n_states else bases[i % len(bases)])
+        ]
+
+        def grown(grower: Grower) -> Work[None]:
+            self._contest.tell(
+                f"hidden signals: model {growers.index(grower) + 1} of {len(growers)}"
+            )
+            yield from grower.grow(bases[grower.fold], partial(self._stages.__setitem__, grower))
+
+        yield from together(map(grown, growers))
+
+    def enter(self) -> Work[None]:
+        """Finish the promising networks, weigh them, and enter the outcome."""
+        if not self._stages:
+            return
+        contest, plan, judge = self._contest, self._contest.plan, self._contest.judge
+        contest.tell("hidden signals: weighing the models")
+        stages = sorted(self._stages.items(), key=lambda item: item[0].seed)
+        n_folds = len(judge.folds)
+        trials = yield from each(
+            [partial(_plain_trial, judge, i, model) for i, model in enumerate(self._fold_models)]
+            + [partial(_trial, judge, grower, stage) for grower, stage in stages]
+        )
+        folds = np.array([*range(n_folds), *(grower.fold for grower, _ in stages)])
+        errors = _weighing.evened(np.array([trial.errors[:, 0] for trial in trials]), folds)
+        errors[:n_folds] = np.exp(np.log(errors[:n_folds]).mean(axis=0))
+        is_near = (errors < _IN_REACH * errors.min(axis=0)).any(axis=1)
+        near = [i for i in range(n_folds, len(trials)) if is_near[i]]
+        members = yield from each(
+            [partial(_plain_member, plan, judge, self._model)]
+            + [partial(_member, contest.request, judge, *stages[i - n_folds]) for i in near]
+        )
+        risks = _weighing.risks(
+            errors[[0, *near]] + _FITTED * np.array([member.errors for member in members]),
+            np.array([member.run for member in members]),
+        )
+        is_sound = np.isfinite([member.errors.max() for member in members])
+        if not is_sound[1:].any():
+            return
+        model = self._mean([member.model for member in members], risks, is_sound)
+        means = []
+        for i in range(n_folds):
+            models = [trials[j].model for j in (i, *near)]
+            means.append(self._mean(models, risks, is_sound & (folds[[i, *near]] == i)))
+        own = yield from each(partial(_plain_trial, judge, *each) for each in enumerate(means))
+        self._enter(model, own, trials[:n_folds])
+
+    def findings(self, winners: Mapping[Entry, Final]) -> list[str]:
+        """Return what came of the hidden signals."""
+        if obstacle := self._obstacle():
+            return [f"Hidden signals were not tried: {obstacle}."]
+        if any(entry.name == _NAME for entry in winners):
+            return [
+                f"Hidden signals lower the held-back RMSE by {self._gain:.0%}. That figure "
+                "flatters them somewhat, since it also chose among them."
+            ]
+        return ["The hidden signals that were tried did not pay."] if self._stages else []
+
+    def _obstacle(self) -> str:
+        plan = self._contest.plan
+        if not plan.measured.inputs or any(entry.horizon for entry in self._winners):
+            return "they are fitted on the free run of a stable plant with inputs"
+        return "" if plan.folds.show_nonlinearity else "a step test cannot show whether they pay"
+
+    def _mean(self, models: Sequence[Model], risks: Floats, counts: Mask) -> Model:
+        """Return the mean of the models that count. The first has no hidden signals."""
+        chosen = [i for i, does in enumerate(counts) if does and (i or not self._is_single)] or [0]
+        if self._is_single:
+            return models[min(chosen, key=lambda i: np.log(risks[i]).sum())]
+        mean = mean_of([models[i] for i in chosen], _weighing.weights(risks[chosen]))
+        signals, least = self._contest.plan.measured, risks[chosen].min(axis=0)
+        scales = np.sqrt(least / (1 + _FITTED)) * [*map(spread_of, signals.measured.T)]
+        noise = map(partial(Disturbance, []), scales)  # by which a run's first outputs are weighed
+        return attrs.evolve(mean, disturbance=dict(zip(mean.outputs, noise, strict=True)))
+
+    def _enter(self, model: Model, trials: Sequence[Trial], plain: Sequence[Trial]) -> None:
+        """Enter it on the winners' terms, whatever its size: accuracy is what was asked for."""
+        contest, judge = self._contest, self._contest.judge
+        if not model.hidden:
+            return
+        # Under feedback the plain error is biased.
+        changes = np.log(typical(trials) / typical(plain))[:, int(bool(contest.plan.answering))]
+        self._gain = 1 - math.exp(changes.mean() / 2)
+        score = sum(contest.score(entry, None) for entry in self._winners) + changes.sum()
+        handicap = (score - judge.score(trials, 0.0)) / len(model.outputs)
+        if self._gain > _LEAST_GAIN and math.isfinite(handicap):
+            contest.enter(
+                Entry(
+                    _NAME,
+                    trials,
+                    partial(_finish, model),
+                    is_linear=False,
+                    handicap=handicap,
+                    horizon=None,
+                    is_bounded=self._is_bounded,
+                )
+            )
+
+
+def _plain_trial(judge: Judge, fold: int, model: Model, _: float | None) -> Trial:
+    return judge.folds[fold].trial(model, None)
+
+
+def _trial(judge: Judge, grower: Grower, stage: Stage, _: float | None) -> Trial:
+    return judge.folds[grower.fold].trial(grower.model(stage), None)
+
+
+def _plain_member(plan: Plan, judge: Judge, model: Model, _: float | None) -> Member:
+    errors = np.array([fold.trial(model, None).errors[:, 0] for fold in judge.folds])
+    is_known = ~np.isnan(errors)
+    mean = np.sum(errors, axis=0, where=is_known) / np.maximum(is_known.sum(axis=0), 1)
+    backwards = _weighing.backwards(plan.filled, plan.max_lag)
+    rows = backwards.rows(plan.max_lag)
+    run = running.free_run(model, backwards, rows).outputs[rows]
+    spreads = [*map(spread_of, plan.measured.measured.T)]
+    return Member(model, mean, run[:: len(run) // _MOST_COMPARED + 1] / spreads)
+
+
+def _member(
+    request: Request, judge: Judge, grower: Grower, stage: Stage, seconds: float | None
+) -> Member:
+    """Finish a network. If it then breaks a promise, its errors are infinite."""
+    plan = grower.frame.plan
+    model = grower.model(stage) if is_hurried(seconds) else grower.finished(stage)
+    member = _plain_member(plan, judge, model, seconds)
+    is_sound = growth(model) < 1 + 1e-6 and holds_signs(model, plan.filled, request.signs)
+    return member if is_sound else Member(model, member.errors + math.inf, member.run)
+
+
+def _finish(model: Model) -> Work[Final]:
+    yield []
+    accounts = {}
+    for name in model.outputs:
+        n = len(model.members.get(name, ()))
+        reason = f"It is a weighted mean of {n} models. " if n > 1 else ""
+        reason += f"With its hidden signals, the model has {len(model.terms):,} terms in all."
+        account = Account.without_search([*model.equations[name]])
+        accounts[name] = attrs.evolve(account, reason=reason)
+    return Final(model, accounts, True, "Coefficients: tuned on the free run.")
