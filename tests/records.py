@@ -1,10 +1,15 @@
-"""The 26 measured records, the protocol on them, and the ARX model that is their yardstick."""
+"""The 40 measured records, the protocol on them, and the ARX model that is their yardstick."""
 
 import numpy as np
 from scipy.signal import lfilter, lfiltic
 
 RAN_AWAY = 10
 BEHIND = 1.25
+FIELD = {  # of plants in service. The others are of laboratory rigs and of plants under test.
+    *("heated_building", "radiator_room", "solar_house", "greenhouse"),
+    *("car_catalyst", "tanker", "race_car", "hexacopter", "wind_turbine", "gas_turbine"),
+    *("river_temperature", "groundwater", "soft_actuator", "guitar_amp"),
+}
 
 
 def names(folder):

@@ -1,7 +1,7 @@
-"""The 26 measured records: `auto` with no settings, beside ARX, `identify` and the peers.
+"""The 40 measured records: `auto` with no settings, beside ARX, `identify` and the peers.
 
-Each fit runs in a process of its own, on one thread, and its time is that process's CPU time.
-Arguments, if any, name the methods to run beside ARX.
+Each fit runs in a process of its own, on one thread, and its time is CPU time. Arguments, if any,
+name the methods to run beside ARX. A commit stands for that release's `auto`, taken from git.
 """
 
 import json
@@ -9,6 +9,7 @@ import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 
@@ -21,27 +22,24 @@ from tests.benchmarks.common import data_folder, print_header, print_row
 LAGS = 4
 PEER_SAMPLES = 20_000
 PATIENCE = 240  # seconds of CPU for one record, after which a method is stopped
+RELEASE = "3c42049"
+FAIR_COVERAGE = 0.85, 0.99
 
 
 def degree(u, y):
     return 3 if u.shape[1] + y.shape[1] <= 4 else 2
 
 
-def ours(fit):
-    model = fit.model
-    return model.simulate, len(model.terms) / len(model.outputs)
-
-
 def by_arx(u, y):
-    return lambda u_test, y_init: records.arx(u, y, u_test, y_init), None
+    return lambda u_test, y_init: records.arx(u, y, u_test, y_init)
 
 
 def by_auto(u, y):
-    return ours(narx.auto(u, y))
+    return narx.auto(u, y).model
 
 
 def by_identify(u, y):
-    return ours(narx.identify(u, y, degree=degree(u, y)))
+    return narx.identify(u, y, degree=degree(u, y)).model
 
 
 def from_last_outputs(lag, run):
@@ -75,7 +73,7 @@ def by_sysidentpy(u, y):
         return np.hstack([run(u_test, y_init[:, [i]]) for i, run in enumerate(runs)])
 
     runs = [one_output(i) for i in range(y.shape[1])]
-    return simulate, None
+    return simulate
 
 
 def by_fastcan(u, y):
@@ -84,7 +82,7 @@ def by_fastcan(u, y):
     u, y = u[-PEER_SAMPLES:], y[-PEER_SAMPLES:]
     model = make_narx(u, y, 10, LAGS, degree(u, y), verbose=0, refine_verbose=0)
     model.fit(u, y, coef_init="one_step_ahead")
-    return from_last_outputs(model.max_delay_, lambda u, y: model.predict(u, y_init=y)), None
+    return from_last_outputs(model.max_delay_, lambda u, y: model.predict(u, y_init=y))
 
 
 METHODS = {
@@ -92,31 +90,57 @@ METHODS = {
     "fastcan": by_fastcan,
     "sysidentpy": by_sysidentpy,
     "identify": by_identify,
+    RELEASE: by_auto,
     "auto": by_auto,
 }
+
+
+def coverage(model, u, y, u_test, y_test):
+    """The share of the test half within the 95% band. Without a disturbance it needs residuals."""
+    n = records.n_init(y_test)
+    try:
+        has_own = getattr(model, "disturbance", None)
+        residuals = None if has_own else narx.validate(model, u, y).residuals
+        band = narx.prediction_interval(model, u_test, y_test[:n], residuals=residuals, n_runs=199)
+    except ValueError:  # the model diverges on its own data
+        return 0.0
+    return float(np.mean(((band.lower <= y_test) & (y_test <= band.upper))[n:]))
 
 
 def serve(method, name):
     warnings.simplefilter("ignore")
     resource.setrlimit(resource.RLIMIT_CPU, (PATIENCE, PATIENCE))
     replies, sys.stdout = sys.stdout, sys.stderr
-    u, y, u_test, y_test = records.load(data_folder(), name)
+    METHODS[method](*(each[:200] for each in records.load(data_folder(), "furnace")[:2]))  # imports
+    u, y, u_test, y_test = record = records.load(data_folder(), name)
     start = time.process_time()
-    simulate, n_terms = METHODS[method](u, y)
-    seconds = time.process_time() - start
-    error = records.error(simulate(u_test, y_test[: records.n_init(y_test)]), y_test)
-    json.dump({"error": error, "seconds": seconds, "terms": n_terms}, replies)
+    model = METHODS[method](u, y)
+    result = {"seconds": time.process_time() - start}
+    simulate = getattr(model, "simulate", model)
+    result["error"] = records.error(simulate(u_test, y_test[: records.n_init(y_test)]), y_test)
+    if isinstance(model, narx.Model):
+        result["terms"] = len(model.terms) / len(model.outputs)
+    if METHODS[method] is by_auto:
+        result["coverage"] = coverage(model, *record)
+    json.dump(result, replies)
 
 
-def measured(method, name):
-    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
-    command = [sys.executable, "-m", __spec__.name, "--serve", method, name]
-    done = subprocess.run(command, env=os.environ | threads, capture_output=True, text=True)
+def measured(method, name, folder):
+    settings = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+    settings["PYTHONPATH"] = os.pathsep.join([os.path.join(folder, method), os.getcwd()])
+    command = [sys.executable, "-P", "-m", __spec__.name, "--serve", method, name]
+    done = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
     if done.returncode > 0:
         raise RuntimeError(done.stderr)
     result = json.loads(done.stdout or f'{{"error": null, "seconds": {PATIENCE}}}')
     print(method, name, result, file=sys.stderr, flush=True)
     return result
+
+
+def unpack_release(folder):
+    command = ["git", "archive", f"--prefix={RELEASE}/", RELEASE, "narx", "subsetsearch"]
+    archive = subprocess.run(command, check=True, capture_output=True).stdout
+    subprocess.run(["tar", "-xC", folder], input=archive, check=True)
 
 
 def shown(error):
@@ -126,36 +150,58 @@ def shown(error):
 
 
 def summary(own, arx):
-    """The score, the runaways and the records behind, of those that a method finished."""
-    pairs = [(a["error"], b["error"]) for a, b in zip(own, arx, strict=True) if a["error"]]
-    ratios = [records.ratio(*pair) for pair in pairs]
-    seconds = sum(each["seconds"] for each in own)
-    terms = [each.get("terms") for each in own]
+    """The figures of one method, over the records that it finished."""
+    errors = {name: each["error"] for name, each in own.items() if each["error"]}
+    ratios = {name: records.ratio(error, arx[name]["error"]) for name, error in errors.items()}
+
+    def score(names):
+        return f"{records.geometric_mean([ratios[name] for name in names]):.3f}"
+
+    seconds, terms, shares = (
+        [each.get(key) for each in own.values()] for key in ("seconds", "terms", "coverage")
+    )
+    low, high = FAIR_COVERAGE
     return {
-        "records finished": len(pairs),
-        "score": f"{records.geometric_mean(ratios):.2f}",
-        "ran away": sum(error >= records.RAN_AWAY for error, _ in pairs),
-        "behind ARX": sum(ratio > records.BEHIND for ratio in ratios),
+        "records finished": len(errors),
+        "score": score(ratios),
+        "on the field records": score(ratios.keys() & records.FIELD),
+        "on the others": score(ratios.keys() - records.FIELD),
+        "ran away": sum(error >= records.RAN_AWAY for error in errors.values()),
+        "behind ARX": sum(ratio > records.BEHIND for ratio in ratios.values()),
         "median terms an output": f"{np.median(terms):.3g}" if all(terms) else "",
-        "seconds": f"{'over ' if len(pairs) < len(own) else ''}{seconds:,.0f}",
+        "bands that cover 85% to 99%": ""
+        if None in shares
+        else sum(low <= x <= high for x in shares),
+        "seconds": f"{'over ' if len(errors) < len(own) else ''}{sum(seconds):,.0f}",
     }
 
 
 def main(methods):
-    names = records.names(data_folder())
-    results = {method: [measured(method, name) for name in names] for method in methods}
+    results = {method: {} for method in methods}
+    with tempfile.TemporaryDirectory() as folder:
+        if RELEASE in methods:
+            unpack_release(folder)
+        for name in records.names(data_folder()):
+            for method in methods:
+                results[method][name] = measured(method, name, folder)
     summaries = {method: summary(own, results["ARX"]) for method, own in results.items()}
     summaries["ARX"]["seconds"] = ""  # it is fitted as it runs
     print_header("", *methods)
     for key in summaries["ARX"]:
         print_row(key, *(each[key] for each in summaries.values()))
-    print_header("record", "samples", "inputs, outputs", *methods, "terms an output", "seconds")
-    for i, name in enumerate(names):
+    columns = "terms an output", "band covers", "seconds"
+    print_header("record", "samples", "inputs, outputs", *methods, *columns)
+    for name, last in results[methods[-1]].items():
         u, y, *_ = records.load(data_folder(), name)
-        last = results[methods[-1]][i]
-        errors = (shown(results[method][i]["error"]) for method in methods)
-        size = f"{len(y):,}", f"{u.shape[1]}, {y.shape[1]}"
-        print_row(name, *size, *errors, f"{last.get('terms') or 0:.3g}", f"{last['seconds']:.1f}")
+        print_row(
+            f"{name} (field)" if name in records.FIELD else name,
+            f"{len(y):,}",
+            f"{u.shape[1]}, {y.shape[1]}",
+            *(shown(results[method][name]["error"]) for method in methods),
+            f"{last.get('terms', 0):.3g}",
+            f"{last.get('coverage', 0):.0%}",
+            f"{last['seconds']:.1f}",
+        )
 
 
 if __name__ == "__main__":
