@@ -38,7 +38,7 @@ def sentences(
     names = [name for name in model.inputs if name in causes(model, output)]
     if not names:
         return
-    own, *others = (_about(each, point, output) for each in (model, *folds))
+    own, *others = (about(each, point, output) for each in (model, *folds))
     where = ", ".join(f"{name} = {point[name]:.4g}" for name in names)
     if not own:
         yield f"No gain or time constant is given: no stable steady state was found at {where}."
@@ -61,7 +61,7 @@ def causes(model: Equations, output: str) -> set[str]:
     return found
 
 
-def _about(model: Equations, point: Mapping[str, float], output: str) -> dict[str, Response]:
+def about(model: Equations, point: Mapping[str, float], output: str) -> dict[str, Response]:
     """Return the responses there, or none without a steady state."""
     try:
         with ignoring(ExtrapolationWarning):  # a fold may not have been there

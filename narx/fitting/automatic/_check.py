@@ -13,10 +13,11 @@ from narx.fitting.automatic.judge import HeldBack
 from narx.fitting.automatic.planning.folds import only
 from narx.fitting.automatic.work import Work, together
 from narx.model import Model, running
-from narx.signals import Signals
+from narx.signals import Floats, Signals
 from narx.support.errors import Argument, DataError, Message
 
-_MOST_RISE = 2.0  # of the squared error, from the worst fold to the whole record
+_MOST_RISE = 4.0  # of the product of the errors, from the worst fold to the whole record
+_TIE = 1.1  # a smaller rise is no defeat
 
 
 def winners(contest: Contest, known: Mapping[Entry, Final]) -> Work[dict[Entry, Final]]:
@@ -58,12 +59,22 @@ def _passes(contest: Contest, entry: Entry, model: Model) -> bool:
 def _holds_up(contest: Contest, entry: Entry, model: Model) -> bool:
     """Return whether the model follows the whole record about as well as it did a part.
 
-    A fold is shorter, and can hide a run that slowly wanders off.
+    A fold is shorter, and can hide a run that slowly wanders off. A nonlinear model must also keep
+    ahead of the best linear one.
     """
-    errors = HeldBack.of_all(contest.plan).trial(model, entry.horizon).errors
-    worst = np.fmax.reduce([trial.errors for trial in entry.trials])
-    rise = np.log(errors + 1e-10) - np.log(worst + 1e-10)
-    return not (contest.judge.weighed(rise) > np.log(_MOST_RISE)).any()
+    whole = HeldBack.of_all(contest.plan)
+
+    def rises(other: Floats, factor: float) -> bool:
+        rise = np.log(errors + 1e-10) - np.log(other + 1e-10)
+        return bool((contest.judge.weighed(rise) > np.log(factor)).any())
+
+    errors = whole.trial(model, entry.horizon).errors
+    if rises(np.fmax.reduce([trial.errors for trial in entry.trials]), _MOST_RISE):
+        return False
+    linear = contest.best(e for e in contest.entries if e.is_linear and e.outputs == entry.outputs)
+    if entry.is_linear or not linear:
+        return True
+    return not rises(whole.trial(linear.trials[0].model, entry.horizon).errors, _TIE)
 
 
 def _without_zeros(model: Model, contest: Contest) -> Model:

@@ -15,7 +15,7 @@ from narx.fitting.automatic.joining import first_lag, growth, held_at
 from narx.fitting.automatic.judge import WHITE, spread_of, typical
 from narx.fitting.automatic.planning import excitation
 from narx.fitting.diagnosis import instability
-from narx.model import Model
+from narx.model import Model, characteristics
 from narx.support.errors import DataWarning, counted
 
 Finding = str | Warning
@@ -103,13 +103,24 @@ class Findings:
 
     def _on_dead_times(self) -> Iterator[Finding]:
         """Name a delay that every fold's model shows too."""
+        models = [self._model, *self._choice.fold_models]
+        by_model = [self._first_lags(model) for model in models]
         for name in self._model.inputs:
-            first = first_lag(self._model, self._output, name) or 0
-            lags = [first_lag(each, self._output, name) or 0 for each in self._choice.fold_models]
+            first, *lags = (each[name] for each in by_model)
             least, most = min(first, *lags), max(first, *lags)
             if least > 2 or least == most == 2:
                 spread = f" The folds' models have {least} to {most}." if most > least else ""
                 yield f"There is a dead time: {name!r} first acts {first} samples later.{spread}"
+
+    def _first_lags(self, model: Model) -> dict[str, int]:
+        """Return when each input first acts, by a step response that a stray term cannot upset."""
+        point = {name: float(np.mean(model.ranges[name])) for name in model.inputs}
+        in_samples = attrs.evolve(model, sampling_period=None)
+        found = {name: first_lag(model, self._output, name) or 0 for name in model.inputs}
+        for name, response in characteristics.about(in_samples, point, self._output).items():
+            if response.dead_time > 1:
+                found[name] = round(response.dead_time) + 1
+        return found
 
     def _on_dynamics(self) -> Iterator[Finding]:
         plan = self._contest.plan
@@ -178,13 +189,7 @@ class Findings:
     @cached_property
     def _read(self) -> set[str]:
         """The signals that reach the output, through other equations too."""
-        equations, read, new = self._model.equations, set(), {self._output}
-        while new:
-            read |= new
-            new = {
-                n for name in new for term in equations.get(name, ()) for n in term.signals
-            } - read
-        return read
+        return characteristics.causes(self._model, self._output)
 
     @cached_property
     def _growth(self) -> float:

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 
+from narx.fitting.automatic.planning.evidence import n_independent
 from narx.fitting.automatic.planning.folds import Fold, cut, only
 from narx.fitting.automatic.planning.plan import Plan
 from narx.fitting.whitening import Aim, Whitener
@@ -17,10 +18,12 @@ from narx.signals import Floats, Mask, Signals, runs
 
 TENTH = 0.1  # the handicap that a cut of the squared error by a tenth makes up for
 WHITE = 0.5  # of the squared error: if so much is left after whitening, it is mostly noise
-_BOTH = Aim(plain=1.0, whitened=1.0)
 _UNDER_FEEDBACK = Aim(plain=0.0, whitened=3.0)
-_SHORT = 2000  # samples
-_MOST_HANDICAP = 0.5
+_WHITENED_WEIGHTS = 1.5, 0.4  # out of 2: where the plain error holds no evidence, and where much
+_AMPLE = 15  # independent errors, at which that weight lies midway
+_LUCK = 3.0  # over their number: what a richer kind of model may gain by chance
+_LUCK_PER_SIZE = 0.3  # the same for the logarithm of the size
+_MOST_LUCK = 1.0
 _EXACT = 1e-10  # errors below this share of the variance tie
 
 
@@ -100,11 +103,13 @@ class Judge:
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
-        """Return the judge of a plan. On a short record, luck alone can bring much."""
+        """Return the judge of a plan. Where the evidence is scant, luck alone can bring much."""
         folds = [HeldBack.of(plan, fold) for fold in plan.folds.judged]
-        luck = min(TENTH * (1 + _SHORT / len(plan.filled.values)), _MOST_HANDICAP)
-        aim = _UNDER_FEEDBACK if plan.answering else _BOTH
-        return cls(folds, aim, plan.folds.per_size, luck)
+        n = n_independent(plan.measured)
+        whitened = float(np.average(_WHITENED_WEIGHTS, weights=[_AMPLE, n]))
+        luck = min(2 * TENTH + _LUCK / n, _MOST_LUCK)
+        aim = _UNDER_FEEDBACK if plan.answering else Aim(2 - whitened, whitened)
+        return cls(folds, aim, plan.folds.per_size + _LUCK_PER_SIZE / n, luck)
 
     def handicap(self, *, is_linear: bool, is_bounded: bool) -> float:
         """Return what a model that is less plain than a stable linear one must make up for."""

@@ -14,7 +14,7 @@ from narx.fitting.automatic.contenders._finishing import averaged, retuned
 from narx.fitting.automatic.contenders._kind import Kind
 from narx.fitting.automatic.contenders._record import Stretch
 from narx.fitting.automatic.contest import Account, Contest, Entry, Final
-from narx.fitting.automatic.judge import HeldBack, Trial, typical
+from narx.fitting.automatic.judge import HeldBack, Trial
 from narx.fitting.automatic.work import Work, each
 from narx.fitting.descent import Objective, Solution
 from narx.fitting.linearized import LinearizedSimulationError
@@ -25,16 +25,19 @@ _MOST_FLOATING = 20  # terms, beyond which swaps cost much and gain little
 _SAMPLES_PER_TERM = 4
 _RESOLUTION_IN_SAMPLES = 10  # over their number: a smaller gain is not worth a swap
 _MOVES_PER_SIZE = 15  # a float that needs more is creeping along a valley
+_RETUNING_STEPS = 8
 _MOST_GROWTH = 80  # terms beyond the start
 
 
 @attrs.frozen
 class _Visit:
-    """The strategy that takes given subsets in turn."""
+    """The strategy that takes any initial subset, and then the given ones."""
 
-    subsets: Sequence[tuple[int, ...]]
+    subsets: Sequence[tuple[int, ...]] = ()
 
     def run(self, search: ss.Search) -> None:
+        if search.initial is not None:
+            search.visit(search.initial, "start")
         for subset in self.subsets:
             search.visit(search.locate(subset), "start")
 
@@ -64,7 +67,9 @@ def _searched(
 ) -> _Stage:
     """Search, from a start if there is one, and try the best model of each size."""
     known = [start] if start else []
-    if isinstance(strategy, _Visit) and not kind.is_tuned:
+    if start and isinstance(strategy, _Visit):  # it was tuned for another kind
+        known = [objective.descend(start.subset, [start.coefficients], _RETUNING_STEPS)]
+    elif isinstance(strategy, _Visit) and not kind.is_tuned:
         known, seconds = [objective.least_squares(subset) for subset in strategy.subsets], None
     criterion = LinearizedSimulationError(objective.regression)
     luck = _RESOLUTION_IN_SAMPLES / objective.regression.n_samples
@@ -122,7 +127,7 @@ class Family:
     def spread_from(self, other: Family, size: int) -> Work[None]:
         """Float away from another family's models of a size, for as long as that pays."""
         objectives = yield from self._objectives()
-        yield from self._search(objectives, ss.SFS(), [size], other.solutions(size))
+        yield from self._search(objectives, _Visit(), [size], other.solutions(size))
         most = self._contest.request.max_terms
         room = min(each.regression.n_samples for each in objectives) // _SAMPLES_PER_TERM
         largest = int(min(size + _MOST_GROWTH, len(self.kind.terms), room, most))
@@ -131,15 +136,14 @@ class Family:
         if size < largest:
             yield from self._spread(objectives, size, largest)
 
+    def prune(self) -> Work[None]:
+        """Float down from the best size. Growth keeps the terms of its start, useful or not."""
+        objectives = yield from self._objectives()
+        yield from self._spread(objectives, self.best_size, len(self.kind.library.forced))
+
     def _spread(self, objectives: Sequence[Objective], edge: int, end: int) -> Work[None]:
         """Float towards an end in stages, until the best size lies well behind."""
-        terms = (
-            [self.kind.terms[i] for i in self.solutions(edge)[0].subset]
-            if edge in self.entries
-            else []
-        )
-        is_first = self.kind.has_products and all(term.is_linear for term in terms)
-        stride = _FIRST_STRIDE if is_first else _STRIDE
+        stride = _FIRST_STRIDE if self._lacks_products(edge) else _STRIDE
         while edge != end and edge in self.entries:
             goal = min(edge + stride, end) if end > edge else max(edge - stride, end)
             self._tell(f" of {edge} to {goal} terms")
@@ -149,6 +153,10 @@ class Family:
             edge, stride = goal, _STRIDE
             if abs(self.best_size - edge) >= _STRIDE - 1:
                 return
+
+    def _lacks_products(self, size: int) -> bool:
+        members = self.solutions(size)[0].subset if size in self.entries else ()
+        return self.kind.has_products and all(self.kind.terms[i].is_linear for i in members)
 
     def _tell(self, sizes: str) -> None:
         self._contest.tell(f"{self.kind.name} models{sizes} for {self.kind.record.output!r}")
@@ -191,15 +199,14 @@ class Family:
 
     def _finish(self, found: Sequence[Solution]) -> Work[Final]:
         kind, output = self.kind, self.kind.record.output
-        errors, reason = typical(self.entries[len(found[0].subset)].trials)[0], ""
-        if model := averaged(kind, found, errors, self._contest.request.max_terms):
-            fold = 0
+        (fold, model), reason = (yield from retuned(kind, found)), ""
+        mean = averaged(kind, found, model)
+        if mean and len(mean.terms) <= self._contest.request.max_terms:
+            model = mean
             reason = (
                 f"It is the mean of the folds' {kind.name} models of {len(found[0].subset)} terms, "
                 "the simplest not clearly beaten on held-back data."
             )
-        else:
-            fold, model = yield from retuned(kind, found)
         stages = self._stages[fold]
         sizes = sorted({size for stage in stages for size in stage.solutions})
         latest = {size: self._latest(stages, size) for size in sizes}

@@ -16,7 +16,7 @@ import numpy as np
 from narx.candidates import Candidates
 from narx.fitting.automatic.contenders._kind import Kind
 from narx.fitting.automatic.joining import growth
-from narx.fitting.automatic.judge import WHITE, HeldBack, spread_of
+from narx.fitting.automatic.judge import HeldBack, spread_of
 from narx.fitting.automatic.planning.folds import only
 from narx.fitting.automatic.work import Work, each, is_hurried
 from narx.fitting.descent import Solution
@@ -25,33 +25,14 @@ from narx.signals import Floats
 
 _FINAL_STEPS = 12
 _HURRIED_STEPS = 2
-
-
-def averaged(
-    kind: Kind, found: Sequence[Solution], held_back: Floats, max_terms: float
-) -> Model | None:
-    """Return the mean of the folds' equations, if they differ and leave more than noise.
-
-    No model is true then, each fold's terms are partly luck, and the mean is steadier than any. It
-    must follow the whole record as well as they did the parts that they never saw.
-    """
-    plain, whitened = held_back
-    if whitened > WHITE * plain:
-        return None
-    strays = _strays(kind, found, found)
-    found = [one for one, stray in zip(found, strays, strict=True) if stray <= plain]
-    subset = tuple(sorted({i for solution in found for i in solution.subset}))
-    if not found or not len(found[0].subset) < len(subset) <= max_terms:
-        return None
-    mean = np.sum([solution.padded(subset) for solution in found], axis=0) / len(found)
-    model = kind.model(Solution(subset, mean, math.nan))
-    is_stable = kind.library.integrates or growth(attrs.evolve(model, saturation={})) < 1
-    return model if is_stable and _error(kind, model) <= plain else None
+_ALIKE = 0.1  # of the squared error: models that differ by less gain little from a mean
+_CENTRAL = 0.5  # of that, by which a mean may stray: one wild fold can spoil it
+_NEARLY = 1.2  # times the squared error
 
 
 def retuned(kind: Kind, found: Sequence[Solution]) -> Work[tuple[int, Model]]:
     """Tune each fold's model on all the data, and take the one that best fits it and its peers."""
-    members = sorted({i for solution in found for i in solution.subset})
+    members = _union(found)
     tuned = yield from each(partial(_tuned, kind, members, solution) for solution in found)
     errors = np.array([_error(kind, kind.model(one)) for one in tuned]) + 1e-22
     with np.errstate(invalid="ignore"):  # both may be infinite
@@ -60,7 +41,27 @@ def retuned(kind: Kind, found: Sequence[Solution]) -> Work[tuple[int, Model]]:
     return fold, kind.model(tuned[fold])
 
 
-def _tuned(kind: Kind, members: list[int], start: Solution, seconds: float | None) -> Solution:
+def averaged(kind: Kind, found: Sequence[Solution], single: Model) -> Model | None:
+    """Return the mean of the folds' equations, if it is to be preferred to a single one.
+
+    Where they differ in their terms and in their responses, each is partly luck, and the mean is
+    steadier than any. It must be stable, stay among them, and follow the record nearly as well.
+    """
+    subset, error = _union(found), _error(kind, single)
+    if len(subset) == len(found[0].subset) or _strays(kind, found, found).mean() < _ALIKE * error:
+        return None
+    mean = Solution(subset, np.mean([each.padded(subset) for each in found], axis=0), math.nan)
+    model = kind.model(mean)
+    is_stable = kind.library.integrates or growth(attrs.evolve(model, saturation={})) < 1
+    is_central = _strays(kind, [mean], found)[0] < _CENTRAL * error
+    return model if is_stable and is_central and _error(kind, model) <= _NEARLY * error else None
+
+
+def _union(solutions: Sequence[Solution]) -> tuple[int, ...]:
+    return tuple(sorted({i for solution in solutions for i in solution.subset}))
+
+
+def _tuned(kind: Kind, members: Sequence[int], start: Solution, seconds: float | None) -> Solution:
     terms = Candidates.of([kind.terms[i] for i in members])
     objective = kind.objective(kind.record.final, terms, ())
     subset = tuple(map(members.index, start.subset))

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from functools import partial
 
 import attrs
-import numpy as np
 
 from narx.fitting.automatic.contenders.growth import Growth
 from narx.fitting.automatic.contest import Contest, Entry, Final, Lineup
@@ -20,7 +19,7 @@ from narx.model import Model
 from narx.signals import Mask
 
 _TOLERANCE = 3e-3
-_PROMISE = 0.5
+_PROMISE = 0.5  # in the judge's score, that least squares must gain by reading the other outputs
 
 
 def coupled(contest: Contest) -> Work[None]:
@@ -29,71 +28,65 @@ def coupled(contest: Contest) -> Work[None]:
     if len(outputs) < 2 or max(contest.plan.spacings.values()) > 1:
         return
     aside = attrs.evolve(contest.aside(), tell=lambda news: contest.tell(f"coupled {news}"))
-    growths = [Growth(aside, name, [n for n in outputs if n != name]) for name in outputs]
-    yield from together(each.least_squares() for each in growths)
-    plain = contest.leaders(e for e in contest.entries if e.name in {e.name for e in aside.entries})
-    horizon = contest.plan.horizon
-    gains = [
-        contest.score(a, horizon) - aside.score(b, horizon)
-        for a, b in zip(plain, aside.leaders(), strict=False)
-    ]
-    growths = [each for each, gain in zip(growths, gains, strict=False) if gain > _PROMISE]
-    if plain and not growths:
-        return
+    growths = {name: Growth(aside, name, [n for n in outputs if n != name]) for name in outputs}
+    yield from together(each.least_squares() for each in growths.values())
+    promising = [each for name, each in growths.items() if _is_promising(contest, aside, name)]
     for step in Growth.arx, Growth.linear, Growth.nonlinear:
-        yield from together(map(step, growths))
-    yield from _enter(contest, aside.leaders(), "coupled")
+        yield from together(map(step, promising))
+    if promising and (reading := aside.leaders()):
+        yield from _enter(contest, reading)
 
 
-def _enter(contest: Contest, reading: Lineup, name: str) -> Work[None]:
+def _is_promising(contest: Contest, aside: Contest, output: str) -> bool:
+    kinds = {entry.name for entry in aside.entries}
+
+    def best_in(some: Contest) -> float:
+        own = [e for e in some.entries if e.outputs == (output,) and e.name in kinds]
+        return min(some.score(entry, contest.plan.horizon) for entry in own)
+
+    return best_in(contest) - best_in(aside) > _PROMISE
+
+
+def _enter(contest: Contest, reading: Lineup) -> Work[None]:
     """Enter the equations that read other outputs: all of them, and those that each pay.
 
     One that only reads another output's disturbance does well beside measurements, and no further.
     """
-    if not reading:
-        return
-    apart = [
-        e for e in contest.entries if len(e.outputs) == 1 and e.horizon == contest.plan.horizon
-    ]
-    lineup = contest.leaders(apart) or reading
-    best = yield from _entry(contest, name, lineup, is_tuned=False)
-    start = lineup
+    singles = [e for e in contest.entries if len(e.outputs) == 1]
+    apart = contest.leaders(e for e in singles if e.horizon == contest.plan.horizon)
+    lineup = apart or reading
+    best = yield from _entry(contest, "coupled", lineup, is_tuned=False)
     for i, entry in enumerate(reading):
         changed = (*lineup[:i], entry, *lineup[i + 1 :])
-        trial = yield from _entry(contest, f"{name} in part", changed, is_tuned=False)
+        trial = yield from _entry(contest, "coupled", changed, is_tuned=False)
         if contest.best([best, trial]) is trial:
             best, lineup = trial, changed
-    if lineup != start:
+    if lineup != apart:
         contest.enter(best)
-        if lineup != reading:
-            contest.enter(
-                (yield from _entry(contest, f"{name} in part, tuned", lineup, is_tuned=True))
-            )
-    contest.enter((yield from _entry(contest, f"{name}, tuned", reading, is_tuned=True)))
+    if lineup not in (apart, reading):
+        contest.enter((yield from _entry(contest, "partly coupled, tuned", lineup, is_tuned=True)))
+    contest.enter((yield from _entry(contest, "coupled, tuned", reading, is_tuned=True)))
 
 
 def _entry(contest: Contest, name: str, lineup: Lineup, *, is_tuned: bool) -> Work[Entry]:
     plan, is_bounded = contest.plan, all(entry.is_bounded for entry in lineup)
     is_tuned &= is_bounded
-    is_coupled = np.mean([entry.trials[0].model.inputs != plan.measured.inputs for entry in lineup])
-    folds = zip(plan.folds.judged, contest.judge.folds, strict=True)
+    by_fold = zip(*([trial.model for trial in entry.trials] for entry in lineup), strict=True)
+    folds = zip(by_fold, plan.folds.judged, contest.judge.folds, strict=True)
     trials = yield from each(
-        partial(
-            _trial,
-            plan,
-            [entry.trials[i].model for entry in lineup],
-            fold.fitted if is_tuned else None,
-            held_back,
-        )
-        for i, (fold, held_back) in enumerate(folds)
+        partial(_trial, plan, models, fold.fitted if is_tuned else None, held_back)
+        for models, fold, held_back in folds
     )
+    handicaps = [
+        entry.handicap + contest.judge.luck * (entry.trials[0].model.inputs != plan.measured.inputs)
+        for entry in lineup
+    ]
     return Entry(
         name,
         trials,
         partial(_finish, plan, lineup, is_tuned),
         is_linear=all(entry.is_linear for entry in lineup),
-        handicap=sum(entry.handicap for entry in lineup) / len(lineup)
-        + contest.judge.luck * is_coupled,
+        handicap=sum(handicaps) / len(lineup),
         horizon=plan.horizon,
         is_bounded=is_bounded,
     )

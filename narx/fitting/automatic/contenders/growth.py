@@ -20,7 +20,7 @@ _WHITENED = Aim(plain=0.03, whitened=2.0)  # the plain error's part keeps the le
 _WITH_TREND = Aim(plain=0.5, whitened=1.5)  # for an integrator, whose slope only that part sees
 _LOW_ORDERS = 4  # how many are always tuned; higher ones only if least squares favours them
 _START_PER_SIZE = 0.5  # a further handicap, as a start should be small: growth can add to it
-_IN_REACH = 0.7  # of the best score, within which an integrator is worth growing
+_CLEARLY = 0.3  # in the judge's score: a family that is so far behind is not grown further
 
 
 class Growth:
@@ -31,8 +31,9 @@ class Growth:
         self._record = record = Record.of(contest.plan, contest.request, output, others)
         self._arx = Kind("ARX", record, record.library)
         self._n_orders = _LOW_ORDERS
-        self._starts: dict[Aim, list[Family]] = {}
-        self._linear: list[Family] = []
+        self._starts: list[Family] = []  # on the first aim: a stable one, and any integrating one
+        self._best: list[Family] = []  # the same on the aim that suits them, if they are in reach
+        self._linear: list[Family] = []  # what grew from those
         if not record.can_be_whitened:
             self._aims = [PLAIN]
         elif contest.plan.answering:
@@ -49,42 +50,51 @@ class Growth:
 
     def arx(self) -> Work[None]:
         """Enter ARX models that are tuned on the free run, on its plain and its whitened error."""
-        starts = yield from together(self._tuned(aim) for aim in self._aims)
-        self._starts = dict(zip(self._aims, starts, strict=True))
+        by_aim = yield from together(self._tuned(aim) for aim in self._aims)
+        self._starts = by_aim[0]
+        stable, *others = (min(each, key=_plainly) for each in zip(*by_aim, strict=True))
+        self._best = [stable, *(each for each in others if _is_in_reach(each, [stable]))]
 
     def linear(self) -> Work[None]:
         """Enter the models that searches among all lags find, from the best small ARX models."""
-        starts = [start for each in self._starts.values() for start in each]
-        self._linear = yield from together(self._spread(start, "linear") for start in starts)
+        kinds = {start: attrs.evolve(start.kind, form="linear") for start in self._best}
+        self._linear = yield from together(self._grown(*each) for each in kinds.items())
 
     def nonlinear(self) -> Work[None]:
-        """Enter those that they find among nonlinear terms too."""
+        """Enter those that they find among nonlinear terms too: on the plain error first."""
         if not (self._linear and self._contest.plan.folds.show_nonlinearity):
             return
-        starts = self._starts[self._aims[0]]
-        grown = yield from together(self._spread(start, "nonlinear") for start in starts)
-        if len(self._aims) > 1:  # a search of its own would cost as much again
-            best = min(grown, key=_score)
-            aim = _WITH_TREND if best.kind.library.integrates else _WHITENED
-            whitened = Family(self._contest, attrs.evolve(best.kind, aim=aim))
-            size = min(best.entries, key=lambda k: _smallness(best, k))
-            yield from whitened.spread_from(best, size)
+        may_integrate = any(_is_in_reach(each, self._linear) for each in self._linear[1:])
+        starts = self._starts[: 1 + may_integrate]
+        grown = yield from together(self._grown(s, self._with_products(s.kind)) for s in starts)
+        best = min(grown, key=_score)
+        is_disturbed = min(self._linear, key=_score).kind.aim.whitened
+        if len(self._aims) > 1 and (is_disturbed or _is_in_reach(best, self._linear)):
+            grown.append((yield from self._grown(best, self._aimed(best.kind, _WHITENED))))
+        if _is_in_reach(best := min(grown, key=_score), self._linear):
+            yield from best.prune()
 
     def _tuned(self, aim: Aim) -> Work[list[Family]]:
-        """Return the families to grow from: the best stable one, and perhaps an integrating one."""
-        kind = attrs.evolve(self._arx, aim=aim)
-        library, best = kind.library, (yield from self._visited(kind, self._n_orders))
+        """Return the best stable family, and an integrating one if the plant may be that."""
+        library = self._arx.library
+        best = yield from self._visited(self._aimed(self._arx, aim), self._n_orders)
         if not self._contest.plan.folds.show_nonlinearity:
             return [best]
         if any(stops := suspected_stops(library.signals.values[:, 0])):
-            saturating = attrs.evolve(kind, library=attrs.evolve(library, stops=stops))
-            best = min(best, (yield from self._visited(saturating, _LOW_ORDERS)), key=_score)
+            kind = attrs.evolve(best.kind, library=attrs.evolve(library, stops=stops))
+            best = min(best, (yield from self._visited(kind, _LOW_ORDERS)), key=_score)
         if any(self._record.output in term.signals for term in library.forced_terms):
             return [best]
-        aim = _WITH_TREND if aim.whitened and not self._contest.plan.answering else aim
-        integrating = attrs.evolve(kind, library=attrs.evolve(library, integrates=True), aim=aim)
-        other = yield from self._visited(integrating, _LOW_ORDERS)
-        return [best, other] if _score(other) <= _score(best) + _IN_REACH else [best]
+        kind = attrs.evolve(self._arx, library=attrs.evolve(library, integrates=True))
+        return [best, (yield from self._visited(self._aimed(kind, aim), _LOW_ORDERS))]
+
+    def _aimed(self, kind: Kind, aim: Aim) -> Kind:
+        has_trend = aim.whitened and kind.library.integrates and not self._contest.plan.answering
+        return attrs.evolve(kind, aim=_WITH_TREND if has_trend else aim)
+
+    def _with_products(self, kind: Kind) -> Kind:
+        library = attrs.evolve(kind.library, dead_times=self._dead_times())
+        return attrs.evolve(kind, form="nonlinear", library=library, has_products=True)
 
     def _visited(self, kind: Kind, n_orders: int | None) -> Work[Family]:
         family = Family(self._contest, kind)
@@ -92,11 +102,7 @@ class Growth:
         yield from family.visit(kind.library.arx_models(n_samples)[:n_orders])
         return family
 
-    def _spread(self, start: Family, form: str) -> Work[Family]:
-        kind = attrs.evolve(start.kind, form=form)
-        if form == "nonlinear":
-            library = attrs.evolve(kind.library, dead_times=self._dead_times())
-            kind = attrs.evolve(kind, library=library, has_products=True)
+    def _grown(self, start: Family, kind: Kind) -> Work[Family]:
         family = Family(self._contest, kind)
         yield from family.spread_from(start, min(start.entries, key=lambda k: _smallness(start, k)))
         return family
@@ -118,3 +124,12 @@ def _smallness(family: Family, size: int) -> float:
 
 def _score(family: Family) -> float:
     return family.score(family.best_size)
+
+
+def _plainly(family: Family) -> float:
+    """Return a score by which the plain error is taken, unless the whitened one clearly pays."""
+    return _score(family) + _CLEARLY * bool(family.kind.aim.whitened)
+
+
+def _is_in_reach(family: Family, others: Sequence[Family]) -> bool:
+    return _score(family) <= min(map(_score, others)) + _CLEARLY
