@@ -9,14 +9,15 @@ import numpy as np
 
 from narx.fitting.automatic.contest import Contest, Entry, Final
 from narx.fitting.automatic.joining import growth, holds_signs
-from narx.fitting.automatic.judge import HeldBack
+from narx.fitting.automatic.judge import EXACT, HeldBack, spread_of
 from narx.fitting.automatic.planning.folds import only
+from narx.fitting.automatic.planning.plan import Plan
 from narx.fitting.automatic.work import Work, together
 from narx.model import Model, running
-from narx.signals import Floats, Signals
+from narx.signals import Mask, Signals
 from narx.support.errors import Argument, DataError, Message
 
-_MOST_RISE = 4.0  # of the product of the errors, from the worst fold to the whole record
+_MOST_RISE = 2.0  # of the squared error, from the worst fold to the whole record
 _TIE = 1.1  # a smaller rise is no defeat
 
 
@@ -46,10 +47,10 @@ def winners(contest: Contest, known: Mapping[Entry, Final]) -> Work[dict[Entry, 
 
 
 def _passes(contest: Contest, entry: Entry, model: Model) -> bool:
-    request, equations = contest.request, model.equations
+    request = contest.request
     return (
-        all({*request.forced[name]} <= {*equations[name]} for name in model.outputs)
-        and max(map(len, equations.values())) <= request.max_terms
+        request.is_forced_in(model)
+        and max(map(len, model.equations.values())) <= request.max_terms
         and (not entry.is_bounded or growth(model) < 1)
         and holds_signs(model, contest.plan.filled, request.signs)
         and (model.max_lag == 0 or _holds_up(contest, entry, model))
@@ -57,24 +58,31 @@ def _passes(contest: Contest, entry: Entry, model: Model) -> bool:
 
 
 def _holds_up(contest: Contest, entry: Entry, model: Model) -> bool:
-    """Return whether the model follows the whole record about as well as it did a part.
+    """Return whether the model neither wanders off nor, if nonlinear, falls behind a linear one.
 
-    A fold is shorter, and can hide a run that slowly wanders off. A nonlinear model must also keep
-    ahead of the best linear one.
+    That is tried on the whole record, as a fold is shorter and can hide either. Under a drift every
+    error grows with the length of a run, but then so does a constant's.
     """
-    whole = HeldBack.of_all(contest.plan)
-
-    def rises(other: Floats, factor: float) -> bool:
-        rise = np.log(errors + 1e-10) - np.log(other + 1e-10)
-        return bool((contest.judge.weighed(rise) > np.log(factor)).any())
-
-    errors = whole.trial(model, entry.horizon).errors
-    if rises(np.fmax.reduce([trial.errors for trial in entry.trials]), _MOST_RISE):
+    whole, horizon = HeldBack.of_all(contest.plan), entry.horizon
+    errors = whole.trial(model, horizon).errors + EXACT
+    worst = np.fmax.reduce([trial.errors for trial in entry.trials]) + EXACT
+    has_risen = (errors > _MOST_RISE * worst)[:, 0]
+    if has_risen.any() and (horizon or _loses_to_constant(model, contest.plan)[has_risen].any()):
         return False
     linear = contest.best(e for e in contest.entries if e.is_linear and e.outputs == entry.outputs)
     if entry.is_linear or not linear:
         return True
-    return not rises(whole.trial(linear.trials[0].model, entry.horizon).errors, _TIE)
+    rival = whole.trial(linear.trials[0].model, horizon).errors + EXACT
+    return not (contest.judge.weighed(np.log(errors / rival)) > np.log(_TIE)).any()
+
+
+def _loses_to_constant(model: Model, plan: Plan) -> Mask:
+    signals = only(plan.filled, model.outputs, model.inputs)
+    rows = signals.rows(max(plan.max_lag, model.max_lag))
+    rmse, _ = running.free_run(model, signals, rows).errors(rows)
+    return ~np.array(
+        [rmse[n] <= _TIE * spread_of(y) for n, y in zip(rmse, signals.measured.T, strict=True)]
+    )
 
 
 def _without_zeros(model: Model, contest: Contest) -> Model:

@@ -33,11 +33,14 @@ def with_disturbance(plan: Plan, model: Model, folds: Sequence[Model], errors: F
     run = running.free_run(model, signals, rows).outputs
     if not np.isfinite(run[rows]).all():
         return model
+    # A run starts with the disturbance in its state, and what it then misses is no disturbance.
+    settled = signals.rows(2 * plan.max_lag)
+    counted = settled if settled.sum() > rows.sum() / 2 else rows
     others = np.array([running.free_run(each, signals, rows).outputs for each in folds])
     parts = {}
     for i, name in enumerate(model.outputs):
         spread, spacing = spread_of(plan.measured.measured[:, i]), plan.spacings[name]
-        left = np.where(rows, plan.measured.measured[:, i] - run[:, i], np.nan) / spread
+        left = np.where(counted, plan.measured.measured[:, i] - run[:, i], np.nan) / spread
         weights, scale = _autoregression(left, spacing)
         # On new data a model misses by more than on its own, and by as much as its peers differ.
         flattered = np.mean((errors[i] / spread) ** 2) - np.nanmean(left**2)

@@ -159,4 +159,8 @@ def _compete(contest: Contest, budget: Budget, rivals: Sequence[Rival]) -> None:
     budget.run(together(rival(contest) for rival in rivals))
     budget.run(together(each.linear() for each in growths))
     budget.run(together(each.nonlinear() for each in growths))
-    budget.run(together([identified.exact(contest), coupled(contest)]))
+    budget.run(identified.exact(contest))
+    if contest.request.couples:  # no other model can hold the forced terms
+        budget.insist(partial(coupled, contest))
+    else:
+        budget.run(coupled(contest))

@@ -24,7 +24,7 @@ _AMPLE = 15  # independent errors, at which that weight lies midway
 _LUCK = 3.0  # over their number: what a richer kind of model may gain by chance
 _LUCK_PER_SIZE = 0.3  # the same for the logarithm of the size
 _MOST_LUCK = 1.0
-_EXACT = 1e-10  # errors below this share of the variance tie
+EXACT = 1e-10  # errors below this share of the variance tie
 
 
 class Trial(NamedTuple):
@@ -139,7 +139,7 @@ def typical(trials: Sequence[Trial]) -> Floats:
     A fold that held back the only step, or the only overflow, fails every model alike. In a plain
     mean it would drown out the others.
     """
-    logarithms = np.log(np.array([trial.errors for trial in trials]) + _EXACT)
+    logarithms = np.log(np.array([trial.errors for trial in trials]) + EXACT)
     counts = np.maximum(np.sum(~np.isnan(logarithms), axis=0), 1)
     mean: Floats = np.exp(np.nansum(logarithms, axis=0) / counts)
     return mean

@@ -10,6 +10,7 @@ import attrs
 
 from narx.candidates import base_factors
 from narx.fitting.regression import Forced
+from narx.model import Model
 from narx.signals import Signals
 from narx.support.arguments import check_count
 from narx.support.errors import Argument, Message, about
@@ -62,6 +63,20 @@ class Request:
                 )
             )
         return cls(most, held, factors, _signs(signals, signs or {}))
+
+    def is_forced_in(self, model: Model) -> bool:
+        """Return whether a model holds the forced terms of its outputs."""
+        return all(
+            {*self.forced[name]} <= {*model.equations[name]}
+            for name in model.outputs
+            if self.forced[name]
+        )
+
+    @property
+    def couples(self) -> bool:
+        """Whether a forced term reads another output."""
+        outputs = self.forced.keys()
+        return any(t.signals & (outputs - {name}) for name in outputs for t in self.forced[name])
 
     def named_terms(self, signals: Signals) -> list[Term]:
         """Return the forced terms, and each factor that is written out as a term of its own."""

@@ -10,7 +10,7 @@ import attrs
 from narx.fitting.automatic.contenders.growth import Growth
 from narx.fitting.automatic.contest import Contest, Entry, Final, Lineup
 from narx.fitting.automatic.joining import growth, joined
-from narx.fitting.automatic.judge import HeldBack, Trial
+from narx.fitting.automatic.judge import HeldBack, Trial, typical
 from narx.fitting.automatic.planning.folds import cut, pieces
 from narx.fitting.automatic.planning.plan import Plan
 from narx.fitting.automatic.work import Work, each, is_hurried, together
@@ -20,6 +20,7 @@ from narx.signals import Mask
 
 _TOLERANCE = 3e-3
 _PROMISE = 0.5  # in the judge's score, that least squares must gain by reading the other outputs
+_SURER = 4.0  # an output with so many times less squared error may be worth reading
 
 
 def coupled(contest: Contest) -> Work[None]:
@@ -38,13 +39,19 @@ def coupled(contest: Contest) -> Work[None]:
 
 
 def _is_promising(contest: Contest, aside: Contest, output: str) -> bool:
+    """Return whether least squares gains by reading the others, or a nonlinear model might."""
     kinds = {entry.name for entry in aside.entries}
 
     def best_in(some: Contest) -> float:
         own = [e for e in some.entries if e.outputs == (output,) and e.name in kinds]
         return min(some.score(entry, contest.plan.horizon) for entry in own)
 
-    return best_in(contest) - best_in(aside) > _PROMISE
+    if contest.request.couples or best_in(contest) - best_in(aside) > _PROMISE:
+        return True
+    leaders = {e.outputs[0]: e for e in contest.leaders() if len(e.outputs) == 1}
+    errors = {name: typical(entry.trials)[0, 0] for name, entry in leaders.items()}
+    own = leaders.get(output)
+    return bool(own and not own.is_linear and errors[output] > _SURER * min(errors.values()))
 
 
 def _enter(contest: Contest, reading: Lineup) -> Work[None]:

@@ -25,6 +25,7 @@ _STRONG = 0.25
 _ALL = 0.95
 _OPPOSED = 0.9  # of an output's response to a surprise, that is left if the input may answer
 _SPARSER = 0.3  # nats
+_FIXED = 4.0  # times smaller surprises
 _BLOCK = 50  # samples, whose mean shows the slow part of a signal
 
 
@@ -45,11 +46,11 @@ def loops(signals: Signals) -> list[Loop]:
     regression, found = _Autoregression(signals, order), {}
     for name, output in itertools.product(signals.inputs, signals.outputs):
         i, j = signals.names.index(output), signals.names.index(name)
-        at_once = regression.answers_at_once(j, i)
-        if at_once or regression.answers_later(j, i):
+        is_plain = regression.answers_at_once(j, i) or regression.obeys(j, i)
+        if is_plain or regression.answers_later(j, i):
             if regression.share(j, i, at_once=True) > _ALL:
                 found[name] = Loop(name, output, "only")
-            elif at_once or regression.share(j, i, at_once=False) > _STRONG:
+            elif is_plain or regression.share(j, i, at_once=False) > _STRONG:
                 found[name] = Loop(name, output, "strong")
             else:
                 found.setdefault(name, Loop(name, output, "weak"))
@@ -79,6 +80,15 @@ class _Autoregression:
         u, y = self._surprises[:, j], self._surprises[:, i]
         gain = _sparsity(_less(u, y)) - _sparsity(u)
         return bool(min(gain, gain - _sparsity(_less(y, u)) + _sparsity(y)) > _SPARSER)
+
+    def obeys(self, j: int, i: int) -> bool:
+        """Return whether the output's past all but fixes the input, between set-point steps."""
+        with_output, without = (
+            _robustly_regressed(past, self._now[:, j])
+            for past in (self._past, np.delete(self._past, i, axis=2))
+        )
+        usual, before = np.median(np.abs([with_output, without]), axis=1)
+        return bool(before > _FIXED * usual + 1e-6 and _sparsity(with_output) > _SPARSER)
 
     def answers_later(self, j: int, i: int) -> bool:
         """Return whether the output foretells the input, which then works against it.
@@ -139,6 +149,19 @@ def _regressed(past: Floats, now: Floats) -> tuple[Floats, Floats]:
     X, Y = X - X.mean(axis=0), now - now.mean(axis=0)
     weights = np.linalg.solve(X.T @ X + 1e-10 * len(X) * np.eye(X.shape[1]), X.T @ Y)
     return weights, Y - X @ weights
+
+
+def _robustly_regressed(past: Floats, now: Floats) -> Floats:
+    """Return the residuals of a regression that leaves out the largest."""
+    X = np.column_stack([past.reshape(len(past), -1), np.ones(len(past))])
+    left = now
+    for share in 1.0, 0.9, 0.9:
+        kept = np.abs(left) <= np.quantile(np.abs(left), share)
+        A = X[kept]
+        left = now - X @ np.linalg.solve(
+            A.T @ A + 1e-10 * len(A) * np.eye(A.shape[1]), now[kept] @ A
+        )
+    return left
 
 
 def _less(signal: Floats, other: Floats) -> Floats:

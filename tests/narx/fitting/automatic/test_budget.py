@@ -14,7 +14,7 @@ from narx.fitting.automatic import _budget
 from narx.fitting.automatic.work import CutShort, each, together
 from tests.plants import lagged, noisy, staircase
 
-PHASES = ["ARX", "nonlinear models of 3", "an exact polynomial", "coupled", "tuning the winner"]
+PHASES = ["ARX", "nonlinear models of", "an exact polynomial", "coupled", "tuning the winner"]
 
 
 @pytest.fixture(scope="module")

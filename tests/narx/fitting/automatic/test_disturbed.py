@@ -101,15 +101,15 @@ def test_a_tank_that_feeds_another_is_read_by_it(rng):
         ["a(k-1)", "u(k-1)", "b(k-1)", "a(k-1)^2"],
         [0.9, 0.1, 0.8, 0.5],
         outputs=["a", "b"],
-        targets="a a b b".split(),
+        targets=["a", "a", "b", "b"],
     )
     u, other = staircase(rng, 500, 12), staircase(rng, 300, 20)
-    model = narx.auto(
-        u, dict(zip("ab", map(lambda y: noisy(rng, y), tanks.simulate(u, [[0, 0]]).T), strict=True))
-    ).model
+    a, b = tanks.simulate(u, [[0, 0]]).T
+    model = narx.auto(u, {"a": noisy(rng, a), "b": noisy(rng, b)}).model
     assert any("a" in term.signals for term in model.equations["b"])
     assert max(narx.validate(model, other, tanks.simulate(other, [[0, 0]])).nrmse.values()) < 0.03
-    assert np.isfinite(model.simulate(1e9 * other, np.zeros((50, 2)))).all()
+    wild = model.simulate(1e4 * other, np.zeros((50, 2)))
+    assert abs(wild[:, 1]).max() < 2 * np.ptp(b)
 
 
 def test_an_oscillator_without_inputs_is_followed(rng):

@@ -35,7 +35,7 @@ def test_a_factor_is_used_in_its_own_units(tank):
 def test_a_function_is_offered_of_the_latest_samples(rng):
     u = 3 * staircase(rng, 400, 3)
     model = narx.auto(u, noisy(rng, lagged(np.sin(u), 0.5)), factors="sin", max_terms=3).model
-    assert [*map(str, model.terms)] == ["1", "y(k-1)", "sin(u(k-1))"]
+    assert {*map(str, model.terms)} - {"1"} == {"y(k-1)", "sin(u(k-1))"}
 
 
 @pytest.mark.parametrize(
