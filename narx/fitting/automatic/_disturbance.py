@@ -48,6 +48,8 @@ def with_disturbance(plan: Plan, model: Model, folds: Sequence[Model], errors: F
         doubt = math.sqrt(np.nan_to_num(max(flattered, disagreed), nan=1.0, posinf=1.0))
         parts[name] = Disturbance(weights, spread * scale, spread * doubt)
     disturbed = attrs.evolve(model, disturbance=parts)
+    if model.hidden:  # without one, it would predict nothing but its free run
+        return disturbed
     late = only(plan.measured, model.outputs, model.inputs)
     late, _ = cut(late, [(max(len(rows) - _MOST_ROWS, 0), len(rows))])
     return (

@@ -16,6 +16,7 @@ from narx.fitting.automatic._budget import Budget, budget_of
 from narx.fitting.automatic.contenders import identified
 from narx.fitting.automatic.contenders.coupled import coupled
 from narx.fitting.automatic.contenders.growth import Growth
+from narx.fitting.automatic.contenders.hidden import hint
 from narx.fitting.automatic.contenders.hidden.contender import Hidden
 from narx.fitting.automatic.contenders.rivals import Function, Rival, rivals_of
 from narx.fitting.automatic.contest import Contest
@@ -139,8 +140,11 @@ def auto(
             contender = Hidden(contest, winners, signals.names)
             budget.run(contender.grow())
             budget.insist(contender.enter)
-            winners = budget.insist(partial(_check.winners, contest, winners))
+            if contender.has_entered:
+                winners = budget.insist(partial(_check.winners, contest, winners))
             notes = [*contender.findings(winners), *notes]
+        elif not budget.stop:
+            notes = [*hint.findings(plan, winners), *notes]
         fit, doubts = _outcome.of(contest, winners, blank, signals, budget.stop, [*notes, *filled])
     if budget.stop == "interrupted":
         doubts.append(ss.SearchWarning("Interrupted: the result is the best so far."))

@@ -74,8 +74,18 @@ def test_a_signal_between_two_filters_is_found(fit, plain):
     assert len(str(fit).splitlines()) < 60
 
 
-def test_the_play_in_a_valve_is_found():
-    assert missed(narx.auto(*record(backlash), hidden=True).model, backlash) < 0.03
+def test_the_play_in_a_valve_is_suspected_and_found():
+    assert says(narx.auto(*record(backlash)), "hidden signals may pay")
+    fit = narx.auto(*record(backlash), hidden=True)
+    assert missed(fit.model, backlash) < 0.03
+    assert not says(fit, "may pay")
+
+
+@pytest.mark.parametrize("pole", [0.0, 0.95])
+def test_a_disturbance_is_not_taken_for_a_hidden_signal(pole):
+    u, y = record(lambda u: lagged(u, 0.7), n=1000)
+    v = lfilter([1], [1, -pole], np.random.default_rng(1).normal(size=len(y)))
+    assert not says(narx.auto(u, y + 0.2 * y.std() * v / v.std()), "may pay")
 
 
 def test_where_they_do_not_pay_the_default_is_returned():

@@ -11,7 +11,7 @@ from scipy.ndimage import distance_transform_cdt
 
 from narx.fitting.automatic.contenders.hidden import _starts
 from narx.fitting.automatic.contenders.hidden._network import ONE, Network
-from narx.fitting.automatic.contenders.hidden._tuning import Data, Tuning
+from narx.fitting.automatic.contenders.hidden._tuning import Data, Point, Tuning
 from narx.fitting.automatic.contenders.units import Units
 from narx.fitting.automatic.joining import far_ends, growth
 from narx.fitting.automatic.planning.folds import Fold, cut, only
@@ -102,10 +102,8 @@ class Frame:
         wall = max(1.0, radius + 1e-8) if radius < 1 + 1e-6 else 1.05 * radius
         return attrs.evolve(network, wall=wall, kept=frozenset(kept))
 
-    def model(self, tuning: Tuning, n_steps: int) -> Model:
-        """Return a stable network after some steps of its tuning, in the signals' own units."""
-        point = tuning.tuned(n_steps)
-        assert point
+    def model(self, tuning: Tuning, point: Point) -> Model:
+        """Return the network at a point, in the signals' own units."""
         network, run = tuning.network_at(point.position), tuning.channels(point)
         plan, hidden = self.plan, network.hidden
         units = self.units.including(hidden)

@@ -31,8 +31,10 @@ _N_STEPS = 8  # in each stage
 _FINAL_WORK = 400_000  # steps times rows
 _PATIENCE = 2  # stages
 _GAIN = 0.04  # in the judge's score, which a stage must bring to count as progress
+_CATCHING_UP = 0.1  # of the way to the fold's best network, if that is more
 _CHANGES = range(-4, 5)  # in the number of terms, in one stage
 _PRICE = 0.005
+_PRUNED = (0.0, 0.1, 0.2, 0.3, 0.4)  # the shares of its terms that a finished network may lose
 _SHRINKING = 0.2  # of the terms, that go at once where there are too many
 
 
@@ -63,16 +65,18 @@ class Grower:
     _weighed: Callable[[Floats], Floats]  # the judge's, of the logarithms of the errors
     _most_terms: float
 
-    def grow(self, base: Network | None, keep: Callable[[Stage], object]) -> Work[None]:
-        """Hand over each stage that is the best so far. `base` is the fold's winner."""
+    def grow(self, base: Network | None, stages: dict[Grower, Stage]) -> Work[None]:
+        """Keep its best stage so far among the others'. `base` is the fold's winner."""
         (first,) = yield from each([partial(self._started, base)])
         network, best, n_idle = first.network, first, 0
         for i in range(_N_STAGES):
             (stage,) = yield from each([partial(self._advanced, network, i)])
-            n_idle = 0 if stage.score < best.score - _GAIN else n_idle + 1
+            rivals = [own.score for other, own in stages.items() if other.fold == self.fold]
+            needed = max(_GAIN, _CATCHING_UP * (stage.score - min(rivals, default=stage.score)))
+            n_idle = 0 if stage.score < best.score - needed else n_idle + 1
             network, best = stage.network, min(best, stage, key=lambda each: each.score)
             if best is stage and len(network.weights) <= self._most_terms:
-                keep(best)
+                stages[self] = best
             if n_idle >= _PATIENCE:
                 break
         while best.score < math.inf and (n := len(best.network.weights)) > self._most_terms:
@@ -80,18 +84,32 @@ class Grower:
             if len(best.network.weights) == n:
                 return
         if best.score < math.inf:
-            keep(best)
+            stages[self] = best
 
     def model(self, stage: Stage) -> Model:
         """Return the model of a stage."""
-        return self.frame.model(Tuning(stage.network, self._data(), 0.0), 0)
+        tuning = Tuning(stage.network, self._data(), 0.0)
+        point = tuning.at(tuning.position)
+        assert point  # as it had a score
+        return self.frame.model(tuning, point)
 
     def finished(self, stage: Stage) -> Model:
-        """Return it tuned on all the data."""
+        """Return it pruned and tuned on all the data."""
         data = self.frame.data(None, self.recipe.aim)
-        n_steps = int(np.clip(_FINAL_WORK // len(data.origins), _N_STEPS // 2, 2 * _N_STEPS))
+        n_rows = len(data.origins)
+        n_steps = int(np.clip(_FINAL_WORK // n_rows, _N_STEPS // 2, 2 * _N_STEPS))
         tuning = Tuning(stage.network, data, stage.strength)
-        return self.frame.model(tuning, n_steps) if tuning.tuned(0) else self.model(stage)
+        if not (point := tuning.tuned(n_steps // 2)):
+            return self.model(stage)
+        network = tuning.network_at(point.position)
+        cuts = [-int(share * len(network.weights)) for share in _PRUNED]
+        price = math.log(n_rows) / (n_rows * len(network.outputs))
+        network = reselected(network, (), data, stage.strength, cuts, price)
+        pruned = Tuning(network, data, stage.strength)
+        after = pruned.tuned(n_steps // 2)
+        if after and after.loss < point.loss + price * (len(point.position) - len(after.position)):
+            tuning, point = pruned, after
+        return self.frame.model(tuning, point)
 
     def _data(self) -> Data:
         return self.frame.data(self.frame.plan.folds.judged[self.fold], self.recipe.aim)

@@ -18,6 +18,7 @@ _SHARPNESS = 3.0  # a weight falls with this power of the squared error that is 
 _LEAST = 0.05  # of the largest weight
 _MOST_MEMBERS = 10
 _MIDDLE = 0.3, 0.7  # the quantiles between which runs are averaged for a consensus
+_LOUDER = 0.4  # new data often go somewhat beyond the old
 _HUGE = 1e30
 
 
@@ -29,12 +30,15 @@ def evened(errors: Floats, folds: Ints) -> Floats:
     return np.asarray(np.exp(logarithms - usual[fold_of] + usual.mean(axis=0)))
 
 
-def backwards(signals: Signals, lag: int) -> Signals:
-    """Return each stretch played backwards, after enough of its end for a run to start from."""
-    values = signals.values.copy()
+def unseen(signals: Signals, lag: int) -> Signals:
+    """Return each stretch played backwards and ever louder, after enough of its end for a start."""
+    values, n = signals.values.copy(), len(signals.outputs)
+    middle = np.nanmean(values[:, n:], axis=0)
     for start, stop in runs(signals.rows(0)):
-        stretch, n_first = signals.values[start:stop], min(N_FIRST, (stop - start) // 4)
-        values[start:stop] = np.vstack([stretch[-lag - n_first :], stretch[::-1]])[: stop - start]
+        stretch, n_first = signals.values[start:stop], lag + min(N_FIRST, (stop - start) // 4)
+        values[start:stop] = np.vstack([stretch[-n_first:], stretch[::-1]])[: stop - start]
+        inputs = values[start:stop][n_first:, n:]
+        inputs += np.linspace(0, _LOUDER, len(inputs))[:, None] * (inputs - middle)
     return attrs.evolve(signals, values=values)
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import product
 from typing import NamedTuple
 
 import attrs
@@ -14,6 +13,7 @@ import numpy as np
 from narx.fitting.automatic.contenders.hidden import _weighing
 from narx.fitting.automatic.contenders.hidden._frame import Frame
 from narx.fitting.automatic.contenders.hidden._growing import Grower, Recipe, Stage
+from narx.fitting.automatic.contenders.hidden.hint import obstacle
 from narx.fitting.automatic.contest import Account, Contest, Entry, Final
 from narx.fitting.automatic.joining import growth, holds_signs, joined
 from narx.fitting.automatic.judge import Judge, Trial, spread_of, typical
@@ -30,15 +30,17 @@ _UNDER_FEEDBACK = Aim(plain=0.03, whitened=2.0)
 _RECIPES = (
     Recipe(0, 0, _BOTH),
     Recipe(3, 6, _BOTH),
+    Recipe(4, 0, _BOTH),
+    Recipe(2, 3, _BOTH),
     Recipe(0, 4, _BOTH),
     Recipe(6, 8, _BOTH),
     Recipe(3, 6, PLAIN),
     Recipe(6, 8, PLAIN),
 )
-_N_STARTS = 3  # of each recipe, which take the folds in turn
-_IN_REACH = 5.0  # times the least squared error, within which a network is worth finishing
+_FEWEST_STARTS = 2  # of a recipe with states, which has many local minima
+_IN_REACH = 4.0  # times the least squared error, within which a network is worth finishing
 _FITTED = 2.0  # the weight of a finished model's error on the record, beside its held-back one
-_LEAST_GAIN = 0.02  # of the held-back RMSE
+_LEAST_GAIN = 0.05  # of the held-back RMSE. Choosing on it flatters by nearly that much.
 _MOST_COMPARED = 5000  # rows of a run
 
 
@@ -47,7 +49,7 @@ class Member(NamedTuple):
 
     model: Model
     errors: Floats  # each output's squared error, in runs that start afresh in each fold
-    run: Floats  # on the inputs played backwards, in standard deviations
+    run: Floats  # on an input that none has seen, in standard deviations
 
 
 class Hidden:
@@ -63,12 +65,13 @@ class Hidden:
         self._is_forced = any(request.forced.values())
         # The outputs of a mean read nothing but its members, and it has many terms.
         self._is_single = self._is_forced or request.max_terms < math.inf
+        self._obstacle = obstacle(plan, winners)
         self._stages: dict[Grower, Stage] = {}
         self._gain = 0.0
 
     def grow(self) -> Work[None]:
         """Grow the networks, the quick recipes first."""
-        if self._obstacle():
+        if self._obstacle:
             return
         plan, judge, request = self._contest.plan, self._contest.judge, self._contest.request
         frame = Frame.of(plan, self._taken)
@@ -78,22 +81,21 @@ class Hidden:
         ]
         recipes = [Recipe(*r[:2], _UNDER_FEEDBACK) if plan.answering else r for r in _RECIPES]
         most = request.max_terms * len(plan.measured.outputs)
-        growers = [
-            Grower(frame, recipe, i % len(bases), seed, judge.weighed, most)
-            for seed, (recipe, i) in enumerate(product(dict.fromkeys(recipes), range(_N_STARTS)))
-            if (not self._is_forced if recipe.n_states else bases[i % len(bases)])
-        ]
+        growers: list[Grower] = []
+        for recipe in dict.fromkeys(recipes):
+            for i in range(max(len(bases), _FEWEST_STARTS if recipe.n_states else 1)):
+                fold = i % len(bases)
+                if not self._is_forced if recipe.n_states else bases[fold]:
+                    growers.append(Grower(frame, recipe, fold, len(growers), judge.weighed, most))
 
         def grown(grower: Grower) -> Work[None]:
-            self._contest.tell(
-                f"hidden signals: model {growers.index(grower) + 1} of {len(growers)}"
-            )
-            yield from grower.grow(bases[grower.fold], partial(self._stages.__setitem__, grower))
+            self._contest.tell(f"hidden signals: model {grower.seed + 1} of {len(growers)}")
+            yield from grower.grow(bases[grower.fold], self._stages)
 
         yield from together(map(grown, growers))
 
     def enter(self) -> Work[None]:
-        """Finish the promising networks, weigh them, and enter the outcome."""
+        """Finish the promising networks, weigh them, and enter the outcome if it pays."""
         if not self._stages:
             return
         contest, plan, judge = self._contest, self._contest.plan, self._contest.judge
@@ -128,22 +130,21 @@ class Hidden:
         own = yield from each(partial(_plain_trial, judge, *each) for each in enumerate(means))
         self._enter(model, own, trials[:n_folds])
 
+    @property
+    def has_entered(self) -> bool:
+        """Whether it has."""
+        return any(entry.name == _NAME for entry in self._contest.entries)
+
     def findings(self, winners: Mapping[Entry, Final]) -> list[str]:
         """Return what came of the hidden signals."""
-        if obstacle := self._obstacle():
-            return [f"Hidden signals were not tried: {obstacle}."]
+        if self._obstacle:
+            return [f"Hidden signals were not tried: {self._obstacle}."]
         if any(entry.name == _NAME for entry in winners):
             return [
                 f"Hidden signals lower the held-back RMSE by {self._gain:.0%}. That figure "
                 "flatters them somewhat, since it also chose among them."
             ]
         return ["The hidden signals that were tried did not pay."] if self._stages else []
-
-    def _obstacle(self) -> str:
-        plan = self._contest.plan
-        if not plan.measured.inputs or any(entry.horizon for entry in self._winners):
-            return "they are fitted on the free run of a stable plant with inputs"
-        return "" if plan.folds.show_nonlinearity else "a step test cannot show whether they pay"
 
     def _mean(self, models: Sequence[Model], risks: Floats, counts: Mask) -> Model:
         """Return the mean of the models that count. The first has no hidden signals."""
@@ -192,9 +193,9 @@ def _plain_member(plan: Plan, judge: Judge, model: Model, _: float | None) -> Me
     errors = np.array([fold.trial(model, None).errors[:, 0] for fold in judge.folds])
     is_known = ~np.isnan(errors)
     mean = np.sum(errors, axis=0, where=is_known) / np.maximum(is_known.sum(axis=0), 1)
-    backwards = _weighing.backwards(plan.filled, plan.max_lag)
-    rows = backwards.rows(plan.max_lag)
-    run = running.free_run(model, backwards, rows).outputs[rows]
+    unseen = _weighing.unseen(plan.filled, plan.max_lag)
+    rows = unseen.rows(plan.max_lag)
+    run = running.free_run(model, unseen, rows).outputs[rows]
     spreads = [*map(spread_of, plan.measured.measured.T)]
     return Member(model, mean, run[:: len(run) // _MOST_COMPARED + 1] / spreads)
 
