@@ -211,7 +211,9 @@ class Term:
         return frozenset(name for factor in self.factors for name, _ in factor.samples)
 
     def __eq__(self, other: object) -> bool:
-        return self.powers == other.powers if isinstance(other, Term) else NotImplemented
+        if not isinstance(other, Term):
+            return NotImplemented
+        return self.factors == other.factors or self.powers == other.powers
 
     def __hash__(self) -> int:
         return hash(sum(map(hash, self.factors)))

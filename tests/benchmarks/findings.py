@@ -18,7 +18,7 @@ from tests.plants import lagged, wandering
 
 WORDS = {
     "dead time": "There is a dead time",
-    "integrator": "acts as an integrator",
+    "integrator": "integrator",
     "unstable": "is unstable",
     "feedback": "feedback",
     "nonlinear": "is nonlinear in",

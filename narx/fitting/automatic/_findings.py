@@ -23,6 +23,7 @@ Finding = str | Warning
 _NO_BETTER = 0.95  # of a constant's RMSE
 _UNSETTLED = 0.2  # of a transient, that is left after the record and any rest before it
 _RISING = 2.0  # from a quarter of that time to its end; an integrator has 4
+_AGREEING = 0.5  # of a dead time, by which the folds may differ
 _SMALL = 0.1  # of the output's spread: a smaller error leaves little room for what was not found
 
 
@@ -102,15 +103,18 @@ class Findings:
                 )
 
     def _on_dead_times(self) -> Iterator[Finding]:
-        """Name a delay that every fold's model shows too."""
-        models = [self._model, *self._choice.fold_models]
-        by_model = [self._first_lags(model) for model in models]
-        for name in self._model.inputs:
-            first, *lags = (each[name] for each in by_model)
-            least, most = min(first, *lags), max(first, *lags)
-            if least > 2 or least == most == 2:
+        """Name a delay on which the folds' models agree. Sines cannot tell one from a lag."""
+        signals, own = self._contest.plan.measured, self._first_lags(self._model)
+        late = [name for name in own if own[name] > 2 and not excitation.n_sines(signals, name)]
+        folds = [self._first_lags(model) for model in self._choice.fold_models] if late else []
+        for name in late:
+            lags = [each[name] for each in (own, *folds)]
+            least, most = min(lags), max(lags)
+            if least > 2 and most - least <= max(1, _AGREEING * least):
                 spread = f" The folds' models have {least} to {most}." if most > least else ""
-                yield f"There is a dead time: {name!r} first acts {first} samples later.{spread}"
+                yield (
+                    f"There is a dead time: {name!r} first acts {own[name]} samples later.{spread}"
+                )
 
     def _first_lags(self, model: Model) -> dict[str, int]:
         """Return when each input first acts, by a step response that a stray term cannot upset."""

@@ -50,6 +50,11 @@ class _Stage(NamedTuple):
     trials: dict[int, Trial]
 
 
+def objectives_of(kind: Kind) -> Work[list[Objective]]:
+    """Return each fold's objective. They are large, so no family keeps them."""
+    return each(partial(_prepared, kind, part) for part in kind.record.fitted)
+
+
 def _prepared(kind: Kind, stretch: Stretch, _: float | None) -> Objective:
     objective = kind.objective(stretch, kind.terms, kind.library.forced)
     objective.gram  # noqa: B018  (computed once, by a worker)
@@ -120,13 +125,12 @@ class Family:
     def visit(self, subsets: Sequence[tuple[int, ...]]) -> Work[None]:
         """Fit the given subsets, each of a size of its own."""
         self._tell("")
-        objectives = yield from self._objectives()
+        objectives = yield from objectives_of(self.kind)
         sizes = [len(subset) for subset in subsets]
         yield from self._search(objectives, _Visit(subsets), sizes, [None] * len(objectives))
 
-    def spread_from(self, other: Family, size: int) -> Work[None]:
+    def spread_from(self, other: Family, size: int, objectives: Sequence[Objective]) -> Work[None]:
         """Float away from another family's models of a size, for as long as that pays."""
-        objectives = yield from self._objectives()
         yield from self._search(objectives, _Visit(), [size], other.solutions(size))
         most = self._contest.request.max_terms
         room = min(each.regression.n_samples for each in objectives) // _SAMPLES_PER_TERM
@@ -136,10 +140,10 @@ class Family:
         if size < largest:
             yield from self._spread(objectives, size, largest)
 
-    def prune(self) -> Work[None]:
+    def prune(self, objectives: Sequence[Objective]) -> Work[None]:
         """Float down from the best size. Growth keeps the terms of its start, useful or not."""
-        objectives = yield from self._objectives()
-        yield from self._spread(objectives, self.best_size, len(self.kind.library.forced))
+        if self.best_size <= _MOST_FLOATING:
+            yield from self._spread(objectives, self.best_size, len(self.kind.library.forced))
 
     def _spread(self, objectives: Sequence[Objective], edge: int, end: int) -> Work[None]:
         """Float towards an end in stages, until the best size lies well behind."""
@@ -160,9 +164,6 @@ class Family:
 
     def _tell(self, sizes: str) -> None:
         self._contest.tell(f"{self.kind.name} models{sizes} for {self.kind.record.output!r}")
-
-    def _objectives(self) -> Work[list[Objective]]:
-        return each(partial(_prepared, self.kind, part) for part in self.kind.record.fitted)
 
     def _search(
         self,

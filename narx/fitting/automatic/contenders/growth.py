@@ -7,13 +7,14 @@ from collections.abc import Sequence
 
 import attrs
 
-from narx.fitting.automatic.contenders._family import Family
+from narx.fitting.automatic.contenders._family import Family, objectives_of
 from narx.fitting.automatic.contenders._kind import Kind
 from narx.fitting.automatic.contenders._record import Record
 from narx.fitting.automatic.contenders._saturation import suspected_stops
 from narx.fitting.automatic.contest import Contest
 from narx.fitting.automatic.joining import first_lag
 from narx.fitting.automatic.work import Work, together
+from narx.fitting.descent import Objective
 from narx.fitting.whitening import PLAIN, Aim
 
 _WHITENED = Aim(plain=0.03, whitened=2.0)  # the plain error's part keeps the level
@@ -57,22 +58,33 @@ class Growth:
 
     def linear(self) -> Work[None]:
         """Enter the models that searches among all lags find, from the best small ARX models."""
-        kinds = {start: attrs.evolve(start.kind, form="linear") for start in self._best}
-        self._linear = yield from together(self._grown(*each) for each in kinds.items())
+        self._linear = yield from together(map(self._linear_from, self._best))
 
     def nonlinear(self) -> Work[None]:
-        """Enter those that they find among nonlinear terms too: on the plain error first."""
-        if not (self._linear and self._contest.plan.folds.show_nonlinearity):
-            return
-        may_integrate = any(_is_in_reach(each, self._linear) for each in self._linear[1:])
-        starts = self._starts[: 1 + may_integrate]
-        grown = yield from together(self._grown(s, self._with_products(s.kind)) for s in starts)
-        best = min(grown, key=_score)
+        """Enter those that they find among nonlinear terms too."""
+        if self._linear and self._contest.plan.folds.show_nonlinearity:
+            may_integrate = any(_is_in_reach(each, self._linear) for each in self._linear[1:])
+            yield from together(map(self._nonlinear_from, self._starts[: 1 + may_integrate]))
+
+    def _linear_from(self, start: Family) -> Work[Family]:
+        kind = attrs.evolve(start.kind, form="linear")
+        return (yield from self._grown(start, kind, (yield from objectives_of(kind))))
+
+    def _nonlinear_from(self, start: Family) -> Work[None]:
+        """Grow on the first aim, go on with the whitened one, and prune the better family."""
+        library = attrs.evolve(start.kind.library, dead_times=self._dead_times())
+        kind = attrs.evolve(start.kind, form="nonlinear", library=library, has_products=True)
+        objectives = yield from objectives_of(kind)
+        best = yield from self._grown(start, kind, objectives)
         is_disturbed = min(self._linear, key=_score).kind.aim.whitened
         if len(self._aims) > 1 and (is_disturbed or _is_in_reach(best, self._linear)):
-            grown.append((yield from self._grown(best, self._aimed(best.kind, _WHITENED))))
-        if _is_in_reach(best := min(grown, key=_score), self._linear):
-            yield from best.prune()
+            kind = self._aimed(kind, _WHITENED)
+            others = [attrs.evolve(each, aim=kind.aim) for each in objectives]
+            whitened = yield from self._grown(best, kind, others)
+            if _score(whitened) < _score(best):
+                best, objectives = whitened, others
+        if _is_in_reach(best, self._linear):
+            yield from best.prune(objectives)
 
     def _tuned(self, aim: Aim) -> Work[list[Family]]:
         """Return the best stable family, and an integrating one if the plant may be that."""
@@ -92,19 +104,16 @@ class Growth:
         has_trend = aim.whitened and kind.library.integrates and not self._contest.plan.answering
         return attrs.evolve(kind, aim=_WITH_TREND if has_trend else aim)
 
-    def _with_products(self, kind: Kind) -> Kind:
-        library = attrs.evolve(kind.library, dead_times=self._dead_times())
-        return attrs.evolve(kind, form="nonlinear", library=library, has_products=True)
-
     def _visited(self, kind: Kind, n_orders: int | None) -> Work[Family]:
         family = Family(self._contest, kind)
         n_samples = int(self._record.whole.is_measured.sum())
         yield from family.visit(kind.library.arx_models(n_samples)[:n_orders])
         return family
 
-    def _grown(self, start: Family, kind: Kind) -> Work[Family]:
+    def _grown(self, start: Family, kind: Kind, objectives: Sequence[Objective]) -> Work[Family]:
         family = Family(self._contest, kind)
-        yield from family.spread_from(start, min(start.entries, key=lambda k: _smallness(start, k)))
+        size = min(start.entries, key=lambda k: _smallness(start, k))
+        yield from family.spread_from(start, size, objectives)
         return family
 
     def _dead_times(self) -> dict[str, int]:

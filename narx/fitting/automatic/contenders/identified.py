@@ -177,7 +177,10 @@ def _is_in_scale(signals: Signals) -> bool:
 
 def _agreed(search: _Search, parts: Sequence[Signals], output: str) -> Work[list[_Found]]:
     """Return what the folds found that chose the same terms, if most did."""
-    found = yield from each(partial(search, part, output) for part in parts[:2])
+    found = yield from each([partial(search, parts[0], output)])
+    if len(found[0].equation) >= _MOST_TERMS:
+        return []  # it wants more than it may have
+    found += yield from each([partial(search, parts[1], output)])
     if len({*found[0].equation} ^ {*found[1].equation}) > _NEAR:
         return []  # the third would be a fluke
     found += yield from each([partial(search, parts[2], output)])

@@ -138,4 +138,4 @@ def _rounded(value: float) -> float:
 
 def is_bare(term: Term) -> bool:
     """Return whether a term is one sample as it is."""
-    return term.degree == 1 and term.factors[0] == Factor(*term.factors[0].samples[0])
+    return term.degree == 1 and not any(f.function or f.offset or f.minus for f in term.factors)

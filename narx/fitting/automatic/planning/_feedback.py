@@ -26,6 +26,7 @@ _ALL = 0.95
 _OPPOSED = 0.9  # of an output's response to a surprise, that is left if the input may answer
 _SPARSER = 0.3  # nats
 _FIXED = 4.0  # times smaller surprises
+_WHITE = 0.85  # of its variance: an input with more in its surprises is a test signal
 _BLOCK = 50  # samples, whose mean shows the slow part of a signal
 
 
@@ -118,7 +119,7 @@ class _Autoregression:
         u, y = self._surprises[:, j], self._surprises[:, i]
         is_one = np.sum(_less(u, y) ** 2) < (1 - _ALL) * (u @ u)
         n = len(u) // _BLOCK
-        if not is_one or n < 2 or _sparsity(u) > _SPARSER or u.var() > 0.5:
+        if not is_one or n < 2 or _sparsity(u) > _SPARSER or u.var() > _WHITE:
             return False
         slow = self._now[: n * _BLOCK, [j, i]].reshape(n, _BLOCK, 2).mean(axis=1).var(axis=0)
         return bool(slow[1] < (1.1 if u @ y < 0 else 0.3) * slow[0])
