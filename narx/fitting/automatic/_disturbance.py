@@ -45,7 +45,7 @@ def with_disturbance(plan: Plan, model: Model, folds: Sequence[Model], errors: F
         # On new data a model misses by more than on its own, and by as much as its peers differ.
         flattered = np.mean((errors[i] / spread) ** 2) - np.nanmean(left**2)
         disagreed = np.mean(((others[:, rows, i] - run[rows, i]) / spread) ** 2)
-        doubt = math.sqrt(np.nan_to_num(max(flattered, disagreed), nan=1.0, posinf=1.0))
+        doubt = math.sqrt(np.nan_to_num(max(flattered, 0.0) + disagreed, nan=1.0, posinf=1.0))
         parts[name] = Disturbance(weights, spread * scale, spread * doubt)
     disturbed = attrs.evolve(model, disturbance=parts)
     if model.hidden:  # without one, it would predict nothing but its free run
