@@ -21,6 +21,7 @@ PEERS = [
 ]
 BENCHMARKS = [
     "records",
+    "state_space",
     "accuracy",
     "tables",
     "nonlinear",

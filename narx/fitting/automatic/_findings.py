@@ -41,7 +41,8 @@ class Findings:
         yield from self._on_trust()
         yield from self._on_feedback()
         yield from self._on_excitation()
-        yield from self._on_dead_times()
+        if not self._model.members:  # in a mean, some member reads every input at once
+            yield from self._on_dead_times()
         yield from self._on_dynamics()
         if not self._model.hidden:  # those have nonlinear terms, whether the plant has or not
             yield from self._on_nonlinearity()

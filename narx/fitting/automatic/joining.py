@@ -173,9 +173,11 @@ def holds_signs(model: Model, signals: Signals, signs: Mapping[str, Mapping[str,
 
 def first_lag(model: Model, output: str, name: str) -> int | None:
     """Return after how many samples an input first reaches an output, if it does."""
-    delays = {name: 0}
-    for _ in model.equations:
-        for target, equation in model.equations.items():
+    delays, equations = {name: 0}, model.equations
+    before: dict[str, int] = {}
+    while delays != before:
+        before = dict(delays)
+        for target, equation in equations.items():
             samples = (each for term in equation for f in term.factors for each in f.samples)
             if ways := [delays[signal] + lag for signal, lag in samples if signal in delays]:
                 delays[target] = min(ways)

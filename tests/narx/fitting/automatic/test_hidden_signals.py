@@ -191,6 +191,18 @@ def test_everything_takes_the_model(fit, tmp_path):
     assert_allclose(model.characteristics(0.1).loc["y", "u"]["gain"], gain, rtol=0.1)
 
 
+def test_the_command_takes_the_flag(fit, tmp_path):
+    from typer.testing import CliRunner
+
+    from narx.cli import app
+
+    log, saved = tmp_path / "log.csv", tmp_path / "model.json"
+    np.savetxt(log, np.transpose(record(sandwich)), delimiter=",", header="u,y", comments="")
+    words = ["auto", log, "--input", "u", "--output", "y", "--hidden", "--save", saved]
+    assert CliRunner().invoke(app, [*map(str, words)]).exit_code == 0
+    assert narx.load(saved).terms == fit.model.terms
+
+
 def test_a_model_that_strays_from_the_rest_gets_no_weight():
     runs = np.random.default_rng(0).normal(scale=0.01, size=(5, 100, 1))
     runs[3] += 1.0

@@ -50,7 +50,8 @@ def reselected(
     initial = [i for i, link in enumerate(own) if link not in offers]
     forced = [i for i, link in enumerate(own) if _stays(network, link)]
     sizes = {min(max(len(initial) + change, len(forced)), len(own)) for change in changes}
-    path = ss.search(ss.ERR(root, target), ss.OIF(), sizes, forced=forced, initial=initial).path
+    strategy = ss.OIF() if offers else ss.OSF()  # swaps would take most of the time of pruning
+    path = ss.search(ss.ERR(root, target), strategy, sizes, forced=forced, initial=initial).path
     size = min(sizes & {*path}, key=lambda k: path[k].loss * (target @ target) + price * k)
 
     chosen = list(path[size].subset)

@@ -38,7 +38,7 @@ _RECIPES = (
     Recipe(6, 8, PLAIN),
 )
 _FEWEST_STARTS = 2  # of a recipe with states, which has many local minima
-_IN_REACH = 4.0  # times the least squared error, within which a network is worth finishing
+_IN_REACH = 10.0  # times the least squared error, within which a network is worth finishing
 _FITTED = 2.0  # the weight of a finished model's error on the record, beside its held-back one
 _LEAST_GAIN = 0.05  # of the held-back RMSE. Choosing on it flatters by nearly that much.
 _MOST_COMPARED = 5000  # rows of a run
