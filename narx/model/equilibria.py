@@ -56,11 +56,29 @@ class Equilibria:
         return found
 
 
+def _with_plays_held(model: Equations) -> Equations:
+    """Hold in the middle each hidden signal that only follows moves, between two stops.
+
+    It can rest anywhere between them. The middle lies between the two branches of a hysteresis.
+    """
+    equations, held = model.equations, {}
+    for name in model.saturation.keys() & model.hidden:
+        others, own = dict(equations[name]), Term((Factor(name, 1),))
+        if others.pop(own, 0.0) == 1 and others and all(map(_is_move, others)):
+            held[name] = {Term(): float(np.mean(model.saturation[name]))}
+    return model.with_equations(held) if held else model
+
+
+def _is_move(term: Term) -> bool:
+    """Return whether a term is the difference of two samples of one signal."""
+    return term.is_linear and len(term.signals) == 1 and len(term.factors[0].samples) == 2
+
+
 @attrs.frozen(eq=False, slots=False)
 class Statics:
     """A model whose signals have settled. A point is a row of its `unknowns` and its inputs."""
 
-    model: Equations
+    model: Equations = attrs.field(converter=_with_plays_held)
 
     @cached_property
     def unknowns(self) -> Names:

@@ -79,6 +79,9 @@ def test_the_play_in_a_valve_is_suspected_and_found():
     fit = narx.auto(*record(backlash), hidden=True)
     assert missed(fit.model, backlash) < 0.03
     assert not says(fit, "may pay")
+    gain = lagged(np.ones(200), 0.8)[-1]  # the play is held midway
+    assert_allclose(fit.model.steady_state([-0.4, 0.4]), [-0.4 * gain, 0.4 * gain], rtol=0.1)
+    assert_allclose(fit.model.characteristics().loc["y", "u"]["gain"], gain, rtol=0.1)
 
 
 @pytest.mark.parametrize("pole", [0.0, 0.95])
