@@ -19,8 +19,8 @@ from narx.signals import Floats, Mask, Signals, runs
 TENTH = 0.1  # the handicap that a cut of the squared error by a tenth makes up for
 WHITE = 0.5  # of the squared error: if so much is left after whitening, it is mostly noise
 _UNDER_FEEDBACK = Aim(plain=0.0, whitened=3.0)
-_WHITENED_WEIGHTS = 1.5, 0.4  # out of 2: where the plain error holds no evidence, and where much
-_AMPLE = 15  # independent errors, at which that weight lies midway
+_MOST_WHITENED = 1.4  # of a weight of 2, where the plain error holds no evidence
+_AMPLE = 40  # independent errors, at which it is half that
 _LUCK = 3.0  # over their number: what a richer kind of model may gain by chance
 _LUCK_PER_SIZE = 0.3  # the same for the logarithm of the size
 _MOST_LUCK = 1.0
@@ -106,7 +106,7 @@ class Judge:
         """Return the judge of a plan. Where the evidence is scant, luck alone can bring much."""
         folds = [HeldBack.of(plan, fold) for fold in plan.folds.judged]
         n = n_independent(plan.measured)
-        whitened = float(np.average(_WHITENED_WEIGHTS, weights=[_AMPLE, n]))
+        whitened = _MOST_WHITENED * _AMPLE / (_AMPLE + n)
         luck = min(2 * TENTH + _LUCK / n, _MOST_LUCK)
         aim = _UNDER_FEEDBACK if plan.answering else Aim(2 - whitened, whitened)
         return cls(folds, aim, plan.folds.per_size + _LUCK_PER_SIZE / n, luck)
