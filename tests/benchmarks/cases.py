@@ -41,6 +41,18 @@ def by_auto(n_samples):
     return partial(narx.auto, u, y), lambda fit: fit.rmse["y"] ** 2 / np.mean(y**2)
 
 
+def four_outputs(n_jobs):
+    """Four such valves on two inputs."""
+    import narx
+
+    rng = np.random.default_rng(0)
+    u = np.column_stack([plants.staircase(rng, 4000, hold) for hold in (5, 7)])
+    drives = np.tanh(u @ [[2, 0, 1, 1], [0, 2, 1, -1]])
+    y = np.column_stack([plants.noisy(rng, plants.lagged(each, 0.8, 0.6)) for each in drives.T])
+    work = partial(narx.auto, u, y, n_jobs=n_jobs)
+    return work, lambda fit: np.sum(np.square([*fit.rmse.values()])) / np.sum(y.var(axis=0))
+
+
 def sysidentpy_narx(record, algorithm, **options):
     u, y = record()
     work = partial(common.sysidentpy, algorithm, u, y, 4, 3, **options)
@@ -189,6 +201,10 @@ CASES = {
         "one worker": partial(selector, "ours", "forest", 1),
     },
     "`auto`, one input": {f"{10**n:,} samples": partial(by_auto, 10**n) for n in (3, 4, 5, 6)},
+    "`auto`, four outputs": {
+        "two workers": partial(four_outputs, 2),
+        "one worker": partial(four_outputs, 1),
+    },
     "`identify`, defaults, 286 candidates": {
         "100,000 samples": partial(ours_narx, partial(generated, 10**5), 5),
         "1,000,000 samples": partial(ours_narx, partial(generated, 10**6), 5),

@@ -22,6 +22,7 @@ PEERS = [
 BENCHMARKS = [
     "records",
     "state_space",
+    "findings",
     "accuracy",
     "tables",
     "nonlinear",

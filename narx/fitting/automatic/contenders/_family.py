@@ -199,28 +199,32 @@ class Family:
         return next(stage for stage in reversed(stages) if size in stage.solutions)
 
     def _finish(self, found: Sequence[Solution]) -> Work[Final]:
-        kind, output = self.kind, self.kind.record.output
-        (fold, model), reason = (yield from retuned(kind, found)), ""
+        kind = self.kind
+        fold, model = yield from retuned(kind, found)
+        account = self._account(fold, found[fold].loss)
         mean = averaged(kind, found, model)
         if mean and len(mean.terms) <= self._contest.request.max_terms:
-            model = mean
             reason = (
                 f"It is the mean of the folds' {kind.name} models of {len(found[0].subset)} terms, "
                 "the simplest not clearly beaten on held-back data."
             )
-        stages = self._stages[fold]
+            model, account = mean, attrs.evolve(account, reason=reason)
+        return Final(model, {kind.record.output: account}, kind.is_tuned, kind.refinement)
+
+    def _account(self, fold: int, loss: float) -> Account:
+        """Return a fold's searches as one."""
+        stages, output = self._stages[fold], self.kind.record.output
         sizes = sorted({size for stage in stages for size in stage.solutions})
         latest = {size: self._latest(stages, size) for size in sizes}
-        path = {k: ss.Record(*latest[k].solutions[k][::2]) for k in sizes}
+        solutions = {size: stage.solutions[size] for size, stage in latest.items()}
         results = [stage.result for stage in stages]
         search = attrs.evolve(
             results[-1],
-            loss=found[fold].loss,
-            path=path,
+            loss=loss,
+            path={size: ss.Record(one.subset, one.loss) for size, one in solutions.items()},
             trace=tuple(move for result in results for move in result.trace),
-            sizes=tuple(path),
+            sizes=tuple(sizes),
             n_evaluations=sum(result.n_evaluations for result in results),
         )
-        others = {k: latest[k].trials[k].model.equations[output] for k in sizes}
-        account = Account(kind.terms_in_units, search, others, reason)
-        return Final(model, {output: account}, kind.is_tuned, kind.refinement)
+        others = {k: stage.trials[k].model.equations[output] for k, stage in latest.items()}
+        return Account(self.kind.terms_in_units, search, others)

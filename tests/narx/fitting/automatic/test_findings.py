@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import narx
-from narx.fitting.automatic.planning import _feedback, excitation
+from narx.fitting.automatic.planning import _feedback, evidence, excitation
 from narx.signals import gather
 from tests.plants import delayed, lagged, noisy, staircase, under_pi, wandering
 
@@ -74,5 +74,14 @@ def open_loops(rng, n=1200):
 def test_feedback_is_told_from_open_loops(seed):
     rng = np.random.default_rng(seed)
     assert not any(_feedback.loops(gather(u, y)) for u, y in open_loops(rng))
-    (loop,) = _feedback.loops(gather(*under_pi(rng, staircase(rng, 1200, 100))))
-    assert loop == ("u", "y", "strong")
+    for late, upset in (0, 0.08), (1, 0.08), (2, 0.02):
+        log = under_pi(rng, staircase(rng, 1200, 100), late=late, upset=upset)
+        assert _feedback.loops(gather(*log)) == [("u", "y", "strong")]
+
+
+@pytest.mark.parametrize("pole", [0, 0.9, 0.98])
+def test_the_evidence_is_near_that_of_an_autoregression(rng, pole):
+    u, n = staircase(rng, 20_000, 9), 20_000
+    found = evidence.n_independent(gather(u, lagged(u, 0.9) + wandering(rng, n, pole, 1)))
+    exact = n * (1 - pole**2) / (1 + pole**2)
+    assert 0.4 * exact < found < 1.1 * exact  # chance correlations about halve it
