@@ -119,9 +119,13 @@ class Findings:
 
     def _first_lags(self, model: Model) -> dict[str, int]:
         """Return when each input first acts, by a step response that a stray term cannot upset."""
+        found = {name: first_lag(model, self._output, name) or 0 for name in model.inputs}
+        terms = model.equations[self._output]
+        samples = [each for term in terms for factor in term.factors for each in factor.samples]
+        if all(lag <= 2 for name, lag in samples if name in model.inputs):
+            return found  # no later term could hold the true delay
         point = {name: float(np.mean(model.ranges[name])) for name in model.inputs}
         in_samples = attrs.evolve(model, sampling_period=None)
-        found = {name: first_lag(model, self._output, name) or 0 for name in model.inputs}
         for name, response in characteristics.about(in_samples, point, self._output).items():
             if response.dead_time > 1:
                 found[name] = round(response.dead_time) + 1
