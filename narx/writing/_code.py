@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 
 import attrs
 
@@ -39,7 +40,7 @@ class Language:
     hold: str
 
 
-@attrs.define
+@attrs.define(slots=False)
 class Code:
     """Writes the parts of one file, and collects the helper functions that they call."""
 
@@ -56,8 +57,15 @@ class Code:
 
     def element(self, signal: str, row: str) -> str:
         """Return a signal's place in a row of its array."""
-        array, names = next(each for each in self.arrays.items() if signal in each[1])
-        return self.language.element(array, len(names), names.index(signal), row)
+        return self.language.element(*self._places[signal], row)
+
+    @cached_property
+    def _places(self) -> dict[str, tuple[str, int, int]]:
+        return {
+            signal: (array, len(names), column)
+            for array, names in self.arrays.items()
+            for column, signal in enumerate(names)
+        }
 
     def held(self, value: str, ends: Iterable[float]) -> str:
         """Return a value within bounds."""

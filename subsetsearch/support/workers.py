@@ -119,6 +119,18 @@ def pool(n_jobs: int | None, *, ordered: bool) -> Iterator[Pool]:
         yield in_rounds
 
 
+@contextmanager
+def standing_pool(n_jobs: int | None) -> Iterator[Pool]:
+    """Yield the like, for callers that wait for all results. Large arrays are sent only once."""
+    from joblib import Parallel
+    from joblib.parallel import get_active_backend
+
+    backend = get_active_backend()[0]
+    chosen = _even_for_one(backend) if _is_dask(backend) else None
+    with Parallel(n_jobs, chosen, batch_size=1) as parallel:
+        yield lambda tasks: iter(parallel(map(_sheltered, tasks)))
+
+
 def _sheltered(task: tuple[Any, ...]) -> tuple[Any, ...]:
     """Wrap a delayed task, so that its worker leaves Ctrl-C to the caller from then on."""
     return _run_sheltered, (os.getpid(), *task), {}

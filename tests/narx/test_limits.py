@@ -83,7 +83,7 @@ def test_a_model_of_very_many_signals_loads_runs_and_exports(tmp_path):
     changes = {"terms": terms, "coefficients": [1] * 5000, "targets": ["y"] * 5000}
     model = load(tmp_path, **changes, inputs=names, ranges=dict.fromkeys(names, (0, 1)))
     assert model.simulate(np.ones((1, len(names))), []).tolist() == [5000]
-    assert "sum0 += 1.0 * u[k][99999]" in narx.export(model, "python")
+    assert "total += 1.0 * u[k][99999]" in narx.export(model, "python")
 
 
 def test_too_many_terms_are_refused_before_one_is_read(tmp_path):

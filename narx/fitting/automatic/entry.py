@@ -107,9 +107,10 @@ def auto(
 
     Examples
     --------
+    >>> import narx
     >>> import numpy as np
     >>> u, e = np.random.default_rng(0).uniform(-1, 1, (2, 400))
-    >>> y = Model(["y(k-1)", "u(k-12)"], [0.8, 2]).simulate(u, np.zeros(12)) + 0.05 * e
+    >>> y = narx.Model(["y(k-1)", "u(k-12)"], [0.8, 2]).simulate(u, np.zeros(12)) + 0.05 * e
     >>> fit = auto(u, 300 + y)
     >>> [str(term) for term in fit.model.terms]
     ['1', 'y(k-1)', 'u(k-12)']

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from typing import TypeAlias
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy.linalg import lapack
 
 from subsetsearch.criteria.arrays import as_arrays
 from subsetsearch.protocols import Floats
+from subsetsearch.support.threads import one_thread
 from subsetsearch.support.workers import count_workers, pool
 
 Block: TypeAlias = Callable[[], tuple[ArrayLike, ArrayLike]]
@@ -54,7 +56,8 @@ def _triangle(X: Floats, Y: Floats) -> Parts:
 def _absorb(factor: Floats, rows: Floats, n_triangular: int = 0) -> Floats:
     """Return the triangular factor of a triangle stacked on more rows."""
     panel = min(32, len(factor))
-    merged: Floats = lapack.dtpqrt(n_triangular, panel, factor, rows, overwrite_a=True)[0]
+    with one_thread() if len(factor) <= _SMALL_GRAM else nullcontext():  # waking more costs more
+        merged: Floats = lapack.dtpqrt(n_triangular, panel, factor, rows, overwrite_a=True)[0]
     return merged
 
 

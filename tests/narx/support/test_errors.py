@@ -26,7 +26,7 @@ def named(problem):
         ("n_terms", [], ValueError),
         ("n_terms", 99, DataError),
         ("noise_lags", -1, ValueError),
-        ("factors", ["exp"], ValueError),
+        ("factors", ["cube"], ValueError),
         ("max_seconds", 0, ValueError),
         ("method", "best", ValueError),
     ],

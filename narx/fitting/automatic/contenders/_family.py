@@ -135,7 +135,7 @@ class Family:
         most = self._contest.request.max_terms
         room = min(each.regression.n_samples for each in objectives) // _SAMPLES_PER_TERM
         largest = int(min(size + _MOST_GROWTH, len(self.kind.terms), room, most))
-        if not self.kind.has_products or size > most:
+        if not self.kind.has_products or size >= most:
             yield from self._spread(objectives, size, len(self.kind.library.forced))
         if size < largest:
             yield from self._spread(objectives, size, largest)
