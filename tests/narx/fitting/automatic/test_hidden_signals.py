@@ -74,6 +74,16 @@ def test_a_signal_between_two_filters_is_found(fit, plain):
     assert len(str(fit).splitlines()) < 60
 
 
+def test_a_fitted_mean_has_a_fair_band_and_exports_its_numbers(fit):
+    u, y = record(sandwich, seed=1)
+    band = narx.prediction_interval(fit.model, u, y[:30])
+    assert np.mean(((band.lower < y) & (y < band.upper))[30:]) > 0.85
+    assert np.median((band.upper - band.lower)[30:]) < 0.2 * y.std()
+    code = {}
+    exec(narx.export(fit.model, "python", name="mean"), code)
+    assert_allclose(code["mean_simulate"](u.tolist()), fit.model.simulate(u), atol=1e-6)
+
+
 def test_the_play_in_a_valve_is_suspected_and_found():
     assert says(narx.auto(*record(backlash)), "hidden signals may pay")
     fit = narx.auto(*record(backlash), hidden=True)
