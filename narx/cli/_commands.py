@@ -83,9 +83,9 @@ def fit(
     if save:
         result.model.save(save)
     if not as_json:
-        if period and period.found_in:
-            spelled = spelled_period(period.step, period.unit)
-            say(f"The sampling period is {spelled}, by the column {period.found_in!r}.\n")
+        if period and (period.found_in or not period.unit):
+            column = f", by the column {period.found_in!r}" if period.found_in else ""
+            say(f"The sampling period is {spelled_period(period.step, period.unit)}{column}.\n")
         say(str(result))
     checks = {"training": assess(result.model, result.signals)}
     if test:

@@ -57,7 +57,7 @@ def _title(file: Path, guessed: Guess) -> str:
     if sampled.period is None:
         return f"{title}, taken as evenly spaced"
     done = "resampled to" if sampled.is_resampled else "at"
-    period = spelled_period(sampled.period, sampled.clock.unit if sampled.clock else "")
+    period = spelled_period(sampled.period, sampled.clock.unit if sampled.clock else "s")
     time = time or (sampled.clock.name if sampled.clock else None)
     source = f"by the column {time!r}" if time else "as the file states"
     return f"{title} {done} a period of {period}, {source}"

@@ -25,14 +25,14 @@ class Period:
     """A file's sampling period."""
 
     step: float
-    unit: str  # of the step, if that is known and is not seconds
+    unit: str  # of the step, or "" if the file states none
     found_in: str | None  # the column of time, if nobody named it
 
     @classmethod
     def of(cls, frame: Any) -> Period | None:
         """The period of a frame that `read` returned."""
         step, notes = frame.attrs["sampling_period"], frame.attrs
-        return cls(step, notes.get("time_unit", ""), notes.get("time")) if step else None
+        return cls(step, notes.get("time_unit", "s") or "", notes.get("time")) if step else None
 
     @property
     def seconds(self) -> float:
@@ -41,9 +41,11 @@ class Period:
 
 
 def spelled_period(step: float, unit: str) -> str:
-    """Return "5", "5 s" or "100 ms (0.1 s)"."""
-    seconds = f" ({in_seconds(step, unit):.6g} s)" if unit not in ("", "s") else ""
-    return f"{step:.6g} {unit}".strip() + seconds
+    """Return "5 s" or "100 ms (0.1 s)", or say that the unit is assumed."""
+    if not unit:
+        return f"{step:.6g} (no unit is stated, so it is taken for seconds)"
+    seconds = f" ({in_seconds(step, unit):.6g} s)" if unit != "s" else ""
+    return f"{step:.6g} {unit}{seconds}"
 
 
 @attrs.frozen(eq=False)
@@ -154,7 +156,7 @@ class Reader:
                 hint += ", or give the first outputs with --y-init"
                 raise amended(error, after=hint) from None
             found = self.record([file], keys, ())
-        own = Period(model.sampling_period, "", None) if model.sampling_period else None
+        own = Period(model.sampling_period, "s", None) if model.sampling_period else None
         _check_period(file, found.period, own, "the model's")
         return attrs.evolve(found, inputs=model.inputs, outputs=found.outputs and model.outputs)
 
@@ -171,8 +173,8 @@ def _check_period(file: Path, period: Period | None, wanted: Period | None, whos
     if not period or not wanted:
         return
     # A model may hold its period in the unit of the column that it was fitted on.
-    pairs = (period.seconds, wanted.seconds), (period.step, wanted.step)
-    if any(math.isclose(*pair, rel_tol=SAME_PERIOD) for pair in pairs[: 2 - bool(wanted.unit)]):
+    readings = [period.seconds, period.step] if wanted.unit in ("", "s") else [period.seconds]
+    if any(math.isclose(each, wanted.seconds, rel_tol=SAME_PERIOD) for each in readings):
         return
     problem = (
         f"{file}: the sampling period is {period.seconds:.6g}, but {whose} is "

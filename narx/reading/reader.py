@@ -72,7 +72,7 @@ def read(
         float64 columns in the order asked for, under the file's own names, with NaN for gaps.
         ``attrs["sampling_period"]`` is the step of `time` (in seconds for clock times and
         dates), or the period that the file states, or None. ``attrs["time_unit"]``, such as
-        ``"ms"``, is there if that step is known to be in another unit than seconds.
+        ``"ms"``, is there unless that step is in seconds. It is None if the file states no unit.
         ``attrs["time"]`` is there if time was found by itself, and names its column.
 
     Raises
@@ -118,8 +118,8 @@ def read(
         warnings.warn(DataWarning(Message(f"{path}: ", doubt)), stacklevel=2)
     frame = pd.DataFrame(sampled.table, columns=[column.name for column in chosen], copy=False)
     frame.attrs["sampling_period"] = sampled.period
-    if sampled.clock and sampled.clock.unit not in ("", "s"):
-        frame.attrs["time_unit"] = sampled.clock.unit
+    if sampled.clock and sampled.clock.unit != "s":
+        frame.attrs["time_unit"] = sampled.clock.unit or None
     if sampled.clock and time is None and not all(column.period for column in chosen):
         frame.attrs["time"] = sampled.clock.name
     return frame

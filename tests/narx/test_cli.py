@@ -196,7 +196,9 @@ def test_fit_prints_and_saves_what_identify_finds(run, model):
     assert (done.code, done.err) == (0, "")
     assert str(model) in done.out
     assert f"RMSE {narx.validate(model, DATA.u, DATA.y).rmse['Level']:.4g}" in done.out
-    assert done.out.startswith("The sampling period is 0.5, by the column 't'.")
+    assumed = "The sampling period is 0.5 (no unit is stated, so it is taken for seconds)"
+    assert done.out.startswith(f"{assumed}, by the column 't'.")
+    assert run(f"{FIT} --time t").out.startswith(f"{assumed}.")
     assert narx.load("new.json") == fitted(sampling_period=0.5)
 
 

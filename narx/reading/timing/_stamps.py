@@ -43,7 +43,11 @@ _MINUTES_ON = re.compile(r"(?<!\d)\d\d?:(\d\d):(\d\d)(?:[.,](\d{1,9}))?(?![\d:])
 def clock_of(parts: Sequence[Column]) -> Clock:
     """The time that one column gives, or a date and the time of day in the columns after it."""
     first = parts[0]
-    if len(parts) > 2 and first.is_numeric and 1000 < np.nanmax(first.numbers()) < 3000:
+    is_year = len(parts) > 1 and first.is_numeric and 1000 < np.nanmax(first.numbers()) < 3000
+    times: Floats | None
+    if is_year and is_day_of_year(parts[1]):
+        times, rest = _DAY * (_days_before(first.numbers()) + parts[1].numbers()), parts[2:]
+    elif is_year and len(parts) > 2:
         year, month, day = (part.numbers() for part in parts[:3])
         times, rest = _from_digits(10_000 * year + 100 * month + day), parts[3:]
         if times is None:
@@ -58,6 +62,18 @@ def clock_of(parts: Sequence[Column]) -> Clock:
     for part, usual in zip(rest, ["h", "min", "s", "ms"], strict=False):
         times = times + _time_of_day(part, usual)
     return Clock(tuple(parts), times, "s", is_dated=True)
+
+
+def is_day_of_year(column: Column) -> bool:
+    """Whether its name says that it counts the days from each New Year."""
+    return bool(re.fullmatch(r"doy|[jy]day|day.?of.?year|julian.?day", column.name.lower()))
+
+
+def _days_before(years: Floats) -> Floats:
+    """The days from the first of these years to the start of each."""
+    past = years - 1
+    days: Floats = 365 * past + past // 4 - past // 100 + past // 400
+    return days - np.nanmin(days)
 
 
 def _one_column(column: Column) -> Clock:

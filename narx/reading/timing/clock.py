@@ -12,12 +12,13 @@ from narx.reading.cells import is_gap
 from narx.reading.choosing import pick
 from narx.reading.columns import Clock, Column
 from narx.reading.options import Options
-from narx.reading.timing._stamps import clock_of
+from narx.reading.timing._stamps import clock_of, is_day_of_year
 from narx.signals import Ints
 from narx.support.errors import NoSuchColumn
 from narx.support.times import is_time_name, unit_in
 
-_YEAR_MONTH_DAY = "y|yy|yyyy|yr|year|jahr", "m|mm|mo|mon|month|monat", "d|dd|dy|day|tag"
+_YEAR = "y|yy|yyyy|yr|year|jahr"
+_YEAR_MONTH_DAY = _YEAR, "m|mm|mo|mon|month|monat", "d|dd|dy|day|tag"
 _HOUR = "h|hh|hr|hours?|hhmm|he|hour ?(ending|of day)|uur|stunde|heure|hora|uhrzeit"
 _BELOW_HOURS = "mm|mn|min|minutes?|ss|sec|seconds?|ms|msec|millitm|millis(econds?)?"
 # A ramp of such a name is a signal, however evenly it rises.
@@ -167,9 +168,11 @@ def _is_named(pattern: str, column: Column) -> bool:
 def _with_time_of_day(
     columns: list[Column], first: Clock | None, hours: list[Column]
 ) -> list[Column]:
-    """A date in the first column or three, with those after it that refine it, or else `hours`."""
+    """A date in the first columns, with those after it that refine it, or else `hours`."""
     if len(columns) > 2 and all(map(_is_named, _YEAR_MONTH_DAY, columns)):
         date, rest = columns[:3], columns[3:]
+    elif len(columns) > 1 and _is_named(_YEAR, columns[0]) and is_day_of_year(columns[1]):
+        date, rest = columns[:2], columns[2:]
     elif first and first.is_dated:
         date, rest = columns[:1], columns[1:]
     else:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from narx import DataWarning
 from narx.signals import period_of
 
 N = 100
@@ -14,6 +15,7 @@ RNG = np.random.default_rng(0)
 Y = RNG.normal(size=N).round(3)
 K = np.arange(N)
 HOURLY = pd.date_range("2023-12-30 01:00", periods=N, freq="h")
+DAILY = pd.date_range("2024-11-01", periods=N)  # past the end of a leap year
 HOUR_ENDING = HOURLY - pd.Timedelta(hours=1)
 
 
@@ -21,6 +23,7 @@ def text(header=True, **columns):
     return pd.DataFrame(columns | {"y": Y}).to_csv(index=False, header=header)
 
 
+@pytest.mark.filterwarnings("error::narx.DataWarning")
 @pytest.mark.parametrize(
     ("columns", "period", "seconds"),
     [
@@ -50,6 +53,8 @@ def text(header=True, **columns):
         ({"Date": HOURLY.strftime("%Y-%m-%d"), "Time": 100 * HOURLY.hour}, 3600, 3600),
         ({"Date": HOURLY.strftime("%d/%m/%Y"), "Time": HOURLY.strftime("%H.%M.%S")}, 3600, 3600),
         ({part: getattr(HOURLY, part) for part in ("year", "month", "day", "hour")}, 3600, 3600),
+        ({"YEAR": DAILY.year, "DOY": DAILY.dayofyear}, 86400, 86400),
+        ({"Year": HOURLY.year, "day_of_year": HOURLY.dayofyear, "HR": HOURLY.hour}, 3600, 3600),
     ],
     ids=lambda value: "+".join(value) if isinstance(value, dict) else "",
 )
@@ -60,7 +65,9 @@ def test_the_period_is_found_in_its_own_unit_and_a_model_gets_seconds(
     for time in None, key, list(columns):
         frame, said = told(text(**columns), ["y"], time=time)
         assert (frame["y"].tolist(), said) == (Y.tolist(), [])
-        assert (frame.attrs["sampling_period"], period_of(None, frame)) == (period, seconds)
+        is_assumed = key in ("t", "Time")
+        with pytest.warns(DataWarning, match="taken for seconds") if is_assumed else nullcontext():
+            assert (frame.attrs["sampling_period"], period_of(None, frame)) == (period, seconds)
         assert frame.attrs.get("time") == (None if time else key)
 
 

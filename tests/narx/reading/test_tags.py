@@ -201,7 +201,7 @@ def test_series_that_are_joined_by_time_with_a_row_for_each_reading(told):
     frame, _ = told(content, time="t")
     assert (frame.T.to_numpy().tolist(), frame.attrs) == (
         [[*VALVE], [*LEVEL]],
-        {"sampling_period": 10},
+        {"sampling_period": 10, "time_unit": None},
     )
 
 
