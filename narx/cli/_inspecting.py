@@ -25,12 +25,7 @@ _MOST_SCREENED = 50
 def inspect(file: Path, options: Options, inputs: Sequence[str], outputs: Sequence[str]) -> None:
     """Print the columns, what is wrong with them, and the line to run next."""
     guessed = guess(file, options, inputs, outputs)
-    found, signals, sources, targets = (
-        guessed.survey,
-        guessed.signals,
-        guessed.inputs,
-        guessed.outputs,
-    )
+    found, sources, targets = guessed.survey, guessed.inputs, guessed.outputs
     roles = dict.fromkeys(sources, "input") | dict.fromkeys(targets, "output")
     rows = [_cells(entry, roles.get(entry)) for entry in _listed(found.entries)]
     heading = ["", "column", "least", "greatest", "gaps", ""]
@@ -42,7 +37,7 @@ def inspect(file: Path, options: Options, inputs: Sequence[str], outputs: Sequen
         raise ValueError(
             f"{file}: no column is left that could be an output; name one with --output"
         )
-    say("\n".join(_suspects(signals, sources, targets)) or "No sample looks bad.")
+    say("\n".join(_suspects(guessed.signals, sources, targets)) or "No sample looks bad.")
     advice = "Next"
     if not (inputs and outputs):
         doubt = f", as {guessed.doubt}" if guessed.doubt else ""

@@ -101,11 +101,10 @@ def _modes(system: Linear, dead_time: float, peak: float) -> list[complex]:
                 amplitudes[mode] = amplitude
                 continue
             # A late term inflates a fast pole's residue, but not the gain at its frequency.
-            by_gain = (
-                -2 * mode.real / abs(mode) * magnitude(cmath.exp(1j * min(abs(mode), math.pi)))
-            )
-            if min(amplitude, by_gain) >= _NOTABLE * peak:
-                amplitudes[mode] = min(amplitude, by_gain)
+            gain = magnitude(cmath.exp(1j * min(abs(mode), math.pi)))
+            amplitude = min(amplitude, -2 * mode.real / abs(mode) * gain)
+            if amplitude >= _NOTABLE * peak:
+                amplitudes[mode] = amplitude
     return sorted(amplitudes, key=amplitudes.__getitem__, reverse=True)
 
 

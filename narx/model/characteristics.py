@@ -102,10 +102,16 @@ def _described(own: Response, others: Sequence[Response], has_period: bool) -> s
     for figure, wording in wordings.items():
         if math.isfinite(value := getattr(own, figure)):
             values = [x for other in others if not math.isnan(x := getattr(other, figure))]
-            ends = {_rounded(x): None for x in sorted(values)[:1] + sorted(values)[-1:]}
-            is_news = ends.keys() - {_rounded(value)}
-            parts.append(wording % _rounded(value) + (f" ({' to '.join(ends)})" if is_news else ""))
+            parts.append(wording % _rounded(value) + _range_beside(value, values))
     return ", ".join(parts) or "integrates more than once"
+
+
+def _range_beside(value: float, others: list[float]) -> str:
+    """Return the range of the others in brackets, unless they all round to the value."""
+    low, high = _rounded(min(others, default=value)), _rounded(max(others, default=value))
+    if low != high:
+        return f" ({low} to {high})"
+    return f" ({low})" if low != _rounded(value) else ""
 
 
 def _rounded(value: float) -> str:

@@ -109,8 +109,8 @@ class Statics:
     @cached_property
     def saturation(self) -> dict[str, tuple[float, ...]]:
         """The model's, apart from that of an integrator, whose level is open."""
-        free = {name for name in self.unknowns if not self.integrating[self._columns[name]]}
-        return {name: ends for name, ends in self.model.saturation.items() if name in free}
+        every = self.model.saturation.items()
+        return {name: ends for name, ends in every if not self.integrating[self._columns[name]]}
 
     def _unsaturated(self, points: Floats, order: int) -> Expansion:
         return expanded(self.model, partial(self._reading, points), order)

@@ -119,9 +119,7 @@ def linearize(model: Equations, u: Data, near: Data) -> Any:
     if u is not None:
         inputs = np.array(one_sample(u, model.inputs, "u"))
     warn_outside(model, inputs)
-    advice = (
-        "Try another u, or allow an unstable one with near=." if near is None else "Try another u."
-    )
+    advice = "Try another u" + (", or allow an unstable one with near=." if near is None else ".")
     local = statics.about(operating_point(statics, inputs, near, advice), 1)
     slopes = local.by_lag(statics.unknowns + model.inputs)
     system = _through_hidden(slopes, len(model.outputs)) if model.hidden else _observer_form(slopes)

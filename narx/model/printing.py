@@ -159,10 +159,8 @@ def _disturbances(model: Equations, symbol: Callable[[str], str]) -> Iterator[st
 
 
 def _described(disturbance: Disturbance) -> str:
-    weights, white = (
-        disturbance.weights,
-        f"white noise of standard deviation {disturbance.scale:.3g}",
-    )
+    weights = disturbance.weights
+    white = f"white noise of standard deviation {disturbance.scale:.3g}"
     if not weights:
         return white
     if len(weights) > _MOST_WEIGHTS:
@@ -190,11 +188,12 @@ def paragraph(sentence: str, indent: str = "") -> str:
 
 def equation_lines(model: Equations, name: str) -> list[str]:
     """Return one signal's equation, or its summary, in lines that fit a terminal."""
-    notation, equation = Notation.of(model), noise.equations(model)[name]
+    equation, members = noise.equations(model)[name], model.members.get(name)
+    if is_large(model) and members:
+        return [f"{sample_text(name, 0)} = the weighted mean of {len(members)} models"]
     if is_large(model):
-        is_mean = name in model.members
-        whole = "the weighted mean of %d models" if is_mean else "a sum of %d terms"
-        return [f"{sample_text(name, 0)} = {whole % len(model.members.get(name, equation))}"]
+        return [f"{sample_text(name, 0)} = a sum of {len(equation)} terms"]
+    notation = Notation.of(model)
     left = f"{notation.sample(name, 0)} ="
     first, *rest = pieces(equation, notation.product)
     lines = [f"{left} {first}"]

@@ -103,7 +103,7 @@ def stride(model: Equations) -> int:
 
 def reachable_rows(model: Equations, signals: Signals) -> Mask:
     """Mark the rows that a run can get to, from measured outputs and for as long as inputs last."""
-    step, state, inputs = stride(model), *_needs(model)
+    step, (state, inputs) = stride(model), _needs(model)
     goes_on = signals.rows_reading(inputs) & signals.rows_after(model.max_lag)
     begins = goes_on & signals.rows_reading(state)
     rows = np.empty_like(begins)

@@ -56,8 +56,9 @@ class RunningModel(Generic[M]):
             self._begin_window(past)
 
     def _begin_observing(self, past: Signals) -> None:
-        model, (whole, _) = self._model, _going_on(self._model, past)
-        (n_rows,), step = whole.n_measured, starts.stride(model)
+        model = self._model
+        whole, _ = _going_on(model, past)
+        n_rows, step = whole.n_measured[0], starts.stride(model)
         self._observer = observed.at_the_end(model, whole, n_rows, with_slopes=bool(self._adapter))
         self._recursion = self._observer.system.recursion
         # A slow sensor's model says nothing of the phases that were never measured.

@@ -55,10 +55,9 @@ def error(result: Validation, ax: Axes | None = None, *, output: str | None = No
     ax : matplotlib.axes.Axes, optional
     output : str, optional
     """
-    ax, i = _record(result.run.signals, ax, output)
-    _trace(
-        ax, result.run.signals.measured[:, i] - result.run.outputs[:, i], color="C0", linewidth=1
-    )
+    run = result.run
+    ax, i = _record(run.signals, ax, output)
+    _trace(ax, run.signals.measured[:, i] - run.outputs[:, i], color="C0", linewidth=1)
     ax.axhline(0, color="0.2", linewidth=0.6)
     ax.set_ylabel("Error")
     return ax
@@ -220,8 +219,7 @@ def _trace(ax: Axes, values: Floats, **style: Any) -> None:
 
 def _keep_in_view(ax: Axes, measured: Any) -> None:
     """Let a run that diverges leave the picture, rather than flatten the measurements."""
-    (bottom, top) = ax.get_ylim()
-    low = np.nanmin(measured)
-    high = np.nanmax(measured)
+    bottom, top = ax.get_ylim()
+    low, high = np.nanmin(measured), np.nanmax(measured)
     if high > low:
         ax.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))

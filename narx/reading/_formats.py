@@ -6,7 +6,7 @@ from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
-from zipfile import ZipFile, is_zipfile
+from zipfile import BadZipFile, ZipFile
 
 from narx.reading.binary.arrays import read_numpy
 from narx.reading.binary.matlab import read_mat
@@ -75,10 +75,7 @@ def _columns(path: Path, file: BinaryIO, options: Options) -> list[Column]:
     suffix, start = path.suffix.lower()[1:], _start(file)
     if not start or (start.isspace() and len(start) < 4096):
         raise ValueError("the file is empty; export the data again")
-    known = (
-        r for r, ends, magic in _READ if suffix in ends.split() or re.match(magic, start, re.S)
-    )
-    reader = read_xlsx if _is_workbook(file) else next(known, read_text)
+    reader = read_xlsx if _is_workbook(file) else _reader(suffix, start)
     begun = [row for row in _REFUSED if re.match(row[2], start, re.S)]
     named = [row for row in _REFUSED if suffix in row[1].split()]
     if reader is read_text and _has_comtrade_settings(path):
@@ -98,14 +95,23 @@ def _columns(path: Path, file: BinaryIO, options: Options) -> list[Column]:
         raise
 
 
+def _reader(suffix: str, start: bytes) -> Reader:
+    for reader, extensions, magic in _READ:
+        if suffix in extensions.split() or re.match(magic, start, re.S):
+            return reader
+    return read_text
+
+
 def _start(file: BinaryIO) -> bytes:
     file.seek(0)
     return file.read(4096)
 
 
 def _is_workbook(file: BinaryIO) -> bool:
-    is_archive = _start(file).startswith(b"PK") and is_zipfile(file)
-    return is_archive and "xl/workbook.xml" in ZipFile(file).namelist()
+    try:
+        return _start(file).startswith(b"PK") and "xl/workbook.xml" in ZipFile(file).namelist()
+    except BadZipFile:
+        return False
 
 
 def _has_comtrade_settings(path: Path) -> bool:

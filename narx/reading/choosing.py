@@ -39,8 +39,8 @@ def pick(key: str | int, found: list[Column]) -> Column:
             return attrs.evolve(others[0], name=others[0].alias)
         faulty = [column for column in found if column.fault]
         meant = [column for column in faulty if f"{wanted}.".startswith(f"{folded(column.name)}.")]
-        for column in meant if usable or meant else faulty:
-            raise ValueError(f"{column.name!r} {column.fault}") from None
+        if blamed := meant or ([] if usable else faulty):
+            raise ValueError(f"{blamed[0].name!r} {blamed[0].fault}") from None
         if not usable:
             raise ValueError("the file holds no variables; save the signals in it") from None
         raise

@@ -99,7 +99,8 @@ class Column:
             values = self._parse(list(self.cells))
         if np.isfinite(values).all() and len(values):
             return values
-        for row in np.flatnonzero(np.isinf(values)):
+        if np.isinf(values).any():
+            row = np.isinf(values).argmax()
             raise self.error(row, "the value is infinite; correct it, or make it NaN for a gap")
         if np.isnan(values).all():
             raise ValueError(

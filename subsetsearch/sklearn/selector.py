@@ -257,9 +257,9 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         X = self._table(X, reset=False)
         is_known = self.estimator is None or is_bare(self.estimator)
         is_strict = is_known and not get_tags(self).input_tags.allow_nan
-        found = _tables.holes(X, ()) if is_strict else []
-        if found and (found := sorted(set(found).difference(self._unused(self._request())))):
-            raise ValueError(_tables.refusal(X, found))
+        holes = _tables.holes(X, ()) if is_strict else []
+        if holes and (used := sorted(set(holes).difference(self._unused(self._request())))):
+            raise ValueError(_tables.refusal(X, used))
         config = getattr(self, "_sklearn_output_config", {})
         output = config.get("transform", get_config()["transform_output"])
         return _tables.delivered(take(X, chosen), output)

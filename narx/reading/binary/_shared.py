@@ -11,6 +11,7 @@ import numpy as np
 
 from narx.reading.columns import Column
 from narx.reading.options import Options, TooLarge
+from narx.support.errors import to_install
 from narx.support.silence import ignoring
 
 
@@ -31,10 +32,8 @@ def reader_for(kind: str, module: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
-        raise ImportError(
-            f"A {kind} file needs {module.partition('.')[0]}. "
-            'Run `pip install ".[formats]"` in the clone of subsetsearch.'
-        ) from None
+        library = module.partition(".")[0]
+        raise ImportError(f"A {kind} file needs {library}. {to_install('formats')}") from None
 
 
 def as_period(value: Any) -> float | None:

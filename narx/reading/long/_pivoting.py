@@ -88,9 +88,8 @@ def _readings(source: Column, rows: Ints, is_bad: Mask, clock: Clock) -> Column:
         words = {cell for cell in set(cells) if not is_gap(cell) and not re.search(r"\d", cell)}
         is_lost = is_lost | [cell in words for cell in cells]
         cells = ["" if lost else cell for cell, lost in zip(cells, is_lost, strict=True)]
-    doubts = tuple(
-        f"{counted(int(is_lost.sum()), 'bad reading')} of {column.name!r} left as gaps, "
-        f"from {column.place(first)} on"
-        for first in np.flatnonzero(is_lost)[:1]
-    )
-    return attrs.evolve(column, cells=cells, doubts=doubts)
+    if not is_lost.any():
+        return attrs.evolve(column, cells=cells)
+    count, first = counted(int(is_lost.sum()), "bad reading"), column.place(is_lost.argmax())
+    doubt = f"{count} of {column.name!r} left as gaps, from {first} on"
+    return attrs.evolve(column, cells=cells, doubts=(doubt,))

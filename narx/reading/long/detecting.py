@@ -113,14 +113,13 @@ def _series_keys(
         before = _disorder(clock.times, groups)
         untangles = before > 0 and 2 * _disorder(clock.times, finer) <= before
         is_tag, has_words = key.is_named and key.n_labels > 1, not key.column.is_numeric
+        is_plain = untangles or (is_tag and has_words)
         if chosen:
-            is_key = untangles or (is_tag and has_words)
+            is_key = is_plain
         elif np.mean(key.codes[1:] != key.codes[:-1]) > _TURNS:
             # Numbers that take turns may be a signal, and words a mode.
-            is_key = untangles or (is_tag and has_words)
-            is_key |= (is_alone if has_words else bool(value)) and _is_smoother_apart(
-                finer, value, numbers
-            )
+            may_be = is_alone if has_words else bool(value)
+            is_key = is_plain or (may_be and _is_smoother_apart(finer, value, numbers))
         elif untangles:  # blocks that each start their time anew may be experiments instead
             is_key = (is_alone and (is_tag or clock.is_dated)) or (
                 bool(value) and (is_alone or clock.is_dated)

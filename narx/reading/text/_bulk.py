@@ -102,13 +102,8 @@ def _middle(parts: Parts, separator: str, mark: str, kinds: list[Any]) -> list[N
     codes = np.frombuffer(raw, np.uint8)
     if not (_IS_EXACT or _are_short(codes, mark)):
         options["float_precision"] = "round_trip"
-    table = pd.read_csv(
-        BytesIO(raw),
-        dtype=dict(enumerate(kinds)),
-        na_values=gaps,
-        decimal=mark,
-        **options,
-    )
+    dtypes = dict(enumerate(kinds))
+    table = pd.read_csv(BytesIO(raw), dtype=dtypes, na_values=gaps, decimal=mark, **options)
     _require(table.shape == (np.count_nonzero(codes == ord("\n")), size))
     # pandas refuses a long row, but pads a short one.
     if is_spaced:

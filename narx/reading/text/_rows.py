@@ -29,7 +29,8 @@ class Shape:
     def of(cls, rows: list[Row]) -> "Shape":
         """Judge the last rows that hold values."""
         found = (row for row in reversed(rows) if any(map(is_value, row)) and not is_remark(row))
-        sample = list(islice(found, 200 if len(rows[-2:][0]) < 1000 else 10))
+        is_wide = any(len(row) >= 1000 for row in rows[-2:])
+        sample = list(islice(found, 10 if is_wide else 200))
         if not sample:
             raise ValueError("no numbers found; a data file holds a row of numbers per sample")
         sample = sample[: len(sample) // 2 + 2][::-1]  # the rest may be lines above the header

@@ -9,11 +9,7 @@ from narx.reading.cells import without_unit
 from narx.reading.columns import Column
 from narx.reading.text._header import are_names, find_header, words_of_comment
 from narx.reading.text._rows import Row, Shape, is_remark, width_of
-from narx.reading.text._settings import (
-    MOST_SETTINGS,
-    count_side_columns,
-    stated_period,
-)
+from narx.reading.text._settings import MOST_SETTINGS, count_side_columns, stated_period
 from narx.support.errors import counted
 from narx.support.times import is_time_name, unit_in
 

@@ -60,12 +60,11 @@ def aligned(chosen: list[Column], values: list[Floats], options: Options) -> Sam
             what = f"the values of {listing([s.name for s in held], 8)} look logged on change, "
             mend = Argument("no_hold", "hold=False")
             told.append(Message(what, "so each is held until the next; if not, add ", mend))
+    period = options.resample or round_period(main.step, 0.01)
     if options.resample is None:
         with suppress(UnevenTime):
             sampled = _on_shared_grid(series, held, clock, options)
             return attrs.evolve(sampled, repairs=(*told, *sampled.repairs), clock=clock)
-    period = options.resample or round_period(main.step, 0.01)
-    if options.resample is None:
         what = f"the signals keep to no common grid, so they are resampled to {period:g}; "
         told.append(Message(what, Argument("resample"), " sets another period"))
     spanning = [s for s in series if s not in held] or series

@@ -121,7 +121,7 @@ def _slots(position: Floats) -> tuple[Ints, Floats]:
     by_step, _ = _assign(position, 1)
     clock_misfit = np.count_nonzero(np.diff(by_clock) == 0), np.std(offsets)
     step_misfit = np.count_nonzero(np.diff(by_step) == 0), 0.9 * np.std(steps - counts)
-    return by_clock if clock_misfit < step_misfit else by_step, offsets
+    return (by_clock if clock_misfit < step_misfit else by_step), offsets
 
 
 def _assign(position: Floats, window: int) -> tuple[Ints, Floats]:
@@ -154,8 +154,8 @@ def _changes_pace(steps: Floats, counts: Ints) -> bool:
         return True
     if skips.any():
         edges = np.flatnonzero(np.diff(skips, prepend=False, append=False))
-        chance = len(steps) * skips.mean() ** (edges[1::2] - edges[::2]).max()
-        if chance < 1e-4 and (edges[1::2] - edges[::2]).max() > _BURST:
+        longest = (edges[1::2] - edges[::2]).max()
+        if longest > _BURST and len(steps) * skips.mean() ** longest < 1e-4:
             return True
     pace = steps / counts
     if len(pace) < 9:

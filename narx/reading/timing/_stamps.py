@@ -174,7 +174,8 @@ def _from_text(column: Column) -> tuple[Floats, int]:
         days = np.array([numbers.get(date, 0) for date in dates])[codes[rows]]
         ordinals = _days(column, rows, list(numbers), days, clock[rows])
         clock[rows] += _DAY * (ordinals - ordinals[0])
-        return clock, int(ordinals[0]) * (not re.fullmatch(r"(\d+ days?\W*)?", next(iter(numbers))))
+        is_duration = re.fullmatch(r"(\d+ days?\W*)?", next(iter(numbers)))
+        return clock, 0 if is_duration else int(ordinals[0])
     return clock, 0
 
 
@@ -231,8 +232,10 @@ def _clock(match: re.Match[str]) -> float:
         hours, minutes, seconds = 0, hours, minutes
     if half:
         hours = int(hours) % 12 + 12 * (half in "pP")
-    zone = int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0)) if sign else 0
-    zone += 60 * bool(_SUMMER.fullmatch(zone_name or ""))
+    if sign:  # an offset holds any summer time
+        zone = int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))
+    else:
+        zone = 60 if _SUMMER.fullmatch(zone_name or "") else 0
     whole = 60 * (60 * int(hours) + int(minutes) - zone) + int(seconds or 0)
     return whole + float(f".{fraction[1:]}" if fraction else 0)
 

@@ -129,10 +129,9 @@ def _blanks_held(table: Floats) -> Floats:
 
 def _are_empty(table: Floats) -> Mask:
     """Mark the rows without a sample. A column that counts the rows is no signal."""
+    if not np.isnan(table).any():
+        return np.zeros(len(table), dtype=bool)
     is_empty = np.ones(len(table), dtype=bool)
-    gappy = [column for column in table.T if np.isnan(column).any()]
-    if not gappy:
-        return ~is_empty
     for column in table.T:
         if not (column[1:] == column[:-1] + 1).all():
             is_empty &= np.isnan(column)

@@ -108,7 +108,9 @@ class LinearCV:
         if scoring == "r2":
             self._variances = _variances(Y, weights, self._splits)
         table = np.hstack([X, Y])
-        data = Data(table, weights, X.shape[1], bool(center), ridge, rcond + 0.0, bool(standardize))
+        data = Data(
+            table, weights, X.shape[1], bool(center), ridge, float(rcond), bool(standardize)
+        )
         self._folds = Folds(data, self._splits.pairs or None)
         self._latest: tuple[Subset, Fit] | None = None
 

@@ -170,14 +170,13 @@ def _roc_auc(eta: Floats, codes: Indices, weights: Floats) -> Floats:
     for scores in eta[:, 0]:
         negatives, positives = scores[~is_positive], scores[is_positive]
         order = negatives.argsort()
-        below = np.append(0.0, weights[~is_positive][order].cumsum())
-        ranks = [below[negatives[order].searchsorted(positives, side)] for side in _SIDES]
-        areas.append((ranks[0] + ranks[1]) @ weights[is_positive] / (2 * below[-1]))
+        totals = np.append(0.0, weights[~is_positive][order].cumsum())
+        below = totals[negatives[order].searchsorted(positives, "left")]
+        up_to = totals[negatives[order].searchsorted(positives, "right")]
+        areas.append((below + up_to) @ weights[is_positive] / (2 * totals[-1]))
     shares: Floats = np.array(areas) / weights[is_positive].sum()
     return shares
 
-
-_SIDES: Any = ("left", "right")
 
 # With each, the relative difference that is only rounding, or the error of the fit.
 SCORINGS: dict[str, tuple[Callable[[Floats, Indices, Floats], Floats], float]] = {

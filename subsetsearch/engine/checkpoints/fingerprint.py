@@ -15,7 +15,7 @@ import logging
 from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from types import CodeType, FunctionType
+from types import CellType, CodeType, FunctionType
 from typing import Any
 
 import attrs
@@ -107,7 +107,8 @@ def _children(value: Any) -> list[Any]:
     if inspect.ismethod(value):
         return [value.__func__, value.__self__]
     if inspect.isfunction(value):
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        # A cell is empty until its variable is assigned, which may be after the search.
+        cells = [cell.cell_contents for cell in value.__closure__ or () if _is_filled(cell)]
         # Lambdas share one name, so only their code tells them apart.
         code = value.__code__ if value.__name__ == "<lambda>" else None
         return [value.__qualname__, value.__defaults__, cells, code]
@@ -145,6 +146,14 @@ def _children(value: Any) -> list[Any]:
         return [type(value), vars(value)]
     slots = {name: getattr(value, name, None) for name in getattr(value, "__slots__", ())}
     return [type(value), slots, "" if " at 0x" in repr(value) else repr(value)]
+
+
+def _is_filled(cell: CellType) -> bool:
+    try:
+        _ = cell.cell_contents
+    except ValueError:
+        return False
+    return True
 
 
 def _context(reading: _Reading) -> str:

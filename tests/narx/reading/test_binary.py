@@ -282,3 +282,12 @@ def test_clock_times_of_a_sheet_pass_midnight(tmp_path, epoch, wraps):
         book.active.cell(k + 2, 1).number_format = "h:mm"
     book.save(tmp_path / "log.xlsx")
     assert read(tmp_path / "log.xlsx", time="t").attrs["sampling_period"] == 6 * 3600
+
+
+def test_a_workbook_without_numbers_or_with_a_damaged_directory(tmp_path):
+    path = workbook(tmp_path / "log.xlsx", notes=[["Read me"]])
+    with pytest.raises(ValueError, match="no numbers found"):
+        read(path)
+    path.write_bytes(path.read_bytes().replace(b"PK\1\2", b"PK\1\7"))
+    with pytest.raises(ValueError, match="not a readable XLSX file"):
+        read(path)

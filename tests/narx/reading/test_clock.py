@@ -16,6 +16,7 @@ Y = RNG.normal(size=N).round(3)
 K = np.arange(N)
 HOURLY = pd.date_range("2023-12-30 01:00", periods=N, freq="h")
 DAILY = pd.date_range("2024-11-01", periods=N)  # past the end of a leap year
+INTO_SUMMER = pd.date_range("2024-03-30", periods=N, freq="h", tz="CET")
 HOUR_ENDING = HOURLY - pd.Timedelta(hours=1)
 
 
@@ -45,6 +46,8 @@ def text(header=True, **columns):
         ({"when": HOURLY.strftime("[%d/%b/%Y:%H:%M:%S +0100]")}, 3600, 3600),
         ({"when": [stamp.ctime() for stamp in HOURLY]}, 3600, 3600),
         ({"when": HOURLY.strftime("%a %b %d %H:%M:%S UTC %Y")}, 3600, 3600),
+        ({"when": INTO_SUMMER.strftime("%d.%m.%Y %H:%M:%S %Z")}, 3600, 3600),
+        ({"when": INTO_SUMMER.strftime("%d.%m.%Y %H:%M:%S %Z %z")}, 3600, 3600),
         ({"when": HOURLY.strftime("%Y-%m-%d_%H-%M-%S")}, 3600, 3600),
         ({"when": HOURLY.strftime("%d.%m.%Y %H.%M.%S")}, 3600, 3600),
         ({"time": HOURLY.strftime("%Y%m%d:%H%M")}, 3600, 3600),

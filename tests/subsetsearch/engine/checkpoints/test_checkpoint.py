@@ -280,3 +280,11 @@ def test_a_released_fingerprint_that_read_such_state_still_matches(tmp_path):
     (tmp_path / "log").write_text(json.dumps(header) + "\n")
     holder = Holding(threading.Event())
     assert ss.search(holder, ss.SFS(), 1, checkpoint=tmp_path / "log").finished
+
+
+def test_a_loss_may_name_a_variable_that_is_assigned_after_the_search(tmp_path):
+    def loss(subset):
+        return sum(subset) if subset else result.loss
+
+    result = ss.search(loss, ss.SFS(), 2, n_candidates=4, checkpoint=tmp_path / "log")
+    assert result.subset == (0, 1)
