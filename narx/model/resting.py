@@ -9,6 +9,7 @@ from narx.model.recursion import Recursion
 from narx.signals import Floats, Names
 
 _N_SAMPLES = 1000  # of the run towards rest
+_NUDGE = 1.5e-8  # the root of the rounding error
 STILL = 1e-13  # of a signal's size and range: the change per sample that counts as none
 
 
@@ -27,8 +28,11 @@ def rest(model: Equations, recursion: Recursion, inputs: Floats) -> Floats:
 
     def motion(shares: Floats) -> Floats:
         levels = middle + spans * shares
-        moved: Floats = (run_out(recursion, levels, inputs, 1)[-1] - levels) / spans
-        return moved
+        return np.asarray((_stepped(recursion, levels, inputs) - levels) / spans)
+
+    def slopes(shares: Floats) -> Floats:
+        nudges = _NUDGE * np.maximum(np.abs(shares), 1)
+        return np.asarray((motion(shares + np.diag(nudges)) - motion(shares)).T / nudges)
 
     if not np.isfinite(motion(0 * middle)).all():
         return middle
@@ -36,9 +40,19 @@ def rest(model: Equations, recursion: Recursion, inputs: Floats) -> Floats:
 
     # This method takes the shortest steps, and so leaves alone what may rest anywhere.
     shares: Floats = least_squares(
-        motion, 0 * middle, method="dogbox", gtol=1e-15, xtol=STILL, max_nfev=50
+        motion, 0 * middle, slopes, method="dogbox", gtol=1e-15, xtol=STILL, max_nfev=50
     ).x
     return middle + spans * shares
+
+
+def _stepped(recursion: Recursion, levels: Floats, inputs: Floats) -> Floats:
+    """Return the equations' values after a past at some levels, or at each row of them."""
+    program, n = recursion.program, levels.shape[-1]
+    length, each = program.max_lag + 1, levels.reshape(-1, n)
+    values = np.hstack([each, np.tile(inputs, (len(each), 1))]).repeat(length, axis=0)
+    rows = np.arange(len(values)) % length == length - 1
+    program.run(values, rows, recursion.coefficients, np.inf)
+    return np.asarray(values[rows, :n].reshape(levels.shape))
 
 
 def middle_and_spans(model: Equations, names: Names) -> tuple[Floats, Floats]:
