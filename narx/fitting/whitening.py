@@ -29,6 +29,7 @@ class Aim(NamedTuple):
 
 
 PLAIN = Aim()
+WHITENED = Aim(plain=0.03, whitened=2.0)  # the plain error's part keeps the level
 
 
 @attrs.frozen(eq=False)

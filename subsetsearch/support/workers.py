@@ -97,7 +97,10 @@ def count_workers(n_jobs: int | None) -> int:
 
 @contextmanager
 def pool(n_jobs: int | None, *, ordered: bool) -> Iterator[Pool]:
-    """Yield a function that runs joblib's delayed tasks, and gives their results lazily."""
+    """Yield a function that runs joblib's delayed tasks, and gives their results lazily.
+
+    It may be called again once all those are drawn, and then sends no large array twice.
+    """
     from joblib import Parallel
     from joblib.parallel import get_active_backend
 
@@ -105,30 +108,17 @@ def pool(n_jobs: int | None, *, ordered: bool) -> Iterator[Pool]:
     if backend.supports_return_generator:
         return_as = "generator" if ordered else "generator_unordered"
         chosen = _even_for_one(backend) if _is_dask(backend) else None
-        yield lambda tasks: Parallel(n_jobs, chosen, return_as=return_as, batch_size=1)(
-            map(_sheltered, tasks)
-        )
+        with Parallel(n_jobs, chosen, return_as=return_as, batch_size=1) as parallel:
+            yield lambda tasks: parallel(map(_sheltered, tasks))
         return
 
     def in_rounds(tasks: Iterable[Any]) -> Iterator[Any]:
         waiting = map(_sheltered, tasks)
-        while some := list(islice(waiting, 4 * count_workers(n_jobs))):
+        while some := list(islice(waiting, 4 * count_workers(n_jobs) or 1)):
             yield from parallel(some)
 
     with Parallel(n_jobs, batch_size=1) as parallel:
         yield in_rounds
-
-
-@contextmanager
-def standing_pool(n_jobs: int | None) -> Iterator[Pool]:
-    """Yield the like, for callers that wait for all results. Large arrays are sent only once."""
-    from joblib import Parallel
-    from joblib.parallel import get_active_backend
-
-    backend = get_active_backend()[0]
-    chosen = _even_for_one(backend) if _is_dask(backend) else None
-    with Parallel(n_jobs, chosen, batch_size=1) as parallel:
-        yield lambda tasks: iter(parallel(map(_sheltered, tasks)))
 
 
 def _sheltered(task: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -14,7 +14,7 @@ import subsetsearch as ss
 from narx.fitting.automatic.work import NO_TIME, CutShort, Task, Work
 from narx.support.interrupts import on_ctrl_c
 from narx.support.silence import ignoring
-from subsetsearch.support.workers import Pool, standing_pool
+from subsetsearch.support.workers import Pool, pool
 
 T = TypeVar("T")
 
@@ -90,7 +90,7 @@ def _quietly(task: Task[T], seconds: float, sent: float) -> T:
 def budget_of(deadline: float, n_jobs: int | None, progress: bool) -> Iterator[Budget]:
     """Yield a budget, with its workers at hand."""
     with ExitStack() as stack:
-        workers = stack.enter_context(standing_pool(n_jobs))
+        workers = stack.enter_context(pool(n_jobs, ordered=True))
         show = stack.enter_context(_progress_line()) if progress else lambda _: None
         budget = Budget(deadline, workers, show)
         stack.enter_context(on_ctrl_c(lambda: setattr(budget, "stop", "interrupted")))

@@ -7,21 +7,21 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from narx.fitting.automatic.contest import Contest, Entry, Final
-from narx.fitting.automatic.joining import growth, holds_signs
-from narx.fitting.automatic.judge import EXACT, HeldBack, spread_of
+from narx.fitting.automatic.contest import Contest, Entry, Final, Winners
+from narx.fitting.automatic.judge import EXACT, HeldBack
 from narx.fitting.automatic.planning.folds import only
-from narx.fitting.automatic.planning.plan import Plan
+from narx.fitting.automatic.poles import growth
+from narx.fitting.automatic.probing import holds_signs
 from narx.fitting.automatic.work import Work, together
 from narx.model import Model, running
-from narx.signals import Mask, Signals
+from narx.signals import Signals
 from narx.support.errors import Argument, DataError, Message
 
 _MOST_RISE = 2.0  # of the squared error, from the worst fold to the whole record
 _TIE = 1.1  # a smaller rise is no defeat
 
 
-def winners(contest: Contest, known: Mapping[Entry, Final]) -> Work[dict[Entry, Final]]:
+def winners(contest: Contest, known: Mapping[Entry, Final]) -> Work[Winners]:
     """Fit the leaders on all the data. A kind whose model then fails makes way for the next."""
     left: list[Entry] = contest.entries
     finals = dict(known)
@@ -33,7 +33,7 @@ def winners(contest: Contest, known: Mapping[Entry, Final]) -> Work[dict[Entry, 
             finals[entry] = attrs.evolve(final, model=model)
         failed = {(e.name, e.outputs) for e in new if not _passes(contest, e, finals[e].model)}
         if not failed:
-            return {entry: finals[entry] for entry in lineup}
+            return Winners(contest, {entry: finals[entry] for entry in lineup})
         left = [entry for entry in left if (entry.name, entry.outputs) not in failed]
     raise DataError(
         Message(
@@ -66,23 +66,16 @@ def _holds_up(contest: Contest, entry: Entry, model: Model) -> bool:
     whole, horizon = HeldBack.of_all(contest.plan), entry.horizon
     errors = whole.trial(model, horizon).errors + EXACT
     worst = np.fmax.reduce([trial.errors for trial in entry.trials]) + EXACT
-    has_risen = (errors > _MOST_RISE * worst)[:, 0]
-    if has_risen.any() and (horizon or _loses_to_constant(model, contest.plan)[has_risen].any()):
+    is_lost = (errors > _MOST_RISE * worst) & (bool(horizon) | (errors > _TIE**2))
+    if is_lost[:, 0].any():
         return False
+    if entry.is_linear:
+        return True
     linear = contest.best(e for e in contest.entries if e.is_linear and e.outputs == entry.outputs)
-    if entry.is_linear or not linear:
+    if not linear:
         return True
     rival = whole.trial(linear.trials[0].model, horizon).errors + EXACT
     return not (contest.judge.weighed(np.log(errors / rival)) > np.log(_TIE)).any()
-
-
-def _loses_to_constant(model: Model, plan: Plan) -> Mask:
-    signals = only(plan.filled, model.outputs, model.inputs)
-    rows = signals.rows(max(plan.max_lag, model.max_lag))
-    rmse, _ = running.free_run(model, signals, rows).errors(rows)
-    return ~np.array(
-        [rmse[n] <= _TIE * spread_of(y) for n, y in zip(rmse, signals.measured.T, strict=True)]
-    )
 
 
 def _without_zeros(model: Model, contest: Contest) -> Model:

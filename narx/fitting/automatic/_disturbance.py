@@ -91,6 +91,6 @@ def _one_step(model: Model, signals: Signals, plan: Plan) -> float:
     missed = (running.predict(model, signals, 1).outputs - signals.measured)[
         signals.rows_after(2 * plan.max_lag)
     ]
-    missed = missed / [np.ptp(plan.ranges[name]) for name in model.outputs]
+    missed = missed / [np.ptp(plan.extent.ranges[name]) for name in model.outputs]
     counts = np.maximum(np.sum(~np.isnan(missed), axis=0), 1)
     return float(np.exp(np.mean(np.log(np.nansum(missed**2, axis=0) / counts + 1e-18)) / 2))

@@ -11,9 +11,10 @@ import numpy as np
 
 from narx.fit import Choice
 from narx.fitting.automatic.contest import Contest, Entry
-from narx.fitting.automatic.joining import first_lag, growth, held_at
 from narx.fitting.automatic.judge import WHITE, spread_of, typical
 from narx.fitting.automatic.planning import excitation
+from narx.fitting.automatic.poles import growth
+from narx.fitting.automatic.probing import first_lag, held_at
 from narx.fitting.diagnosis import instability
 from narx.model import Model, characteristics
 from narx.support.errors import DataWarning, counted
@@ -154,7 +155,7 @@ class Findings:
 
     def _stops(self) -> list[float]:
         """Return the ends of the data at which the folds' models saturate."""
-        low, high = self._contest.plan.ranges[self._output]
+        low, high = self._contest.plan.extent.ranges[self._output]
         ends = self._choice.fold_models[0].saturation.get(self._output, ())
         return [end for end in ends if min(abs(end - low), abs(end - high)) < 1e-4 * (high - low)]
 

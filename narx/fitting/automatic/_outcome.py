@@ -13,8 +13,7 @@ import subsetsearch as ss
 from narx.fit import Choice, Fit
 from narx.fitting.automatic._disturbance import with_disturbance
 from narx.fitting.automatic._findings import Findings
-from narx.fitting.automatic.contest import Account, Contest, Entry, Final
-from narx.fitting.automatic.joining import joined
+from narx.fitting.automatic.contest import Account, Contest, Entry, Winners
 from narx.fitting.automatic.judge import Trial, spread_of, typical
 from narx.model import Model
 from narx.signals import Signals
@@ -23,7 +22,7 @@ from narx.terms import Term
 
 def of(
     contest: Contest,
-    winners: Mapping[Entry, Final],
+    winners: Winners,
     blank: Model,
     signals: Signals,
     stop: Literal["budget", "interrupted"] | None,
@@ -38,22 +37,20 @@ def of(
         )
 
     plan = contest.plan
-    winner_of = {name: entry for entry in winners for name in entry.outputs}
-    free_runs = {entry: contest.trials(entry, None) for entry in winners}
+    winner_of = {name: entry for entry in winners.finals for name in entry.outputs}
+    free_runs = {entry: contest.trials(entry, None) for entry in winners.finals}
     errors = {
         name: [_rmse(contest, [trial], name) for trial in free_runs[winner_of[name]]]
         for name in blank.outputs
     }
-    model = joined(plan, [final.model for final in winners.values()])
-    by_fold = zip(*free_runs.values(), strict=True)
-    folds = [joined(plan, [trial.model for trial in trials]) for trials in by_fold]
-    if not any(entry.horizon for entry in winners):
+    model, folds = winners.model, winners.fold_models
+    if winners.run_free:
         model = with_disturbance(plan, model, folds, np.array([*errors.values()]))
     model, fold_models = as_given(model), tuple(map(as_given, folds))
     choices, doubts = {}, []
     for name in model.outputs:
         entry = winner_of[name]
-        account = winners[entry].accounts[name]
+        account = winners.finals[entry].accounts[name]
         choice = Choice(
             size=len(model.equations[name]),
             reason=account.reason or _reason(contest, entry, name),
@@ -72,7 +69,7 @@ def of(
         doubts += [each for each in found if isinstance(each, Warning)]
         findings = tuple(map(str, [*found, *contest.plan.folds.notes, *notes]))
         choices[name] = attrs.evolve(choice, findings=findings)
-    final = max(winners.values(), key=lambda each: each.is_refined)
+    final = max(winners.finals.values(), key=lambda each: each.is_refined)
     fit = Fit(
         model=model,
         choices=choices,
@@ -138,7 +135,7 @@ def _of_each_size(
     found = {}
     for equation in account.others.values():
         other = model.with_equations({output: equation})
-        bounds = contest.plan.bounds.read_by(other.terms)
+        bounds = contest.plan.extent.bounds.read_by(other.terms)
         found[len(equation)] = attrs.evolve(
             other, bounds=bounds.levels, change_bounds=bounds.changes
         )

@@ -168,5 +168,29 @@ class Contest:
         return min(holder, rival, key=lambda each: sum(self.score(e, horizon) for e in each))
 
 
+@attrs.frozen(eq=False, slots=False)
+class Winners:
+    """The leaders of a contest that passed its last check."""
+
+    _contest: Contest
+    finals: Mapping[Entry, Final]
+
+    @functools.cached_property
+    def model(self) -> Model:
+        """Theirs, of all the outputs."""
+        return self._contest.plan.joined([final.model for final in self.finals.values()])
+
+    @functools.cached_property
+    def fold_models(self) -> list[Model]:
+        """The same for each fold."""
+        by_fold = zip(*(entry.trials for entry in self.finals), strict=True)
+        return [self._contest.plan.joined([trial.model for trial in each]) for each in by_fold]
+
+    @property
+    def run_free(self) -> bool:
+        """Whether all were judged on their free run."""
+        return not any(entry.horizon for entry in self.finals)
+
+
 def _shortest(entries: Iterable[Entry]) -> int | None:
     return min((entry.horizon for entry in entries if entry.horizon), default=None)

@@ -141,11 +141,10 @@ def auto(
             contender = Hidden(contest, winners, signals.names)
             budget.run(contender.grow())
             budget.insist(contender.enter)
-            if contender.has_entered:
-                winners = budget.insist(partial(_check.winners, contest, winners))
+            winners = budget.insist(partial(_check.winners, contender.last_round, winners.finals))
             notes = [*contender.findings(winners), *notes]
         elif not budget.stop:
-            notes = [*hint.findings(plan, winners), *notes]
+            notes = [*budget.insist(partial(hint.findings, plan, winners)), *notes]
         fit, doubts = _outcome.of(contest, winners, blank, signals, budget.stop, [*notes, *filled])
     if budget.stop == "interrupted":
         doubts.append(ss.SearchWarning("Interrupted: the result is the best so far."))

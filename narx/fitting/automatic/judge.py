@@ -12,7 +12,7 @@ import numpy as np
 from narx.fitting.automatic.planning.evidence import n_independent
 from narx.fitting.automatic.planning.folds import Fold, cut, only
 from narx.fitting.automatic.planning.plan import Plan
-from narx.fitting.whitening import Aim, Whitener
+from narx.fitting.whitening import PLAIN, Aim, Whitener
 from narx.model import Model, running
 from narx.signals import Floats, Mask, Signals, runs
 
@@ -110,6 +110,10 @@ class Judge:
         luck = min(2 * TENTH + _LUCK / n, _MOST_LUCK)
         aim = _UNDER_FEEDBACK if plan.answering else Aim(2 - whitened, whitened)
         return cls(folds, aim, plan.folds.per_size + _LUCK_PER_SIZE / n, luck)
+
+    def of_accuracy(self, plan: Plan) -> Judge:
+        """Return one that asks only for a low error: the plain one, unless that is biased."""
+        return Judge(self.folds, Aim(0.0, 1.0) if plan.answering else PLAIN, 0.0, self.luck)
 
     def handicap(self, *, is_linear: bool, is_bounded: bool) -> float:
         """Return what a model that is less plain than a stable linear one must make up for."""

@@ -11,8 +11,7 @@ import attrs
 
 import subsetsearch as ss
 from narx.fitting.automatic.contenders._finishing import averaged, retuned
-from narx.fitting.automatic.contenders._kind import Kind
-from narx.fitting.automatic.contenders._record import Stretch
+from narx.fitting.automatic.contenders._kind import Kind, Modeller
 from narx.fitting.automatic.contest import Account, Contest, Entry, Final
 from narx.fitting.automatic.judge import HeldBack, Trial
 from narx.fitting.automatic.work import Work, each
@@ -34,6 +33,7 @@ class _Visit:
     """The strategy that takes any initial subset, and then the given ones."""
 
     subsets: Sequence[tuple[int, ...]] = ()
+    tunes: bool = True  # or else leaves those at least squares
 
     def run(self, search: ss.Search) -> None:
         if search.initial is not None:
@@ -50,35 +50,46 @@ class _Stage(NamedTuple):
     trials: dict[int, Trial]
 
 
-def objectives_of(kind: Kind) -> Work[list[Objective]]:
-    """Return each fold's objective. They are large, so no family keeps them."""
-    return each(partial(_prepared, kind, part) for part in kind.record.fitted)
+def objectives_of(kind: Kind) -> list[Objective]:
+    """Return each fold's objective. They grow large, so no family keeps them."""
+    return [kind.objective(part, kind.terms, kind.library.forced) for part in kind.record.fitted]
 
 
-def _prepared(kind: Kind, stretch: Stretch, _: float | None) -> Objective:
-    objective = kind.objective(stretch, kind.terms, kind.library.forced)
-    objective.gram  # noqa: B018  (computed once, by a worker)
+def prepared(objectives: Sequence[Objective]) -> Work[list[Objective]]:
+    """Return objectives that hold what all their searches would each compute."""
+    return each(partial(_prepared, objective) for objective in objectives)
+
+
+def _prepared(objective: Objective, _: float | None) -> Objective:
+    objective.gram, objective.feedback  # noqa: B018  (they are kept once computed)
     return objective
 
 
+class _Judging(NamedTuple):
+    """How a search's solutions are tried."""
+
+    model: Modeller
+    fold: HeldBack
+    horizon: int | None
+
+
 def _searched(
-    kind: Kind,
     objective: Objective,
-    fold: HeldBack,
     strategy: ss.Strategy,
     sizes: Sequence[int],
     start: Solution | None,
+    judging: _Judging,
     seconds: float | None,
 ) -> _Stage:
     """Search, from a start if there is one, and try the best model of each size."""
     known = [start] if start else []
     if start and isinstance(strategy, _Visit):  # it was tuned for another kind
         known = [objective.descend(start.subset, [start.coefficients], _RETUNING_STEPS)]
-    elif isinstance(strategy, _Visit) and not kind.is_tuned:
+    elif isinstance(strategy, _Visit) and not strategy.tunes:
         known, seconds = [objective.least_squares(subset) for subset in strategy.subsets], None
     criterion = LinearizedSimulationError(objective.regression)
     luck = _RESOLUTION_IN_SAMPLES / objective.regression.n_samples
-    criterion.resume(objective, known, sum(kind.aim) * (criterion.resolution + luck))
+    criterion.resume(objective, known, sum(objective.aim) * (criterion.resolution + luck))
     moves = itertools.count()
     result = ss.search(
         criterion,
@@ -92,10 +103,8 @@ def _searched(
         warn_exhausted=False,
     )
     solutions = {size: criterion.solution(best.subset) for size, best in result.path.items()}
-    trials = {
-        size: fold.trial(kind.model(solution), kind.record.plan.horizon)
-        for size, solution in solutions.items()
-    }
+    model, fold, horizon = judging
+    trials = {size: fold.trial(model(each), horizon) for size, each in solutions.items()}
     return _Stage(result, solutions, trials)
 
 
@@ -125,9 +134,9 @@ class Family:
     def visit(self, subsets: Sequence[tuple[int, ...]]) -> Work[None]:
         """Fit the given subsets, each of a size of its own."""
         self._tell("")
-        objectives = yield from objectives_of(self.kind)
+        objectives, strategy = objectives_of(self.kind), _Visit(subsets, self.kind.is_tuned)
         sizes = [len(subset) for subset in subsets]
-        yield from self._search(objectives, _Visit(subsets), sizes, [None] * len(objectives))
+        yield from self._search(objectives, strategy, sizes, [None] * len(objectives))
 
     def spread_from(self, other: Family, size: int, objectives: Sequence[Objective]) -> Work[None]:
         """Float away from another family's models of a size, for as long as that pays."""
@@ -173,9 +182,10 @@ class Family:
         starts: Sequence[Solution | None],
     ) -> Work[None]:
         kind, contest = self.kind, self._contest
+        judgings = (_Judging(kind.model, f, contest.plan.horizon) for f in contest.judge.folds)
         found = yield from each(
-            partial(_searched, kind, objective, fold, strategy, sizes, start)
-            for objective, fold, start in zip(objectives, contest.judge.folds, starts, strict=True)
+            partial(_searched, objective, strategy, sizes, start, judging)
+            for objective, start, judging in zip(objectives, starts, judgings, strict=True)
         )
         for stages, stage in zip(self._stages, found, strict=True):
             stages.append(stage)

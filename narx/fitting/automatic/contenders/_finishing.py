@@ -15,9 +15,9 @@ import numpy as np
 
 from narx.candidates import Candidates
 from narx.fitting.automatic.contenders._kind import Kind
-from narx.fitting.automatic.joining import growth
 from narx.fitting.automatic.judge import HeldBack, spread_of
 from narx.fitting.automatic.planning.folds import only
+from narx.fitting.automatic.poles import growth
 from narx.fitting.automatic.work import Work, each, is_hurried
 from narx.fitting.descent import Solution
 from narx.model import Model, running

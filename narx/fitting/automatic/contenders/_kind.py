@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import attrs
@@ -12,9 +12,31 @@ from narx.fitting.automatic.contenders._library import LAST_OUTPUT, Library
 from narx.fitting.automatic.contenders._record import Record, Stretch
 from narx.fitting.automatic.contenders._saturation import ends
 from narx.fitting.automatic.contenders._signs import gains
+from narx.fitting.automatic.contenders.units import Units
+from narx.fitting.automatic.planning.extent import Extent
 from narx.fitting.descent import Objective, Solution
 from narx.fitting.whitening import PLAIN, Aim
 from narx.model import Model
+from narx.signals import Names
+
+
+@attrs.frozen(eq=False)
+class Modeller:
+    """Turns a solution into a model. It holds no samples, and so is quickly sent to a worker."""
+
+    _terms: Candidates
+    _units: Units
+    _extent: Extent
+    _output: str
+    _inputs: Names
+    _saturation: Mapping[str, Sequence[float]]
+
+    def __call__(self, solution: Solution) -> Model:
+        """Return the model, in the signals' own units."""
+        terms = [self._terms[i] for i in solution.subset]
+        equation = dict(zip(terms, solution.coefficients.tolist(), strict=True))
+        equations = {self._output: self._units.restored(self._output, equation)}
+        return self._extent.model(equations, self._saturation, self._inputs)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -101,8 +123,13 @@ class Kind:
             prices=library.prices(terms, regression.n_samples),
         )
 
-    def model(self, solution: Solution) -> Model:
-        """Return a solution in the signals' own units."""
-        terms = [self.terms[i] for i in solution.subset]
-        equation = dict(zip(terms, solution.coefficients.tolist(), strict=True))
-        return self.record.model(equation, self.saturation)
+    @cached_property
+    def model(self) -> Modeller:
+        """Turns a solution into a model."""
+        record = self.record
+        signals = record.whole.signals
+        ends = sorted(record.units.level(record.output, end) for end in self.saturation)
+        saturation = {record.output: ends} if ends else {}
+        return Modeller(
+            self.terms, record.units, record.plan.extent, record.output, signals.inputs, saturation
+        )

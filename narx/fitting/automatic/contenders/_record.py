@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -12,7 +12,6 @@ import numpy as np
 from narx.candidates import Candidates, base_factors
 from narx.fitting.automatic.contenders._library import Library
 from narx.fitting.automatic.contenders.units import Units, is_bare
-from narx.fitting.automatic.joining import model_of
 from narx.fitting.automatic.planning.folds import cut, only, pieces
 from narx.fitting.automatic.planning.plan import Plan
 from narx.fitting.automatic.request import Request
@@ -20,7 +19,6 @@ from narx.fitting.diagnosis import dead_times
 from narx.fitting.regression import Regression
 from narx.fitting.whitening import Whitener
 from narx.functions import FUNCTIONS
-from narx.model import Model
 from narx.model.bounds import Bounds
 from narx.signals import Mask, Signals, runs
 from narx.terms import Term
@@ -123,15 +121,6 @@ class Record:
         asked, scales = self._request.signs[self.output], self.units.scales
         inputs = [name for name in asked if name in scales]
         return {n: asked[n] * np.sign(scales[n]) * np.sign(scales[self.output]) for n in inputs}
-
-    def model(self, equation: Mapping[Term, float], saturation: Sequence[float]) -> Model:
-        """Return the model of an equation, in the signals' own units."""
-        output, units = self.output, self.units
-        ends = sorted(units.level(output, end) for end in saturation)
-        equations = {output: units.restored(output, equation)}
-        return model_of(
-            self.plan, equations, {output: ends} if ends else {}, self.whole.signals.inputs
-        )
 
     @cached_property
     def _rounded(self) -> Signals:

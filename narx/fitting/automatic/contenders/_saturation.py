@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from narx.fitting.automatic.joining import far_ends
+from narx.fitting.automatic.planning.extent import far_ends
 from narx.signals import Floats
 
 Stops = tuple[bool, bool]  # whether the plant itself ends at its lowest and its highest output

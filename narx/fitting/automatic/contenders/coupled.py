@@ -9,10 +9,10 @@ import attrs
 
 from narx.fitting.automatic.contenders.growth import Growth
 from narx.fitting.automatic.contest import Contest, Entry, Final, Lineup
-from narx.fitting.automatic.joining import growth, joined
 from narx.fitting.automatic.judge import HeldBack, Trial, typical
 from narx.fitting.automatic.planning.folds import cut, pieces
 from narx.fitting.automatic.planning.plan import Plan
+from narx.fitting.automatic.poles import growth
 from narx.fitting.automatic.work import Work, each, is_hurried, together
 from narx.fitting.refinement import SHRINK, refined
 from narx.model import Model
@@ -112,7 +112,7 @@ def _trial(
 def _tuned(
     plan: Plan, models: Sequence[Model], fitted: Mask | None, seconds: float | None
 ) -> Model:
-    model = joined(plan, models)
+    model = plan.joined(models)
     if fitted is None or is_hurried(seconds):
         return model
     signals, _ = cut(plan.filled, pieces(fitted, plan.max_lag, plan.horizon))

@@ -7,17 +7,16 @@ from collections.abc import Sequence
 
 import attrs
 
-from narx.fitting.automatic.contenders._family import Family, objectives_of
+from narx.fitting.automatic.contenders._family import Family, objectives_of, prepared
 from narx.fitting.automatic.contenders._kind import Kind
 from narx.fitting.automatic.contenders._record import Record
 from narx.fitting.automatic.contenders._saturation import suspected_stops
 from narx.fitting.automatic.contest import Contest
-from narx.fitting.automatic.joining import first_lag
+from narx.fitting.automatic.probing import first_lag
 from narx.fitting.automatic.work import Work, together
 from narx.fitting.descent import Objective
-from narx.fitting.whitening import PLAIN, Aim
+from narx.fitting.whitening import PLAIN, WHITENED, Aim
 
-_WHITENED = Aim(plain=0.03, whitened=2.0)  # the plain error's part keeps the level
 _WITH_TREND = Aim(plain=0.5, whitened=1.5)  # for an integrator, whose slope only that part sees
 _LOW_ORDERS = 4  # how many are always tuned; higher ones only if least squares favours them
 _START_PER_SIZE = 0.5  # a further handicap, as a start should be small: growth can add to it
@@ -38,9 +37,9 @@ class Growth:
         if not record.can_be_whitened:
             self._aims = [PLAIN]
         elif contest.plan.answering:
-            self._aims = [_WHITENED]
+            self._aims = [WHITENED]
         else:  # beside other outputs, which stand in for the disturbance, whitening adds little
-            self._aims = [PLAIN] if others else [PLAIN, _WHITENED]
+            self._aims = [PLAIN] if others else [PLAIN, WHITENED]
 
     def least_squares(self) -> Work[None]:
         """Enter the constant and ARX models by least squares, which take no time."""
@@ -68,17 +67,17 @@ class Growth:
 
     def _linear_from(self, start: Family) -> Work[Family]:
         kind = attrs.evolve(start.kind, form="linear")
-        return (yield from self._grown(start, kind, (yield from objectives_of(kind))))
+        return (yield from self._grown(start, kind, (yield from prepared(objectives_of(kind)))))
 
     def _nonlinear_from(self, start: Family) -> Work[None]:
         """Grow on the first aim, go on with the whitened one, and prune the better family."""
         library = attrs.evolve(start.kind.library, dead_times=self._dead_times())
         kind = attrs.evolve(start.kind, form="nonlinear", library=library, has_products=True)
-        objectives = yield from objectives_of(kind)
+        objectives = yield from prepared(objectives_of(kind))
         best = yield from self._grown(start, kind, objectives)
         is_disturbed = min(self._linear, key=_score).kind.aim.whitened
         if len(self._aims) > 1 and (is_disturbed or _is_in_reach(best, self._linear)):
-            kind = self._aimed(kind, _WHITENED)
+            kind = self._aimed(kind, WHITENED)
             others = [attrs.evolve(each, aim=kind.aim) for each in objectives]
             whitened = yield from self._grown(best, kind, others)
             if _score(whitened) < _score(best):

@@ -13,7 +13,6 @@ import numpy as np
 
 from narx.candidates import base_factors, count_products
 from narx.fitting.automatic.contest import Account, Contest, Entry, Final
-from narx.fitting.automatic.joining import bounded, model_of
 from narx.fitting.automatic.judge import TENTH, HeldBack, Trial, typical
 from narx.fitting.automatic.planning.folds import only
 from narx.fitting.automatic.work import Work, each, is_hurried
@@ -91,9 +90,8 @@ def exact(contest: Contest) -> Work[None]:
     equations = {name: agreed[0].equation for name, agreed in votes.items()}
     if all(term.is_linear for equation in equations.values() for term in equation):
         return
-    model = bounded(
-        plan, model_of(plan, equations, {}, plan.measured.inputs), saturates=not is_held
-    )
+    model = plan.extent.model(equations, {}, plan.measured.inputs)
+    model = plan.extent.bounded(model, saturates=not is_held)
     reason = (
         "Different parts of the record gave this very polynomial, and no model clearly beat it."
     )
@@ -139,7 +137,9 @@ def unstable(contest: Contest, output: str) -> Work[None]:
     found = yield from each(partial(search, part, output) for part in parts)
     if not all(one.equation for one in found) or not (account := found[-1].account):
         return
-    *models, model = (model_of(plan, {output: one.equation}, {}, signals.inputs) for one in found)
+    *models, model = (
+        plan.extent.model({output: one.equation}, {}, signals.inputs) for one in found
+    )
     trials = [fold.trial(m, 1) for fold, m in zip(contest.judge.folds, models, strict=True)]
     reason = "It predicts best one step ahead, as no free run can follow this output."
     finish = partial(_finish, model, signals, False, {output: attrs.evolve(account, reason=reason)})

@@ -11,10 +11,11 @@ import numpy as np
 
 from narx.fit import Fit
 from narx.fitting.automatic.contest import Account, Contest, Entry, Final
-from narx.fitting.automatic.joining import bounded, growth, nonlinear_outputs
 from narx.fitting.automatic.judge import HeldBack, Trial
+from narx.fitting.automatic.planning.extent import nonlinear_outputs
 from narx.fitting.automatic.planning.folds import Fold
 from narx.fitting.automatic.planning.plan import Plan
+from narx.fitting.automatic.poles import growth
 from narx.fitting.automatic.work import Work, each, is_hurried
 from narx.model import Model
 from narx.signals import Data, Floats, Names, Signals
@@ -91,7 +92,7 @@ class Rival:
                     f"{self.name} models {list(model.outputs)} from {sorted(read)}.",
                 )
             )
-        return bounded(plan, model)
+        return plan.extent.bounded(model)
 
     def _data(self, signals: Signals) -> tuple[Data, Data]:
         columns = dict(zip(signals.names, signals.values.T, strict=True))

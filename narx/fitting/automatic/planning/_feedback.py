@@ -145,10 +145,14 @@ class _Autoregression:
         return run[order:]
 
 
+def _fitted(X: Floats, Y: Floats) -> Floats:
+    return np.asarray(np.linalg.solve(X.T @ X + 1e-10 * len(X) * np.eye(X.shape[1]), X.T @ Y))
+
+
 def _regressed(past: Floats, now: Floats) -> tuple[Floats, Floats]:
     X = past.reshape(len(past), -1)
     X, Y = X - X.mean(axis=0), now - now.mean(axis=0)
-    weights = np.linalg.solve(X.T @ X + 1e-10 * len(X) * np.eye(X.shape[1]), X.T @ Y)
+    weights = _fitted(X, Y)
     return weights, Y - X @ weights
 
 
@@ -158,10 +162,7 @@ def _robustly_regressed(past: Floats, now: Floats) -> Floats:
     left = now
     for share in 1.0, 0.9, 0.9:
         kept = np.abs(left) <= np.quantile(np.abs(left), share)
-        A = X[kept]
-        left = now - X @ np.linalg.solve(
-            A.T @ A + 1e-10 * len(A) * np.eye(A.shape[1]), now[kept] @ A
-        )
+        left = now - X @ _fitted(X[kept], now[kept])
     return left
 
 

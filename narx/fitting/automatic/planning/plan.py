@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -10,10 +11,12 @@ import numpy as np
 
 from narx.fitting.automatic.planning import _series, _steps
 from narx.fitting.automatic.planning._feedback import Loop, loops
+from narx.fitting.automatic.planning.extent import Extent
 from narx.fitting.automatic.planning.folds import Folds, in_thirds, interleaved, only
 from narx.fitting.automatic.planning.gaps import bridged, usual_spacing
 from narx.fitting.automatic.request import Request
 from narx.fitting.vetting import constant_inputs
+from narx.model import Model
 from narx.model.bounds import Bounds
 from narx.signals import Signals, runs
 from narx.support.arguments import check_count
@@ -54,19 +57,23 @@ class Plan:
     loops: list[Loop]
 
     @cached_property
-    def bounds(self) -> Bounds:
-        """Those of every nonlinear term."""
-        return Bounds.around(self.filled, self.spacings)
-
-    @cached_property
-    def ranges(self) -> dict[str, tuple[float, float]]:
-        """The least and greatest value of each signal."""
-        return self.measured.ranges()
+    def extent(self) -> Extent:
+        """How far the signals go."""
+        return Extent(self.measured.ranges(), Bounds.around(self.filled, self.spacings))
 
     @property
     def answering(self) -> frozenset[str]:
         """The inputs whose present sample is the controller's answer to an output, and no cause."""
         return frozenset(loop.input for loop in self.loops if loop.kind in ("strong", "only"))
+
+    def joined(self, models: Sequence[Model]) -> Model:
+        """Return one model of all the outputs, given models that have each of them once."""
+        if len(models) == 1 and models[0].inputs == self.measured.inputs:
+            return models[0]
+        equations = {name: each for model in models for name, each in model.equations.items()}
+        saturation = {name: ends for model in models for name, ends in model.saturation.items()}
+        ordered = {name: equations[name] for name in self.measured.outputs}
+        return self.extent.model(ordered, saturation, self.measured.inputs)
 
     @classmethod
     def of(cls, signals: Signals, max_lag: int | None, request: Request) -> Self:

@@ -14,7 +14,7 @@ import narx
 import subsetsearch as ss
 from narx.fitting.automatic import _budget
 from narx.fitting.automatic.contenders.hidden import _weighing, contender
-from narx.fitting.automatic.joining import Feedback
+from narx.fitting.automatic.poles import Poles
 from narx.terms import as_terms
 from tests.plants import lagged, noisy, staircase
 
@@ -226,8 +226,8 @@ def test_a_model_that_strays_from_the_rest_gets_no_weight():
 
 def test_the_slopes_of_the_poles_are_those_of_differences():
     terms = as_terms(["a(k-1)", "a(k-2)", "b(k-1)", "a(k-1)", "(b(k-1) - b(k-2))", "b(k-1)"])
-    feedback = Feedback.of(zip("aaabbb", terms, strict=True), ["a", "b"])
+    poles = Poles.of(zip("aaabbb", terms, strict=True), ["a", "b"])
     at = np.array([1.5, -0.8, 0.1, 0.05, 0.2, 0.7])
-    radii, slopes = feedback.slopes(at, 0.0)
-    moved = [feedback.radii(at + 1e-7 * step).max() for step in np.eye(len(at))]
+    radii, slopes = poles.slopes(at, 0.0)
+    moved = [poles.radii(at + 1e-7 * step).max() for step in np.eye(len(at))]
     assert_allclose(slopes[radii.argmax()], (np.array(moved) - radii.max()) / 1e-7, atol=1e-5)

@@ -13,9 +13,10 @@ from narx.fitting.automatic.contenders.hidden import _starts
 from narx.fitting.automatic.contenders.hidden._network import ONE, Network
 from narx.fitting.automatic.contenders.hidden._tuning import Data, Point, Tuning
 from narx.fitting.automatic.contenders.units import Units
-from narx.fitting.automatic.joining import far_ends, growth
+from narx.fitting.automatic.planning.extent import Extent, far_ends
 from narx.fitting.automatic.planning.folds import Fold, cut, only
 from narx.fitting.automatic.planning.plan import Plan
+from narx.fitting.automatic.poles import growth
 from narx.fitting.diagnosis import dead_times
 from narx.fitting.whitening import Aim
 from narx.model import Disturbance, Model
@@ -105,29 +106,21 @@ class Frame:
     def model(self, tuning: Tuning, point: Point) -> Model:
         """Return the network at a point, in the signals' own units."""
         network, run = tuning.network_at(point.position), tuning.channels(point)
-        plan, hidden = self.plan, network.hidden
+        extent, hidden = self.plan.extent, network.hidden
         units = self.units.including(hidden)
         equations = {name: units.restored(name, each) for name, each in network.equations.items()}
         for name in hidden:
             if not equations[name][ONE] and len(equations[name]) > 1:
                 del equations[name][ONE]
-        terms = [term for equation in equations.values() for term in equation]
         levels = {n: ends for n, ends in network.bounds.levels.items() if n in hidden}
-        bounds = Bounds({**plan.bounds.levels, **levels}, plan.bounds.changes).read_by(terms)
+        bounds = attrs.evolve(extent.bounds, levels={**extent.bounds.levels, **levels})
+        ranges = {**extent.ranges, **{n: (run[n].min(), run[n].max()) for n in hidden}}
+        saturation = {
+            name: sorted(units.level(name, end) for end in ends)
+            for name, ends in network.bounds.saturation.items()
+        }
         misses = zip(network.outputs, tuning.misses(point), strict=True)
-        return Model(
-            terms,
-            [c for equation in equations.values() for c in equation.values()],
-            outputs=network.outputs,
-            inputs=network.inputs,
-            targets=[name for name, equation in equations.items() for _ in equation],
-            ranges={**plan.ranges, **{n: (run[n].min(), run[n].max()) for n in hidden}},
-            bounds=bounds.levels,
-            change_bounds=bounds.changes,
-            saturation={
-                name: sorted(units.level(name, end) for end in ends)
-                for name, ends in network.bounds.saturation.items()
-            },
-            hidden=hidden,
-            disturbance={name: Disturbance([], x / abs(units.scales[name])) for name, x in misses},
+        noise = {name: Disturbance([], x / abs(units.scales[name])) for name, x in misses}
+        return Extent(ranges, bounds).model(
+            equations, saturation, network.inputs, hidden, disturbance=noise
         )

@@ -13,7 +13,7 @@ import numpy as np
 
 from narx.fitting.algebra import solve
 from narx.fitting.automatic.contenders.hidden._network import Network, Weight
-from narx.fitting.automatic.joining import Feedback
+from narx.fitting.automatic.poles import Poles
 from narx.fitting.whitening import Aim, Whitener
 from narx.model.recursion import Recursion
 from narx.signals import Floats, Ints, Mask, Signals, runs
@@ -72,7 +72,7 @@ class Tuning:
         self._anchors = np.append(anchors, np.zeros(len(given)))
         self._stiffness = np.append(stiffness, np.full(len(given), _START_STIFFNESS))
         self.is_free = self._stiffness != math.inf
-        self._feedback = Feedback.of(network.links, network.states + network.outputs)
+        self._poles = Poles.of(network.links, network.states + network.outputs)
         self._near = min(_SLOW / max(self.rows.sum(), 1), 0.1)
 
     @cached_property
@@ -102,7 +102,7 @@ class Tuning:
             return None
         network = self.network
         coefficients, starts = position[: len(network.links)], position[len(network.links) :]
-        gaps = network.wall - self._feedback.radii(coefficients)
+        gaps = network.wall - self._poles.radii(coefficients)
         if gaps.min(initial=1.0) <= 0:
             return None
         values = self._blank.copy()
@@ -143,7 +143,7 @@ class Tuning:
             del self._springs
         curvature.flat[:: len(gradient) + 1] += self._springs
         gradient += self._springs * (point.position - self._anchors)
-        radii, slopes = self._feedback.slopes(point.position, self.network.wall - self._near)
+        radii, slopes = self._poles.slopes(point.position, self.network.wall - self._near)
         gaps = np.maximum(self.network.wall - radii, 1e-12)
         depths, slopes = np.log(self._near / gaps), slopes / gaps[:, None]
         curvature += _BARRIER * (slopes.T * (1 + depths)) @ slopes

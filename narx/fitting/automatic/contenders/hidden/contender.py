@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -14,19 +14,18 @@ from narx.fitting.automatic.contenders.hidden import _weighing
 from narx.fitting.automatic.contenders.hidden._frame import Frame
 from narx.fitting.automatic.contenders.hidden._growing import Grower, Recipe, Stage
 from narx.fitting.automatic.contenders.hidden.hint import obstacle
-from narx.fitting.automatic.contest import Account, Contest, Entry, Final
-from narx.fitting.automatic.joining import growth, holds_signs, joined
-from narx.fitting.automatic.judge import Judge, Trial, spread_of, typical
+from narx.fitting.automatic.contest import Account, Contest, Entry, Final, Winners
+from narx.fitting.automatic.judge import TENTH, Judge, Trial, spread_of
 from narx.fitting.automatic.planning.plan import Plan
+from narx.fitting.automatic.poles import growth
+from narx.fitting.automatic.probing import holds_signs
 from narx.fitting.automatic.request import Request
 from narx.fitting.automatic.work import Work, each, is_hurried, together
-from narx.fitting.whitening import PLAIN, Aim
+from narx.fitting.whitening import PLAIN, WHITENED, Aim
 from narx.model import Disturbance, Model, mean_of, running
 from narx.signals import Floats, Mask, Names
 
-_NAME = "hidden-signal"
 _BOTH = Aim(plain=1.0, whitened=1.0)
-_UNDER_FEEDBACK = Aim(plain=0.03, whitened=2.0)
 _RECIPES = (
     Recipe(0, 0, _BOTH),
     Recipe(3, 6, _BOTH),
@@ -40,7 +39,6 @@ _RECIPES = (
 _FEWEST_STARTS = 2  # of a recipe with states, which has many local minima
 _IN_REACH = 10.0  # times the least squared error, within which a network is worth finishing
 _FITTED = 2.0  # the weight of a finished model's error on the record, beside its held-back one
-_LEAST_GAIN = 0.05  # of the held-back RMSE. Choosing on it flatters by nearly that much.
 _MOST_COMPARED = 5000  # rows of a run
 
 
@@ -53,21 +51,23 @@ class Member(NamedTuple):
 
 
 class Hidden:
-    """The contender. It grows for as long as it may, and then enters what it has."""
+    """The contender. It grows for as long as it may, and then challenges the winners.
 
-    def __init__(self, contest: Contest, winners: Mapping[Entry, Final], taken: Names) -> None:
+    It does so in `last_round`, a contest in which size does not count: accuracy was asked for.
+    """
+
+    def __init__(self, contest: Contest, winners: Winners, taken: Names) -> None:
         self._contest, self._winners, self._taken = contest, winners, taken
         plan, request = contest.plan, contest.request
-        self._model = joined(plan, [final.model for final in winners.values()])
-        by_fold = zip(*(entry.trials for entry in winners), strict=True)
-        self._fold_models = [joined(plan, [trial.model for trial in each]) for each in by_fold]
-        self._is_bounded = all(entry.is_bounded for entry in winners)
+        self.last_round = attrs.evolve(contest.aside(), judge=contest.judge.of_accuracy(plan))
+        for entry in winners.finals:
+            self.last_round.enter(entry)
+        self._is_bounded = all(entry.is_bounded for entry in winners.finals)
         self._is_forced = any(request.forced.values())
         # The outputs of a mean read nothing but its members, and it has many terms.
         self._is_single = self._is_forced or request.max_terms < math.inf
         self._obstacle = obstacle(plan, winners)
         self._stages: dict[Grower, Stage] = {}
-        self._gain = 0.0
 
     def grow(self) -> Work[None]:
         """Grow the networks, the quick recipes first."""
@@ -77,9 +77,9 @@ class Hidden:
         frame = Frame.of(plan, self._taken)
         bases = [
             frame.network(model, request.forced, is_bounded=self._is_bounded)
-            for model in self._fold_models
+            for model in self._winners.fold_models
         ]
-        recipes = [Recipe(*r[:2], _UNDER_FEEDBACK) if plan.answering else r for r in _RECIPES]
+        recipes = [Recipe(*r[:2], WHITENED) if plan.answering else r for r in _RECIPES]
         most = request.max_terms * len(plan.measured.outputs)
         growers: list[Grower] = []
         for recipe in dict.fromkeys(recipes):
@@ -103,7 +103,10 @@ class Hidden:
         stages = sorted(self._stages.items(), key=lambda item: item[0].seed)
         n_folds = len(judge.folds)
         trials = yield from each(
-            [partial(_plain_trial, judge, i, model) for i, model in enumerate(self._fold_models)]
+            [
+                partial(_plain_trial, judge, i, model)
+                for i, model in enumerate(self._winners.fold_models)
+            ]
             + [partial(_trial, judge, grower, stage) for grower, stage in stages]
         )
         folds = np.array([*range(n_folds), *(grower.fold for grower, _ in stages)])
@@ -112,7 +115,7 @@ class Hidden:
         is_near = (errors < _IN_REACH * errors.min(axis=0)).any(axis=1)
         near = [i for i in range(n_folds, len(trials)) if is_near[i]]
         members = yield from each(
-            [partial(_plain_member, plan, judge, self._model)]
+            [partial(_plain_member, plan, judge, self._winners.model)]
             + [partial(_member, contest.request, judge, *stages[i - n_folds]) for i in near]
         )
         risks = _weighing.risks(
@@ -128,23 +131,24 @@ class Hidden:
             models = [trials[j].model for j in (i, *near)]
             means.append(self._mean(models, risks, is_sound & (folds[[i, *near]] == i)))
         own = yield from each(partial(_plain_trial, judge, *each) for each in enumerate(means))
-        self._enter(model, own, trials[:n_folds])
+        if model.hidden:
+            self._enter(model, own)
 
-    @property
-    def has_entered(self) -> bool:
-        """Whether it has."""
-        return any(entry.name == _NAME for entry in self._contest.entries)
-
-    def findings(self, winners: Mapping[Entry, Final]) -> list[str]:
-        """Return what came of the hidden signals."""
+    def findings(self, winners: Winners) -> list[str]:
+        """Return what came of the hidden signals, given the winners of the last round."""
         if self._obstacle:
             return [f"Hidden signals were not tried: {self._obstacle}."]
-        if any(entry.name == _NAME for entry in winners):
-            return [
-                f"Hidden signals lower the held-back RMSE by {self._gain:.0%}. That figure "
-                "flatters them somewhat, since it also chose among them."
-            ]
-        return ["The hidden signals that were tried did not pay."] if self._stages else []
+        if winners.finals.keys() == self._winners.finals.keys():
+            return ["The hidden signals that were tried did not pay."] if self._stages else []
+        after, before = (
+            sum(self.last_round.judge.score(entry.trials, 0.0) for entry in each.finals)
+            for each in (winners, self._winners)
+        )
+        gain = 1 - math.exp((after - before) / 2 / len(winners.model.outputs))
+        return [
+            f"Hidden signals lower the held-back RMSE by {gain:.0%}. That figure flatters them "
+            "somewhat, since it also chose among them."
+        ]
 
     def _mean(self, models: Sequence[Model], risks: Floats, counts: Mask) -> Model:
         """Return the mean of the models that count. The first has no hidden signals."""
@@ -157,28 +161,20 @@ class Hidden:
         noise = map(partial(Disturbance, []), scales)  # by which a run's first outputs are weighed
         return attrs.evolve(mean, disturbance=dict(zip(mean.outputs, noise, strict=True)))
 
-    def _enter(self, model: Model, trials: Sequence[Trial], plain: Sequence[Trial]) -> None:
-        """Enter it on the winners' terms, whatever its size: accuracy is what was asked for."""
-        contest, judge = self._contest, self._contest.judge
-        if not model.hidden:
-            return
-        # Under feedback the plain error is biased.
-        changes = np.log(typical(trials) / typical(plain))[:, int(bool(contest.plan.answering))]
-        self._gain = 1 - math.exp(changes.mean() / 2)
-        score = sum(contest.score(entry, None) for entry in self._winners) + changes.sum()
-        handicap = (score - judge.score(trials, 0.0)) / len(model.outputs)
-        if self._gain > _LEAST_GAIN and math.isfinite(handicap):
-            contest.enter(
-                Entry(
-                    _NAME,
-                    trials,
-                    partial(_finish, model),
-                    is_linear=False,
-                    handicap=handicap,
-                    horizon=None,
-                    is_bounded=self._is_bounded,
-                )
-            )
+    def _enter(self, model: Model, trials: Sequence[Trial]) -> None:
+        """Enter it with the winners' handicap, and one for having been chosen on held-back data."""
+        theirs = np.mean([entry.handicap for entry in self._winners.finals])
+        entry = Entry(
+            "hidden-signal",
+            trials,
+            partial(_finish, model),
+            is_linear=False,
+            handicap=float(theirs) + TENTH,
+            horizon=None,
+            is_bounded=self._is_bounded,
+        )
+        self.last_round.enter(entry)
+        self._contest.enter(entry)  # for its curves
 
 
 def _plain_trial(judge: Judge, fold: int, model: Model, _: float | None) -> Trial:

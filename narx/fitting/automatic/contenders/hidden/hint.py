@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
 
 from narx.fitting.automatic.contenders.units import Units
-from narx.fitting.automatic.contest import Entry, Final
-from narx.fitting.automatic.joining import joined
+from narx.fitting.automatic.contest import Winners
 from narx.fitting.automatic.judge import spread_of
 from narx.fitting.automatic.planning.folds import cut, standardised
 from narx.fitting.automatic.planning.plan import Plan
+from narx.fitting.automatic.work import Work, each
 from narx.model import running
 from narx.signals import Floats, runs
 
@@ -27,11 +27,11 @@ _RIDGES = (1e-3, 1e-2, 1e-1)
 _CLEAR = 0.015  # of the squared error
 
 
-def findings(plan: Plan, winners: Mapping[Entry, Final]) -> list[str]:
+def findings(plan: Plan, winners: Winners) -> Work[list[str]]:
     """Name the outputs whose errors are predicted by signals that remember the inputs."""
     if obstacle(plan, winners) or plan.answering:  # a controller's inputs remember the errors
         return []
-    model = joined(plan, [final.model for final in winners.values()])
+    model = winners.model
     start, stop = max(runs(plan.filled.rows(0)), key=lambda ends: ends[1] - ends[0])
     signals, _ = cut(plan.filled, [(start, min(stop, start + _MOST_ROWS))])
     rows = signals.rows(plan.max_lag)
@@ -42,19 +42,18 @@ def findings(plan: Plan, winners: Mapping[Entry, Final]) -> list[str]:
     units = Units.of(plan.measured, ())  # they fix each signal's sign too
     inputs = units.removed(signals).values[rows, len(model.outputs) :]
     run *= np.sign([units.scales[name] for name in model.outputs])
-    names = [
-        repr(name)
-        for name, own, errors in zip(model.outputs, run.T, missed.T, strict=True)
-        if _SMALL < errors.std() < np.inf
-        and _explained(np.column_stack([inputs, own]), errors - errors.mean()) > _CLEAR
-    ]
+    shares = yield from each(
+        partial(_explained, np.column_stack([inputs, own]), errors)
+        for own, errors in zip(run.T, missed.T, strict=True)
+    )
+    names = [repr(n) for n, share in zip(model.outputs, shares, strict=True) if share > _CLEAR]
     advice = "so hidden signals may pay: try hidden=True, or --hidden."
     return [f"The error in {', '.join(names)} follows the inputs' past, {advice}"] if names else []
 
 
-def obstacle(plan: Plan, winners: Collection[Entry]) -> str:
+def obstacle(plan: Plan, winners: Winners) -> str:
     """Return why hidden signals cannot be tried, if so."""
-    if not plan.measured.inputs or any(entry.horizon for entry in winners):
+    if not plan.measured.inputs or not winners.run_free:
         return "they are fitted on the free run of a stable plant with inputs"
     return "" if plan.folds.show_nonlinearity else "a step test cannot show whether they pay"
 
@@ -80,12 +79,12 @@ def _with_memories(columns: Floats) -> Floats:
     return np.hstack([moved, *(lfilter([1], [1, 1 / n - 1], moved, axis=0) for n in _MEMORIES)])
 
 
-def _explained(sources: Floats, errors: Floats) -> float:
+def _explained(sources: Floats, errors: Floats, _: float | None) -> float:
     """Return the share of the squared error that is predicted in each part from the others."""
     moves = np.ptp(sources, axis=0) > 0
-    if not moves.any():
+    if not (moves.any() and _SMALL < errors.std() < np.inf):
         return 0.0
-    table = _signals(standardised(sources[:, moves]))
+    table, errors = _signals(standardised(sources[:, moves])), errors - errors.mean()
     # Without what their own past explains, a slow disturbance cannot pass for a slow signal.
     memory = errors[1:] @ errors[:-1] / (errors @ errors)
     table, errors = table[1:] - memory * table[:-1], errors[1:] - memory * errors[:-1]
