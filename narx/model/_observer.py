@@ -11,6 +11,7 @@ import numpy as np
 
 import subsetsearch as ss
 from narx.model._system import System
+from narx.model.bounds import OPEN, with_margin
 from narx.model.resting import rest
 from narx.signals import Floats
 
@@ -46,6 +47,10 @@ class Observer:
         levels = np.zeros(n)
         if model.hidden:
             levels = rest(model, system.recursion, inputs[0])
+            for i, name in enumerate(model.computed if n_measured(measured) else ()):
+                # A slow signal may rest far beyond where a plant in motion was ever seen.
+                low, high = with_margin(np.array(model.ranges.get(name, OPEN)))
+                levels[i] = levels[i] if low <= levels[i] <= high else (low + high) / 2
         elif len(first):
             levels[: len(model.outputs)] = np.nan_to_num(np.fmax.reduce(first))
         self._window = np.tile(np.append(levels, inputs[0]), (layout.reach, 1))

@@ -9,6 +9,7 @@ from narx.model.recursion import Recursion
 from narx.signals import Floats, Names
 
 _N_SAMPLES = 1000  # of the run towards rest
+_SLOWED = 0.5  # of its mean speed in that run
 _NUDGE = 1.5e-8  # the root of the rounding error
 STILL = 1e-13  # of a signal's size and range: the change per sample that counts as none
 
@@ -17,32 +18,41 @@ def rest(model: Equations, recursion: Recursion, inputs: Floats) -> Floats:
     """Return a value for each equation: where a run from the middle of the ranges settles.
 
     If it is too slow for that, or never settles, they are the values that move least. So an
-    integrator stays in the middle. The recursion begins with the model's equations.
+    integrator stays in the middle. The recursion begins with the model's equations, and any
+    further ones, those of disturbances, follow from them.
     """
     middle, spans = middle_and_spans(model, model.computed)
-    further = np.zeros(len(recursion.program.equations) - len(middle))  # those of disturbances
-    middle, spans = np.append(middle, further), np.append(spans, further + 2)
-    end = run_out(recursion, middle, inputs)
-    if np.isfinite(end).all() and (np.ptp(end, axis=0) <= STILL * (spans + abs(end[-1]))).all():
-        return np.array(end[-1])
+    n, n_further = len(middle), len(recursion.program.equations) - len(middle)
+
+    def padded(levels: Floats) -> Floats:
+        return np.concatenate([levels, np.zeros((*levels.shape[:-1], n_further))], axis=-1)
 
     def motion(shares: Floats) -> Floats:
         levels = middle + spans * shares
-        return np.asarray((_stepped(recursion, levels, inputs) - levels) / spans)
+        return np.asarray((_stepped(recursion, padded(levels), inputs)[..., :n] - levels) / spans)
 
     def slopes(shares: Floats) -> Floats:
         nudges = _NUDGE * np.maximum(np.abs(shares), 1)
         return np.asarray((motion(shares + np.diag(nudges)) - motion(shares)).T / nudges)
 
-    if not np.isfinite(motion(0 * middle)).all():
-        return middle
+    end = run_out(recursion, padded(middle), inputs)
+    with np.errstate(invalid="ignore"):  # it may have diverged
+        moves, shares = np.ptp(end, axis=0)[:n] / spans, (end[-1, :n] - middle) / spans
+    if np.isfinite(end).all() and (moves <= STILL * (1 + abs(end[-1, :n]) / spans)).all():
+        return np.array(end[-1])
+    # A signal that has slowed down is near its rest. Any other may as well begin in the middle.
+    has_slowed = moves / max(len(end) - 1, 1) < _SLOWED * np.abs(shares) / _N_SAMPLES
+    shares = np.where(has_slowed, shares, 0.0)
+    if not np.isfinite(motion(shares)).all():
+        return padded(middle)
     from scipy.optimize import least_squares
 
     # This method takes the shortest steps, and so leaves alone what may rest anywhere.
-    shares: Floats = least_squares(
-        motion, 0 * middle, slopes, method="dogbox", gtol=1e-15, xtol=STILL, max_nfev=50
-    ).x
-    return middle + spans * shares
+    found = least_squares(
+        motion, shares, slopes, method="dogbox", gtol=1e-15, xtol=STILL, max_nfev=50
+    )
+    levels = middle + spans * found.x
+    return np.append(levels, _stepped(recursion, padded(levels), inputs)[n:])
 
 
 def _stepped(recursion: Recursion, levels: Floats, inputs: Floats) -> Floats:
