@@ -34,11 +34,11 @@ def output_slopes(
 
     `given` holds the row and equation of each such value. `state` holds the equation and lag of
     each sample that is carried on, and `carried` their derivatives, which are kept up to date.
-    `out` has the shape (n_columns, n_rows * n_outputs).
+    `out` has the shape (n_rows * n_outputs, n_columns).
     """
     factors, shapes, terms, equations, saturation = program
     by_factors, by_shapes, by_terms, by_equations, _ = by
-    n_equations, n_outputs = len(equations), out.shape[1] // (len(rows) - lag)
+    n_equations, n_outputs = len(equations), len(out) // (len(rows) - lag)
     pasts, reads = feedback(factors, equations)
     links, ends = _links(terms, equations, pasts, reads)
     signals = np.ascontiguousarray(values.T)
@@ -52,13 +52,14 @@ def output_slopes(
         np.empty((len(state), width)),
     )
     direct = np.empty((len(by_terms), _HEIGHT))
-    own, inherited = np.zeros((len(out), width)), np.zeros((len(out), width))
+    own, inherited = np.zeros((len(carried), width)), np.zeros((len(carried), width))
     for start in range(lag, len(rows), CHUNK):
         n = min(CHUNK, len(rows) - start)
         fill_factors(signals, start, n, factors, shapes, value, slope)
         fill_gains(terms, equations, coefficients, reads, value, slope, gains)
-        fill_factors(signals, start, n, by_factors, by_shapes, by_value, unused)
-        fill_products(by_terms, by_value, products)
+        if by_factors is not factors:
+            fill_factors(signals, start, n, by_factors, by_shapes, by_value, unused)
+        fill_products(by_terms, value if by_factors is factors else by_value, products)
         for e in range(n_equations):
             for i in range(CHUNK):
                 x = signals[equations[e, 0], start + i] if i < n and rows[start + i] else np.nan
@@ -99,11 +100,12 @@ def output_slopes(
                         responses[given[g, 1], lag + i, j] if 0 <= i < size else 0.0
                     )
             done, n_state = np.uintp((start - lag + first) * n_outputs), np.uintp(len(state))
-            for t in range(len(out)):
+            for t in range(len(carried)):
                 for j in range(n_state):
                     carried[t, j] = own[t, j] + inherited[t, j]
-                for j in range(np.uintp(size * n_outputs)):
-                    out[t, done + j] = own[t, n_state + j] + inherited[t, n_state + j]
+            for j in range(np.uintp(size * n_outputs)):
+                for t in range(len(carried)):
+                    out[done + j, t] = own[t, n_state + j] + inherited[t, n_state + j]
 
 
 @compiled

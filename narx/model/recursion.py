@@ -91,10 +91,10 @@ class Recursion:
         for start in range(0, len(values), n):
             block = slice(start, min(start + n, len(values)))
             reach = np.arange(start - lag, block.stop).clip(min=0)
-            out = np.empty((len(carried), (block.stop - start) * n_outputs))
+            out = np.empty(((block.stop - start) * n_outputs, len(carried)))
             shifted = given - np.array([start - lag, 0])
             output_slopes(values[reach], rows[reach], lag, *model, shifted, state, carried, out)
-            yield block, out.T.reshape(-1, n_outputs, len(carried))
+            yield block, out.reshape(-1, n_outputs, len(carried))
 
     def predict(self, values: Floats, steps: int, n_unknown: int) -> tuple[Floats, int | None]:
         """Return the predictions `steps` ahead, and the first row at which one diverged."""

@@ -50,7 +50,7 @@ def reselected(
     initial = [i for i, link in enumerate(own) if link not in offers]
     forced = [i for i, link in enumerate(own) if _stays(network, link)]
     sizes = {min(max(len(initial) + change, len(forced)), len(own)) for change in changes}
-    strategy = ss.OIF() if offers else ss.OSF()  # swaps would take most of the time of pruning
+    strategy = ss.OIF() if offers else ss.SFS()  # swaps would take most of the time of pruning
     path = ss.search(ss.ERR(root, target), strategy, sizes, forced=forced, initial=initial).path
     size = min(sizes & {*path}, key=lambda k: path[k].loss * (target @ target) + price * k)
 

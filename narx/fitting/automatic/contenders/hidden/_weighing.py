@@ -16,7 +16,8 @@ from narx.signals import Floats, Ints, Signals, runs
 _USUAL = 0.3  # the quantile of a fold's errors that says how hard it is
 _SHARPNESS = 3.0  # a weight falls with this power of the squared error that is expected
 _LEAST = 0.05  # of the largest weight
-_MOST_MEMBERS = 10
+_IN_REACH = 10.0  # times the least squared error
+_MOST_MEMBERS = 12
 _MIDDLE = 0.3, 0.7  # the quantiles between which runs are averaged for a consensus
 _LOUDER = 0.4  # new data often go somewhat beyond the old
 _HUGE = 1e30
@@ -28,6 +29,13 @@ def evened(errors: Floats, folds: Ints) -> Floats:
     own, fold_of = np.unique(folds, return_inverse=True)
     usual = np.array([np.quantile(logarithms[folds == i], _USUAL, axis=0) for i in own])
     return np.asarray(np.exp(logarithms - usual[fold_of] + usual.mean(axis=0)))
+
+
+def promising(errors: Floats) -> list[int]:
+    """Return the models that are worth finishing, given their errors. The first one is finished."""
+    behind = (errors / errors.min(axis=0)).min(axis=1)
+    best = sorted(range(1, len(errors)), key=lambda i: behind[i])[:_MOST_MEMBERS]
+    return sorted(i for i in best if behind[i] < _IN_REACH)
 
 
 def unseen(signals: Signals, lag: int) -> Signals:
@@ -65,5 +73,4 @@ def risks(errors: Floats, outputs: Floats) -> Floats:
 def weights(risks: Floats) -> Floats:
     """Return the weights by model and output, with 0 for all but the few that matter."""
     found = (risks.min(axis=0) / risks) ** _SHARPNESS
-    found[np.argsort(-found.max(axis=1), kind="stable")[max(_MOST_MEMBERS, len(found.T)) :]] = 0.0
     return np.where(found < _LEAST, 0.0, found)

@@ -37,8 +37,7 @@ _RECIPES = (
     Recipe(6, 8, PLAIN),
 )
 _FEWEST_STARTS = 2  # of a recipe with states, which has many local minima
-_IN_REACH = 10.0  # times the least squared error, within which a network is worth finishing
-_FITTED = 2.0  # the weight of a finished model's error on the record, beside its held-back one
+_FITTED = 3.0  # the weight of a finished model's error on the record, beside its held-back one
 _MOST_COMPARED = 5000  # rows of a run
 
 
@@ -112,8 +111,7 @@ class Hidden:
         folds = np.array([*range(n_folds), *(grower.fold for grower, _ in stages)])
         errors = _weighing.evened(np.array([trial.errors[:, 0] for trial in trials]), folds)
         errors[:n_folds] = np.exp(np.log(errors[:n_folds]).mean(axis=0))
-        is_near = (errors < _IN_REACH * errors.min(axis=0)).any(axis=1)
-        near = [i for i in range(n_folds, len(trials)) if is_near[i]]
+        near = [n_folds - 1 + i for i in _weighing.promising(errors[n_folds - 1 :])]
         members = yield from each(
             [partial(_plain_member, plan, judge, self._winners.model)]
             + [partial(_member, contest.request, judge, *stages[i - n_folds]) for i in near]
