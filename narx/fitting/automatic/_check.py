@@ -10,6 +10,7 @@ import numpy as np
 from narx.fitting.automatic.contest import Contest, Entry, Final, Winners
 from narx.fitting.automatic.judge import EXACT, HeldBack
 from narx.fitting.automatic.planning.folds import only
+from narx.fitting.automatic.planning.plan import Plan
 from narx.fitting.automatic.poles import growth
 from narx.fitting.automatic.probing import holds_signs
 from narx.fitting.automatic.work import Work, together
@@ -18,7 +19,6 @@ from narx.signals import Signals
 from narx.support.errors import Argument, DataError, Message
 
 _MOST_RISE = 2.0  # of the squared error, from the worst fold to the whole record
-_TIE = 1.1  # a smaller rise is no defeat
 
 
 def winners(contest: Contest, known: Mapping[Entry, Final]) -> Work[Winners]:
@@ -53,29 +53,18 @@ def _passes(contest: Contest, entry: Entry, model: Model) -> bool:
         and max(map(len, model.equations.values())) <= request.max_terms
         and (not entry.is_bounded or growth(model) < 1)
         and holds_signs(model, contest.plan.filled, request.signs)
-        and (model.max_lag == 0 or _holds_up(contest, entry, model))
+        and (model.max_lag == 0 or _holds_up(contest.plan, entry, model))
     )
 
 
-def _holds_up(contest: Contest, entry: Entry, model: Model) -> bool:
-    """Return whether the model neither wanders off nor, if nonlinear, falls behind a linear one.
+def _holds_up(plan: Plan, entry: Entry, model: Model) -> bool:
+    """Return whether the model does about as well on the whole record as those of its folds.
 
-    That is tried on the whole record, as a fold is shorter and can hide either. Under a drift every
-    error grows with the length of a run, but then so does a constant's.
+    Under a drift the plain error grows with the length of a run, so both errors must have risen.
     """
-    whole, horizon = HeldBack.of_all(contest.plan), entry.horizon
-    errors = whole.trial(model, horizon).errors + EXACT
+    errors = HeldBack.of_all(plan).trial(model, entry.horizon).errors
     worst = np.fmax.reduce([trial.errors for trial in entry.trials]) + EXACT
-    is_lost = (errors > _MOST_RISE * worst) & (bool(horizon) | (errors > _TIE**2))
-    if is_lost[:, 0].any():
-        return False
-    if entry.is_linear:
-        return True
-    linear = contest.best(e for e in contest.entries if e.is_linear and e.outputs == entry.outputs)
-    if not linear:
-        return True
-    rival = whole.trial(linear.trials[0].model, horizon).errors + EXACT
-    return not (contest.judge.weighed(np.log(errors / rival)) > np.log(_TIE)).any()
+    return not (errors > _MOST_RISE * worst).all(axis=1).any()
 
 
 def _without_zeros(model: Model, contest: Contest) -> Model:

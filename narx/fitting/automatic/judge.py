@@ -23,7 +23,6 @@ _MOST_WHITENED = 1.4  # of a weight of 2, where the plain error holds no evidenc
 _AMPLE = 40  # independent errors, at which it is half that
 _LUCK = 3.0  # over their number: what a richer kind of model may gain by chance
 _LUCK_PER_SIZE = 0.3  # the same for the logarithm of the size
-_MOST_LUCK = 1.0
 EXACT = 1e-10  # errors below this share of the variance tie
 
 
@@ -107,7 +106,7 @@ class Judge:
         folds = [HeldBack.of(plan, fold) for fold in plan.folds.judged]
         n = n_independent(plan.measured)
         whitened = _MOST_WHITENED * _AMPLE / (_AMPLE + n)
-        luck = min(2 * TENTH + _LUCK / n, _MOST_LUCK)
+        luck = 2 * TENTH + _LUCK / n
         aim = _UNDER_FEEDBACK if plan.answering else Aim(2 - whitened, whitened)
         return cls(folds, aim, plan.folds.per_size + _LUCK_PER_SIZE / n, luck)
 

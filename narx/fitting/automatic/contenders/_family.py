@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -21,9 +20,7 @@ from narx.fitting.linearized import LinearizedSimulationError
 _STRIDE = 5  # sizes in one stage
 _FIRST_STRIDE = 8  # the first few nonlinear terms often pay only together
 _MOST_FLOATING = 20  # terms, beyond which swaps cost much and gain little
-_SAMPLES_PER_TERM = 4
 _RESOLUTION_IN_SAMPLES = 10  # over their number: a smaller gain is not worth a swap
-_MOVES_PER_SIZE = 15  # a float that needs more is creeping along a valley
 _RETUNING_STEPS = 8
 _MOST_GROWTH = 80  # terms beyond the start
 
@@ -90,7 +87,6 @@ def _searched(
     criterion = LinearizedSimulationError(objective.regression)
     luck = _RESOLUTION_IN_SAMPLES / objective.regression.n_samples
     criterion.resume(objective, known, sum(objective.aim) * (criterion.resolution + luck))
-    moves = itertools.count()
     result = ss.search(
         criterion,
         strategy,
@@ -99,7 +95,6 @@ def _searched(
         initial=start.subset if start else None,
         max_seconds=seconds,
         n_jobs=1,
-        callback=lambda _: next(moves) >= _MOVES_PER_SIZE * len(sizes),
         warn_exhausted=False,
     )
     solutions = {size: criterion.solution(best.subset) for size, best in result.path.items()}
@@ -142,8 +137,7 @@ class Family:
         """Float away from another family's models of a size, for as long as that pays."""
         yield from self._search(objectives, _Visit(), [size], other.solutions(size))
         most = self._contest.request.max_terms
-        room = min(each.regression.n_samples for each in objectives) // _SAMPLES_PER_TERM
-        largest = int(min(size + _MOST_GROWTH, len(self.kind.terms), room, most))
+        largest = int(min(size + _MOST_GROWTH, len(self.kind.terms), most))
         if not self.kind.has_products or size >= most:
             yield from self._spread(objectives, size, len(self.kind.library.forced))
         if size < largest:

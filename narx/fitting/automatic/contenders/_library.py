@@ -25,9 +25,7 @@ _MOST_IN_CUBES = 9  # factors, of which all products of that degree are offered
 _MOST_IN_SQUARES = 18
 _MOST_NONLINEAR = 2000
 _N_KNOTS = 7
-_PRICE = 0.005  # of the loss, for each factor of e in a lag
-_PRICE_IN_SAMPLES = 15  # and so much over their number, as a short record favours long lags
-_EDGE = 0.02  # of the range: a hinge nearer an end fits a sliver, and is steep beyond it
+_PRICE = 15  # of the loss, over the number of samples, for each factor of e in a lag
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -97,9 +95,7 @@ class Library:
             for f in terms.factors
         ]
         farthest = np.append(reaches, 0)[terms.table].max(axis=1)
-        return np.asarray(
-            (_PRICE + _PRICE_IN_SAMPLES / n_samples) * np.log(np.maximum(farthest, 1))
-        )
+        return np.asarray(_PRICE / n_samples * np.log(np.maximum(farthest, 1)))
 
     def arx_models(self, n_samples: int) -> list[tuple[int, ...]]:
         """Return nested linear models of rising order, each with all lags about the dead times."""
@@ -168,10 +164,9 @@ class Library:
         knots = set(np.quantile(values, shares, method="nearest").tolist())
         if factor.minus:
             knots.add(0.0)  # where friction turns round
-        edge = _EDGE * np.ptp(values)
         return [
             attrs.evolve(factor, function=function, offset=knot)
             for knot in sorted(knots)
-            if values.min() + edge < knot < values.max() - edge
+            if values.min() < knot < values.max()
             for function in HINGES
         ]

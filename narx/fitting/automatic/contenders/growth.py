@@ -12,12 +12,10 @@ from narx.fitting.automatic.contenders._kind import Kind
 from narx.fitting.automatic.contenders._record import Record
 from narx.fitting.automatic.contenders._saturation import suspected_stops
 from narx.fitting.automatic.contest import Contest
-from narx.fitting.automatic.probing import first_lag
 from narx.fitting.automatic.work import Work, together
 from narx.fitting.descent import Objective
 from narx.fitting.whitening import PLAIN, WHITENED, Aim
 
-_WITH_TREND = Aim(plain=0.5, whitened=1.5)  # for an integrator, whose slope only that part sees
 _LOW_ORDERS = 4  # how many are always tuned; higher ones only if least squares favours them
 _START_PER_SIZE = 0.5  # a further handicap, as a start should be small: growth can add to it
 _CLEARLY = 0.3  # in the judge's score: a family that is so far behind is not grown further
@@ -71,13 +69,11 @@ class Growth:
 
     def _nonlinear_from(self, start: Family) -> Work[None]:
         """Grow on the first aim, go on with the whitened one, and prune the better family."""
-        library = attrs.evolve(start.kind.library, dead_times=self._dead_times())
-        kind = attrs.evolve(start.kind, form="nonlinear", library=library, has_products=True)
+        kind = attrs.evolve(start.kind, form="nonlinear", has_products=True)
         objectives = yield from prepared(objectives_of(kind))
         best = yield from self._grown(start, kind, objectives)
-        is_disturbed = min(self._linear, key=_score).kind.aim.whitened
-        if len(self._aims) > 1 and (is_disturbed or _is_in_reach(best, self._linear)):
-            kind = self._aimed(kind, WHITENED)
+        if len(self._aims) > 1 and _is_in_reach(best, self._linear):
+            kind = attrs.evolve(kind, aim=WHITENED)
             others = [attrs.evolve(each, aim=kind.aim) for each in objectives]
             whitened = yield from self._grown(best, kind, others)
             if _score(whitened) < _score(best):
@@ -88,7 +84,7 @@ class Growth:
     def _tuned(self, aim: Aim) -> Work[list[Family]]:
         """Return the best stable family, and an integrating one if the plant may be that."""
         library = self._arx.library
-        best = yield from self._visited(self._aimed(self._arx, aim), self._n_orders)
+        best = yield from self._visited(attrs.evolve(self._arx, aim=aim), self._n_orders)
         if not self._contest.plan.folds.show_nonlinearity:
             return [best]
         if any(stops := suspected_stops(library.signals.values[:, 0])):
@@ -96,12 +92,8 @@ class Growth:
             best = min(best, (yield from self._visited(kind, _LOW_ORDERS)), key=_score)
         if any(self._record.output in term.signals for term in library.forced_terms):
             return [best]
-        kind = attrs.evolve(self._arx, library=attrs.evolve(library, integrates=True))
-        return [best, (yield from self._visited(self._aimed(kind, aim), _LOW_ORDERS))]
-
-    def _aimed(self, kind: Kind, aim: Aim) -> Kind:
-        has_trend = aim.whitened and kind.library.integrates and not self._contest.plan.answering
-        return attrs.evolve(kind, aim=_WITH_TREND if has_trend else aim)
+        kind = attrs.evolve(self._arx, library=attrs.evolve(library, integrates=True), aim=aim)
+        return [best, (yield from self._visited(kind, _LOW_ORDERS))]
 
     def _visited(self, kind: Kind, n_orders: int | None) -> Work[Family]:
         family = Family(self._contest, kind)
@@ -114,16 +106,6 @@ class Growth:
         size = min(start.entries, key=lambda k: _smallness(start, k))
         yield from family.spread_from(start, size, objectives)
         return family
-
-    def _dead_times(self) -> dict[str, int]:
-        """Return those that the best linear model shows in every fold. One step ahead, few do."""
-        best, found = min(self._linear, key=_score), dict(self._arx.library.dead_times)
-        models = [trial.model for trial in best.entries[best.best_size].trials]
-        for name in found:
-            lags = [first_lag(model, self._record.output, name) or 0 for model in models]
-            if min(lags) > 2 and max(lags) - min(lags) <= 1:
-                found[name] = min(lags) - 1
-        return found
 
 
 def _smallness(family: Family, size: int) -> float:
