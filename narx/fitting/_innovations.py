@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.fitting._trust_region import descended
+from narx.fitting.trust_region import descended
 from narx.model import Disturbance, Model, observed
 from narx.model.equations import INTERVALS, by_equation
 from narx.signals import Floats, Mask, Signals
@@ -74,7 +74,7 @@ class _Errors:
             curvature, gradient = self.normal_equations(moved(x), is_free) if x.any() else at_start
             return curvature * scales + penalty, gradient * units / first + penalty @ x
 
-        return moved(descended((1.0, None), len(units), evaluate, linearise, tolerance))
+        return moved(descended((1.0, None), len(units), evaluate, linearise, tolerance)[0])
 
 
 def _inverse_lengths(curvature: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 import subsetsearch as ss
 from narx.fitting import _innovations
-from narx.fitting._trust_region import descended
+from narx.fitting.trust_region import descended
 from narx.model import Model
 from narx.model.bounds import Bounds
 from narx.model.equations import check_fixed
@@ -153,7 +153,8 @@ def minimise(
         return units.T @ curvature @ units / first + penalty, gradient @ units / first + shrink * x
 
     with np.errstate(all="ignore"):  # a chaotic run overflows
-        return start + units @ descended((1.0, stable), n, evaluate, linearise, tolerance, go_on)
+        _, best = descended((1.0, stable), n, evaluate, linearise, tolerance, go_on)
+    return best.coefficients
 
 
 def _stabilised(run: FreeRun, is_free: Mask) -> Outcome:

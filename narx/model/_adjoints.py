@@ -14,7 +14,7 @@ from narx.model._compiling import compiled
 from narx.model._slopes import AT_ONCE, CHUNK, feedback, fill_factors, fill_gains, fill_products
 from narx.signals import Floats, Ints, Mask
 
-_HEIGHT = CHUNK // 3  # rows that are gone through backwards at a time
+_HEIGHT = CHUNK // 6  # rows that are gone through backwards at a time
 
 
 @compiled

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from narx.fitting._trust_region import descended
+from narx.fitting.trust_region import descended
 
 
 @pytest.mark.parametrize("tolerance", [1e-1, 1e-3, 1e-8])
@@ -29,7 +29,7 @@ def test_it_tries_the_points_that_scipy_tries(seed, tolerance):
     def linearise(x, r):
         return jacobian(x).T @ jacobian(x), r @ jacobian(x)
 
-    found = descended(evaluate(np.zeros(4)), 4, evaluate, linearise, tolerance)
+    found, _ = descended(evaluate(np.zeros(4)), 4, evaluate, linearise, tolerance)
     ours, tried = tried, []
     expected = least_squares(residuals, np.zeros(4), jacobian, ftol=tolerance, max_nfev=200).x
     assert np.array(ours) == pytest.approx(np.array(tried), abs=1e-7)

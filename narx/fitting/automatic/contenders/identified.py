@@ -31,7 +31,6 @@ _MOST_TERMS = 20
 _NEAR = 6  # terms in which two folds may differ, and the third still be asked
 _MOST_CANDIDATES = 1500
 _MOST_DIGITS = 30  # of a signal's size, whose sixth power must stay a number
-_UNANIMOUS = 0.5  # what it takes to beat an equation on which all the folds agree
 _BLIND = 0.5  # of the variance: a free run that leaves more cannot judge an equation
 
 
@@ -100,7 +99,6 @@ def exact(contest: Contest) -> Work[None]:
     }
     is_blind = all((typical(entry.trials)[:, 0] > _BLIND).all() for entry in leaders)
     horizon = 1 if is_held or is_blind else plan.horizon
-    is_unanimous = all(len(agreed) == len(parts) for agreed in votes.values())
 
     # Least squares is best if noise drives the equation, and refinement if it is the sensor's.
     for is_refined in [False] if horizon else [False, True]:
@@ -115,7 +113,7 @@ def exact(contest: Contest) -> Work[None]:
                 trials,
                 partial(_finish, model, plan.measured, is_refined, accounts),
                 is_linear=False,
-                handicap=-_UNANIMOUS if is_unanimous else -TENTH,
+                handicap=-TENTH,
                 horizon=horizon,
                 is_bounded=not is_held,
             )

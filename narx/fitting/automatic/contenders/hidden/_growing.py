@@ -27,10 +27,10 @@ _LINEAR_STRENGTH = 1e-6
 _HOLD = 0.01  # on the coefficients that growth starts from, beside that on new ones
 _LONG_ORDER = 20
 _N_STAGES = 30
-_N_STEPS = 6  # in each stage
+_N_STEPS = 8  # in each stage
 _FINAL_WORK = 200_000  # steps times rows
 _PATIENCE = 2  # stages
-_GAIN = 0.03  # in the judge's score, which a stage must bring to count as progress
+_GAIN = 0.04  # in the judge's score, which a stage must bring to count as progress
 _CATCHING_UP = 0.1  # of the way to the fold's best network, if that is more
 _CHANGES = range(-4, 5)  # in the number of terms, in one stage
 _PRICE = 0.005
@@ -97,7 +97,7 @@ class Grower:
         """Return it pruned and tuned on all the data."""
         data = self.frame.data(None, self.recipe.aim)
         n_rows = len(data.origins)
-        n_steps = int(np.clip(_FINAL_WORK // n_rows, 4, 2 * _N_STEPS))
+        n_steps = int(np.clip(_FINAL_WORK // n_rows, _N_STEPS // 2, 2 * _N_STEPS))
         tuning = Tuning(stage.network, data, stage.strength)
         if not (point := tuning.tuned(n_steps // 2)):
             return self.model(stage)
@@ -130,7 +130,7 @@ class Grower:
         for order in self.recipe.n_states, _LONG_ORDER:
             network = _starts.with_states(self.frame.blank(), seen, self.frame.delays, n, order)
             tuning = Tuning(network, data, _LINEAR_STRENGTH)
-            if point := tuning.tuned(_N_STEPS // 2):
+            if point := tuning.tuned(_N_STEPS):
                 found.append((point.loss, tuning.network_at(point.position)))
         return min(found, key=lambda pair: pair[0])[1] if found else network
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from narx.fitting.algebra import solve
+from narx.fitting import trust_region
 from narx.fitting.automatic.contenders.hidden._network import Network, Weight
 from narx.fitting.automatic.poles import Poles
 from narx.fitting.whitening import Aim, Whitener
@@ -22,8 +22,7 @@ _LIMIT = 1e9  # standard deviations, beyond which a run has diverged
 _EXACT = 1e-14  # of an output's variance: the data are rounded to seven digits
 _START_STIFFNESS = 0.01
 _TOLERANCE = 1e-3  # the gain in the loss below which a descent ends
-_N_TRIALS = 12  # of ever shorter steps
-_FIRST_DAMPING = 1e-4
+_FIRST_STEP = 10.0  # in units of which one changes the loss by about 1
 _SLOW = 10  # time constants in the record, with fewer of which a pole is pushed back
 _BARRIER = 0.003
 
@@ -170,24 +169,33 @@ class Tuning:
         return curvature, gradient
 
     def descended(self, point: Point, n_steps: int, *, only_starts: bool = False) -> Point:
-        """Return the point after some steps of Levenberg and Marquardt."""
-        free, damping = np.flatnonzero(self.is_free), _FIRST_DAMPING
+        """Return the point after some steps in a trust region."""
+        free = np.flatnonzero(self.is_free)
         free = free[free >= len(self.network.links)] if only_starts else free
-        for _ in range(n_steps if len(free) else 0):
-            curvature, gradient = self.expansion(point)
-            curvature, before = curvature[np.ix_(free, free)], point
-            # All is in natural units, so a coefficient with little effect gets no long step.
-            metric = curvature.diagonal() ** 0.25 * np.median(curvature.diagonal()) ** 0.75
-            for n_failed in range(_N_TRIALS):
-                position = point.position.copy()
-                position[free] -= solve(curvature + np.diag(damping * metric), gradient[free])
-                if (trial := self.at(position)) and trial.loss < point.loss:
-                    point, damping = trial, damping / (2 if n_failed else 6)
-                    break
-                damping *= 5
-            if before.loss - point.loss < _TOLERANCE and (n_failed or damping < _FIRST_DAMPING):
-                break
-        return point
+        if not len(free):
+            return point
+        first = self.expansion(point)
+        # All is in natural units, so a coefficient with little effect gets no long step.
+        own = first[0].diagonal()[free]
+        units = _FIRST_STEP / np.sqrt(own**0.25 * np.median(own) ** 0.75 + 1e-30)
+
+        def error(other: Point) -> float:
+            return math.exp(min(other.loss - point.loss, 100.0))
+
+        def evaluate(step: Floats) -> tuple[float, Point]:
+            position = point.position.copy()
+            position[free] += units * step
+            trial = self.at(position)
+            return (error(trial), trial) if trial else (math.inf, point)
+
+        def linearise(_: Floats, at: Point) -> tuple[Floats, Floats]:
+            curvature, gradient = first if at is point else self.expansion(at)
+            scales = error(at) * units
+            return curvature[np.ix_(free, free)] * np.outer(scales, units), gradient[free] * scales
+
+        return trust_region.descended(
+            (1.0, point), len(free), evaluate, linearise, _TOLERANCE, most_steps=n_steps
+        )[1]
 
     def tuned(self, n_steps: int) -> Point | None:
         """Return the point after some steps, unless it is unstable. Unknown starts come first."""

@@ -29,8 +29,9 @@ def descended(
     linearise: Callable[[Floats, State], tuple[Floats, Floats]],
     tolerance: float,
     go_on: Callable[[], bool] = lambda: True,
-) -> Floats:
-    """Return a point with a lower sum of squares than the origin, or the origin.
+    most_steps: float = math.inf,
+) -> tuple[Floats, State]:
+    """Return a point with a lower sum of squares than the origin, or the origin, and its state.
 
     Parameters
     ----------
@@ -45,7 +46,9 @@ def descended(
     tolerance : float
         The relative gain of a step below which the descent ends.
     go_on : callable, optional
-        Asked before each step.
+        Asked before each trial.
+    most_steps : int, optional
+        Of those that gain.
     """
     x, (error, state) = np.zeros(n), start
     radius, damping, bowl = 1.0, 0.0, None
@@ -69,7 +72,8 @@ def descended(
         is_last |= length < _NEGLIGIBLE * (_NEGLIGIBLE + math.sqrt(x @ x))
         if gain > 0:
             x, (error, state), bowl = x + step, trial, None
-        if is_last:
+            most_steps -= 1
+        if is_last or most_steps <= 0:
             break
         before = radius
         if not is_fair:
@@ -77,7 +81,7 @@ def descended(
         elif gain > 0.75 * promise and length > 0.95 * radius:
             radius *= 2
         damping *= before / radius
-    return x
+    return x, state
 
 
 class _Bowl:
