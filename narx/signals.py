@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property, reduce
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -201,7 +201,7 @@ def gather(
 def period_of(u: Data, y: Data, given: float | None = None) -> float | None:
     """Return the period that is given, or else the one that the caller's frames and series carry.
 
-    It is in seconds. Call this from the function that the user called.
+    It is in seconds, for which a time without a unit is taken. Call this from the function that the user called.
     """
     if given is not None:
         return given
@@ -210,7 +210,7 @@ def period_of(u: Data, y: Data, given: float | None = None) -> float | None:
     carried = [found for table in tables if (found := _carried_period(table))]
     if not carried:
         return None
-    periods = [in_seconds(each.step, each.unit) for each in carried]
+    periods = [period for period, _ in carried]
     if not math.isclose(min(periods), max(periods), rel_tol=SAME_PERIOD):
         problem = (
             f"The signals have sampling periods from {min(periods):.6g} to {max(periods):.6g}, so "
@@ -218,52 +218,39 @@ def period_of(u: Data, y: Data, given: float | None = None) -> float | None:
         )
         warnings.warn(DataWarning(Message(problem, Argument("sampling_period"), ".")), stacklevel=3)
         return None
-    if not all(each.is_even for each in carried):
+    if not all(is_even for _, is_even in carried):
         problem = (
             f"The time index is uneven, but the rows are taken to be {periods[0]:.6g} apart. "
             "Put them on a grid first, as asfreq and resample of pandas do."
         )
         warnings.warn(problem, DataWarning, stacklevel=3)
-    if not any(each.unit for each in carried):
-        problem = (
-            f"Time has no stated unit, so its step of {periods[0]:.6g} is taken for seconds. "
-            "To confirm or correct that, give the seconds as "
-        )
-        warnings.warn(DataWarning(Message(problem, Argument("sampling_period"), ".")), stacklevel=3)
     return periods[0]
 
 
-class _Period(NamedTuple):
-    step: float
-    unit: str  # "" if it is not known
-    is_even: bool = True
-
-
-def _carried_period(table: Data) -> _Period | None:
-    """The period by a time index, or else by `attrs`."""
+def _carried_period(table: Data) -> tuple[float, bool] | None:
+    """The period by a time index, or else by `attrs`, and whether the rows keep to it."""
     index = getattr(table, "index", None)
     if not hasattr(index, "dtype") or index is None or len(index) < 2:
         return None
     index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
     name, notes = str(index.name), table.attrs
-    noted_unit = notes.get("time_unit", "s") or ""
     if index.dtype.kind in "Mm":
         steps, unit = np.asarray((index[1:] - index[:-1]) / np.timedelta64(1, "s")), "s"
     elif index.dtype.kind in "iuf" and (is_time_name(name) or name == notes.get("time")):
         steps = np.diff(index.to_numpy(dtype=float, na_value=np.nan))
-        unit = noted_unit if name == notes.get("time") else notes.get("time_unit") or unit_in(name)
+        unit = notes.get("time_unit") or unit_in(name)
     elif isinstance(period := notes.get("sampling_period"), Real) and 0 < float(period) < math.inf:
         # pandas hands attrs on to log[::10], whose index then tells how many rows were left out.
         strides = np.unique(np.diff(index) if index.dtype.kind in "iu" else 1)
         stride = abs(int(strides[0])) if len(strides) == 1 else 1
-        return _Period(float(period) * (stride or 1), noted_unit)
+        return in_seconds(float(period) * (stride or 1), notes.get("time_unit") or ""), True
     else:
         return None
     if not (steps > 0).any():
         return None
     usual = np.quantile(steps[steps > 0], 0.5, method="lower")
     is_usual = np.abs(steps - usual) < usual / 2
-    return _Period(float(f"{steps[is_usual].mean():.12g}"), unit, bool(is_usual.all()))
+    return in_seconds(float(f"{steps[is_usual].mean():.12g}"), unit), bool(is_usual.all())
 
 
 def check_names(names: Names) -> None:

@@ -32,7 +32,8 @@ def frame(index=None, **notes):
         (frame(STAMPS, sampling_period=1), 5),
         (frame(pd.to_timedelta(np.arange(N) * 20, "ms")), 0.02),
         (frame(pd.period_range("2024-01-01", periods=N, freq="D")), 86400),
-        (frame(pd.Index(np.arange(N) / 10, name="t_s")), 0.1),
+        (frame(pd.Index(np.arange(N) / 10, name="t")), 0.1),
+        (frame(sampling_period=4, time_unit=None), 4),
         (frame(pd.Index(np.arange(N) * 2, name="Time (min)")), 120),
         (frame(pd.Index(np.arange(N) * 2, name="depth")), None),
         (frame(pd.MultiIndex.from_product([[1, 2], range(N // 2)])), None),
@@ -43,16 +44,6 @@ def test_the_period_comes_from_a_time_index_or_from_attrs(table, period):
     assert period_of({"pump": table["u"]}, table["y"].to_numpy()) == period
     assert period_of(None, [table["y"], table["y"]]) == period
     assert period_of(table["u"], table["y"], 7.0) == 7
-
-
-@pytest.mark.parametrize(
-    "table", [frame(pd.Index(4 * np.arange(N), name="t")), frame(sampling_period=4, time_unit=None)]
-)
-def test_a_time_without_a_unit_is_said_to_be_taken_for_seconds(table):
-    with pytest.warns(narx.DataWarning, match="step of 4 is taken for seconds") as caught:
-        assert period_of(table["u"], table["y"]) == 4
-    assert len(caught) == 1
-    assert period_of(table["u"], table["y"], 240) == 240
 
 
 def test_doubtful_periods_are_told():
