@@ -201,7 +201,8 @@ def gather(
 def period_of(u: Data, y: Data, given: float | None = None) -> float | None:
     """Return the period that is given, or else the one that the caller's frames and series carry.
 
-    It is in seconds, for which a time without a unit is taken. Call this from the function that the user called.
+    It is in seconds, for which a time without a unit is taken. Call this from the function that
+    the user called.
     """
     if given is not None:
         return given

@@ -52,11 +52,8 @@ def with_disturbance(plan: Plan, model: Model, folds: Sequence[Model], errors: F
         return disturbed
     late = only(plan.measured, model.outputs, model.inputs)
     late, _ = cut(late, [(max(len(rows) - _MOST_ROWS, 0), len(rows))])
-    return (
-        disturbed
-        if _one_step(disturbed, late, plan) < _TOLERATED * _one_step(model, late, plan)
-        else model
-    )
+    with_it, without = _one_step(disturbed, late, plan), _one_step(model, late, plan)
+    return disturbed if with_it < _TOLERATED * without else model
 
 
 def _autoregression(left: Floats, spacing: int) -> tuple[Floats, float]:
@@ -88,9 +85,8 @@ def _autoregression(left: Floats, spacing: int) -> tuple[Floats, float]:
 
 def _one_step(model: Model, signals: Signals, plan: Plan) -> float:
     """Return the geometric mean over the outputs of the one-step RMSE."""
-    missed = (running.predict(model, signals, 1).outputs - signals.measured)[
-        signals.rows_after(2 * plan.max_lag)
-    ]
-    missed = missed / [np.ptp(plan.extent.ranges[name]) for name in model.outputs]
+    missed = running.predict(model, signals, 1).outputs - signals.measured
+    spans = [np.ptp(plan.extent.ranges[name]) for name in model.outputs]
+    missed = missed[signals.rows_after(2 * plan.max_lag)] / spans
     counts = np.maximum(np.sum(~np.isnan(missed), axis=0), 1)
     return float(np.exp(np.mean(np.log(np.nansum(missed**2, axis=0) / counts + 1e-18)) / 2))

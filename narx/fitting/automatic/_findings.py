@@ -191,10 +191,8 @@ class Findings:
 
     @cached_property
     def _errors(self) -> list[float]:
-        errors: list[float] = typical(self._winner.trials)[
-            self._winner.outputs.index(self._output)
-        ].tolist()
-        return errors
+        row = self._winner.outputs.index(self._output)
+        return [*map(float, typical(self._winner.trials)[row])]
 
     @cached_property
     def _read(self) -> set[str]:

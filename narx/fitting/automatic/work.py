@@ -12,9 +12,7 @@ from typing import Any, TypeAlias, TypeVar
 
 T = TypeVar("T")
 
-Task: TypeAlias = Callable[
-    [float | None], T
-]  # takes the seconds that are left, if they are limited
+Task: TypeAlias = Callable[[float | None], T]  # takes the seconds left, if they are limited
 Work: TypeAlias = Generator[Sequence[Task[Any]], Sequence[Any], T]
 
 NO_TIME = 1e-9  # seconds: a search gets its first evaluation whatever is left

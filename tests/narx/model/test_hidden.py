@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.signal import dlsim
+from scipy.signal import dlsim, lfilter
 
 import narx
 from narx.analysis.sweeps import InputSweep
@@ -56,6 +56,33 @@ def test_with_no_outputs_it_starts_at_rest():
     assert_allclose(MODEL.simulate(U), by_hand(long, 0, 0)[2000:], atol=1e-9)
     assert_array_equal(MODEL.simulate(U, []), MODEL.simulate(U))
     assert MODEL.start(U[0]).step(U[1]) == MODEL.simulate(U)[1]
+
+
+@pytest.mark.parametrize("level", [0.0, 1e4])
+def test_a_slow_signal_rests_where_it_should_beside_a_disturbance(level):
+    model = narx.Model(
+        ["x(k-1)", "u(k-1)", "x(k)", "1", "tanh(s(k))"],
+        [0.999, 0.001, 3.0, level, 1.0],
+        targets=["x", "x", "s", "y", "y"],
+        hidden=["x", "s"],
+        ranges={"x": (-1, 1), "s": (-3, 3), "y": (level - 1, level + 1)},
+        disturbance={"y": narx.Disturbance([0.5], 0.01)},
+    )
+    assert_allclose(model.simulate(np.full(5, 0.4)) - level, np.tanh(1.2), atol=1e-6)
+
+
+def test_a_start_is_found_although_the_rest_lies_far_beyond_the_data():
+    model = narx.Model(
+        ["x(k-1)", "u(k-1)", "x(k)"],
+        [0.9999, 0.01, 1.0],
+        targets=["x", "x", "y"],
+        hidden=["x"],
+        ranges={"x": (-1, 1), "y": (-1, 1)},
+        saturation={"y": (-2, 2)},
+    )
+    u = np.cos(np.arange(200) / 10)
+    y = lfilter([0, 0.01], [1, -0.9999], u, zi=[0.3])[0]
+    assert_allclose(model.simulate(u, y[:20]), y, atol=1e-3)
 
 
 def test_validation_and_predictions_find_the_state_too():

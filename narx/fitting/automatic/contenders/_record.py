@@ -15,12 +15,11 @@ from narx.fitting.automatic.contenders.units import Units, is_bare
 from narx.fitting.automatic.planning.folds import cut, only, pieces
 from narx.fitting.automatic.planning.plan import Plan
 from narx.fitting.automatic.request import Request
-from narx.fitting.diagnosis import dead_times
 from narx.fitting.regression import Regression
 from narx.fitting.whitening import Whitener
 from narx.functions import FUNCTIONS
 from narx.model.bounds import Bounds
-from narx.signals import Mask, Signals, runs
+from narx.signals import Mask, Signals
 from narx.terms import Term
 
 
@@ -84,8 +83,7 @@ class Record:
     def library(self) -> Library:
         """The terms on offer, if the plant neither integrates nor has a stop."""
         plan, signals = self.plan, self._rounded
-        first, _ = cut(signals, runs(plan.folds.judged[0].fitted))
-        delays = dead_times(only(first, [self.output], plan.measured.inputs), plan.max_lag)
+        delays = plan.dead_times(signals, self.output)
         late = plan.answering.union(plan.measured.outputs)
         library = Library(
             signals,

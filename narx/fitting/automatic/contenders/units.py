@@ -25,9 +25,7 @@ class Units:
     centres: dict[str, float]
     scales: dict[str, float]
     _grids: dict[str, float]
-    _named: dict[Factor, Factor] = attrs.field(
-        factory=dict
-    )  # the caller's factors, by what they became
+    _named: dict[Factor, Factor] = attrs.field(factory=dict)  # the caller's, by what they became
 
     @classmethod
     def of(cls, signals: Signals, unscaled: Collection[str]) -> Self:

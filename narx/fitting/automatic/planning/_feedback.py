@@ -64,10 +64,8 @@ class _Autoregression:
     """Every signal regressed on the past of all. Its methods take an input, and then an output."""
 
     def __init__(self, signals: Signals, order: int) -> None:
-        values, rows = (
-            standardised(signals.values),
-            np.flatnonzero(signals.rows(order))[:_MOST_ROWS],
-        )
+        values = standardised(signals.values)
+        rows = np.flatnonzero(signals.rows(order))[:_MOST_ROWS]
         self._now = values[rows]
         self._past = np.stack([values[rows - lag] for lag in range(order, 0, -1)], axis=1)
         self._weights, self._surprises = _regressed(self._past, self._now)

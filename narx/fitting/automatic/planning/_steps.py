@@ -25,9 +25,8 @@ def _is_step(x: Floats) -> bool:
     is_low, is_high = shares < _AT_LEVEL, shares > 1 - _AT_LEVEL
     is_at_level = is_low | is_high
     n_switches = np.count_nonzero(np.diff(is_high[is_at_level]))
-    only_passes = len(runs(~is_at_level)) <= n_switches and np.histogram(shares, bins=10)[0][
-        1:-1
-    ].max() < _PASSING * len(x)
+    most_between = np.histogram(shares, bins=10)[0][1:-1].max()
+    only_passes = len(runs(~is_at_level)) <= n_switches and most_between < _PASSING * len(x)
     scatter = sum(np.var(shares[level]) * level.mean() for level in (is_low, is_high))
     return bool(n_switches <= 2 and only_passes and scatter < _QUIET * np.var(shares))
 

@@ -12,9 +12,10 @@ import numpy as np
 from narx.fitting.automatic.planning import _series, _steps
 from narx.fitting.automatic.planning._feedback import Loop, loops
 from narx.fitting.automatic.planning.extent import Extent
-from narx.fitting.automatic.planning.folds import Folds, in_thirds, interleaved, only
+from narx.fitting.automatic.planning.folds import Folds, cut, in_thirds, interleaved, only
 from narx.fitting.automatic.planning.gaps import bridged, usual_spacing
 from narx.fitting.automatic.request import Request
+from narx.fitting.diagnosis import dead_times
 from narx.fitting.vetting import constant_inputs
 from narx.model import Model
 from narx.model.bounds import Bounds
@@ -65,6 +66,11 @@ class Plan:
     def answering(self) -> frozenset[str]:
         """The inputs whose present sample is the controller's answer to an output, and no cause."""
         return frozenset(loop.input for loop in self.loops if loop.kind in ("strong", "only"))
+
+    def dead_times(self, signals: Signals, output: str) -> dict[str, int]:
+        """Return each input's, as the first fold of these signals in any units shows them."""
+        first, _ = cut(signals, runs(self.folds.judged[0].fitted))
+        return dead_times(only(first, [output], self.measured.inputs), self.max_lag)
 
     def joined(self, models: Sequence[Model]) -> Model:
         """Return one model of all the outputs, given models that have each of them once."""

@@ -220,6 +220,14 @@ def test_a_chaotic_series_gets_its_equation():
     assert model.equations["y"] == pytest.approx(henon.equations["y"])
 
 
+def test_a_chaotic_plant_with_an_input_gets_its_equation(rng):
+    plant = narx.Model(["1", "y(k-2)", "u(k-1)", "y(k-1)^2"], [1, 0.3, 0.02, -1.3])
+    u = rng.uniform(-1, 1, 600)
+    with pytest.warns(narx.DataWarning, match="noise or chaos"):
+        fit = narx.auto(u, plant.simulate(u + rng.normal(0, 0.1, 600), [0.3, 0.3]))
+    assert {*fit.model.terms} == {*plant.terms}
+
+
 def test_a_series_driven_by_noise_gets_its_predictor(rng):
     with pytest.warns(narx.DataWarning, match="better than a constant"):
         model = narx.auto(None, 7 + lagged(rng.normal(size=3000), 0.5)).model

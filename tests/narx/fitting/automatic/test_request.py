@@ -126,6 +126,21 @@ def test_a_rival_gets_data_in_the_callers_form(rng, wrap, kind):
     assert {type(each) for each in seen} == {kind}
 
 
+def test_a_winner_that_fails_on_all_the_data_makes_way(tank):
+    def fickle(u, y):
+        model = true_terms(u, y).model
+        is_whole = len(y["level"]) == len(tank[1]["level"]) and np.isfinite(y["level"]).all()
+        return (
+            narx.Model(model.terms, 0.9 * model.coefficients, outputs=["level"])
+            if is_whole
+            else model
+        )
+
+    fit = narx.auto(*tank, rivals=[fickle], max_terms=4)
+    assert min(fit.choice.scores["rival 1, fickle"].values()) < fit.choice.held_back["model"]
+    assert "fickle" not in fit.choice.reason
+
+
 def test_a_rival_that_breaks_a_request_cannot_win(tank):
     fit = narx.auto(*tank, rivals=[true_terms], forced=["valve(k-3)"], max_terms=4)
     assert narx.Term.parse("valve(k-3)") in fit.model.terms

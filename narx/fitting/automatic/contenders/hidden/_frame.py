@@ -14,10 +14,9 @@ from narx.fitting.automatic.contenders.hidden._network import ONE, Network
 from narx.fitting.automatic.contenders.hidden._tuning import Data, Point, Tuning
 from narx.fitting.automatic.contenders.units import Units
 from narx.fitting.automatic.planning.extent import Extent, far_ends
-from narx.fitting.automatic.planning.folds import Fold, cut, only
+from narx.fitting.automatic.planning.folds import Fold, cut
 from narx.fitting.automatic.planning.plan import Plan
 from narx.fitting.automatic.poles import growth
-from narx.fitting.diagnosis import dead_times
 from narx.fitting.whitening import Aim
 from narx.model import Disturbance, Model
 from narx.model.bounds import Bounds
@@ -45,8 +44,7 @@ class Frame:
         """Take those of a plan."""
         units = Units.of(plan.measured, ())
         signals = units.snapped(units.removed(plan.filled))
-        first, _ = cut(signals, runs(plan.folds.judged[0].fitted))
-        found = [dead_times(only(first, [y], first.inputs), plan.max_lag) for y in first.outputs]
+        found = [plan.dead_times(signals, name) for name in signals.outputs]
         delays = [(name, int(name in plan.answering)) for name in signals.inputs]
         # The present sample stays, for a response that sets in slowly looks like a dead time too.
         late = [(name, min(each[name] for each in found)) for name in signals.inputs]

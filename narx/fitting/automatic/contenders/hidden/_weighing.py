@@ -7,11 +7,14 @@ others on an input that none has seen.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
 from narx.fitting.automatic.contenders.hidden._frame import N_FIRST
-from narx.signals import Floats, Ints, Signals, runs
+from narx.fitting.automatic.judge import Trial
+from narx.signals import Floats, Signals, runs
 
 _USUAL = 0.3  # the quantile of a fold's errors that says how hard it is
 _SHARPNESS = 3.0  # a weight falls with this power of the squared error that is expected
@@ -23,16 +26,21 @@ _LOUDER = 0.4  # new data often go somewhat beyond the old
 _HUGE = 1e30
 
 
-def evened(errors: Floats, folds: Ints) -> Floats:
-    """Return squared errors by model and output, as if all the folds were equally hard."""
+def evened(plain: Sequence[Trial], networks: Sequence[Trial], folds: Sequence[int]) -> Floats:
+    """Return squared errors by model and output, as if all the folds were equally hard.
+
+    The first model is the one without hidden signals, which has a trial in every fold.
+    """
+    errors = np.array([trial.errors[:, 0] for trial in (*plain, *networks)])
     logarithms = np.log(np.nan_to_num(errors, nan=1.0).clip(1 / _HUGE, _HUGE))
-    own, fold_of = np.unique(folds, return_inverse=True)
-    usual = np.array([np.quantile(logarithms[folds == i], _USUAL, axis=0) for i in own])
-    return np.asarray(np.exp(logarithms - usual[fold_of] + usual.mean(axis=0)))
+    n, fold_of = len(plain), np.array([*range(len(plain)), *folds])
+    usual = np.array([np.quantile(logarithms[fold_of == i], _USUAL, axis=0) for i in range(n)])
+    even = logarithms - usual[fold_of] + usual.mean(axis=0)
+    return np.asarray(np.exp(np.vstack([even[:n].mean(axis=0), even[n:]])))
 
 
 def promising(errors: Floats) -> list[int]:
-    """Return the models that are worth finishing, given their errors. The first one is finished."""
+    """Return which models after the first are worth finishing, given the errors of all."""
     behind = (errors / errors.min(axis=0)).min(axis=1)
     best = sorted(range(1, len(errors)), key=lambda i: behind[i])[:_MOST_MEMBERS]
     return sorted(i for i in best if behind[i] < _IN_REACH)
@@ -62,9 +70,8 @@ def risks(errors: Floats, outputs: Floats) -> Floats:
     order = np.argsort(outputs, axis=0, kind="stable")
     votes = np.take_along_axis((1 / errors / np.sum(1 / errors, axis=0))[:, None], order, axis=0)
     shares = np.diff(votes.cumsum(axis=0).clip(*_MIDDLE), axis=0, prepend=_MIDDLE[0])
-    consensus = np.sum(shares * np.take_along_axis(outputs, order, axis=0), axis=0) / np.ptp(
-        _MIDDLE
-    )
+    ordered = np.take_along_axis(outputs, order, axis=0)
+    consensus = np.sum(shares * ordered, axis=0) / np.ptp(_MIDDLE)
     strays = np.mean((outputs - consensus) ** 2, axis=1)
     strays[0] = 0.0
     return np.asarray(errors + strays)

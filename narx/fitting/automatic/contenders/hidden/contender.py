@@ -13,9 +13,10 @@ import numpy as np
 from narx.fitting.automatic.contenders.hidden import _weighing
 from narx.fitting.automatic.contenders.hidden._frame import Frame
 from narx.fitting.automatic.contenders.hidden._growing import Grower, Recipe, Stage
+from narx.fitting.automatic.contenders.hidden._network import Network
 from narx.fitting.automatic.contenders.hidden.hint import obstacle
 from narx.fitting.automatic.contest import Account, Contest, Entry, Final, Winners
-from narx.fitting.automatic.judge import TENTH, Judge, Trial, spread_of
+from narx.fitting.automatic.judge import TENTH, HeldBack, Judge, Trial, spread_of
 from narx.fitting.automatic.planning.plan import Plan
 from narx.fitting.automatic.poles import growth
 from narx.fitting.automatic.probing import holds_signs
@@ -82,10 +83,8 @@ class Hidden:
         most = request.max_terms * len(plan.measured.outputs)
         growers: list[Grower] = []
         for recipe in dict.fromkeys(recipes):
-            for i in range(max(len(bases), _FEWEST_STARTS if recipe.n_states else 1)):
-                fold = i % len(bases)
-                if not self._is_forced if recipe.n_states else bases[fold]:
-                    growers.append(Grower(frame, recipe, fold, len(growers), judge.weighed, most))
+            for fold in self._folds_for(recipe, bases):
+                growers.append(Grower(frame, recipe, fold, len(growers), judge.weighed, most))
 
         def grown(grower: Grower) -> Work[None]:
             self._contest.tell(f"hidden signals: model {grower.seed + 1} of {len(growers)}")
@@ -100,21 +99,14 @@ class Hidden:
         contest, plan, judge = self._contest, self._contest.plan, self._contest.judge
         contest.tell("hidden signals: weighing the models")
         stages = sorted(self._stages.items(), key=lambda item: item[0].seed)
-        n_folds = len(judge.folds)
-        trials = yield from each(
-            [
-                partial(_plain_trial, judge, i, model)
-                for i, model in enumerate(self._winners.fold_models)
-            ]
-            + [partial(_trial, judge, grower, stage) for grower, stage in stages]
-        )
-        folds = np.array([*range(n_folds), *(grower.fold for grower, _ in stages)])
-        errors = _weighing.evened(np.array([trial.errors[:, 0] for trial in trials]), folds)
-        errors[:n_folds] = np.exp(np.log(errors[:n_folds]).mean(axis=0))
-        near = [n_folds - 1 + i for i in _weighing.promising(errors[n_folds - 1 :])]
+        plain = yield from self._tried(self._winners.fold_models)
+        trials = yield from each(partial(_trial, judge, *stage) for stage in stages)
+        folds = [grower.fold for grower, _ in stages]
+        errors = _weighing.evened(plain, trials, folds)  # the winners' come first
+        near = _weighing.promising(errors)
         members = yield from each(
             [partial(_plain_member, plan, judge, self._winners.model)]
-            + [partial(_member, contest.request, judge, *stages[i - n_folds]) for i in near]
+            + [partial(_member, contest.request, judge, *stages[i - 1]) for i in near]
         )
         risks = _weighing.risks(
             errors[[0, *near]] + _FITTED * np.array([member.errors for member in members]),
@@ -125,12 +117,12 @@ class Hidden:
             return
         model = self._mean([member.model for member in members], risks, is_sound)
         means = []
-        for i in range(n_folds):
-            models = [trials[j].model for j in (i, *near)]
-            means.append(self._mean(models, risks, is_sound & (folds[[i, *near]] == i)))
-        own = yield from each(partial(_plain_trial, judge, *each) for each in enumerate(means))
-        if model.hidden:
-            self._enter(model, own)
+        for fold, own in enumerate(plain):
+            models = [own.model, *(trials[i - 1].model for i in near)]
+            is_of_fold = np.array([True, *(folds[i - 1] == fold for i in near)])
+            means.append(self._mean(models, risks, is_sound & is_of_fold))
+        if model.hidden:  # pruning may have left none
+            self._enter(model, (yield from self._tried(means)))
 
     def findings(self, winners: Winners) -> list[str]:
         """Return what came of the hidden signals, given the winners of the last round."""
@@ -147,6 +139,19 @@ class Hidden:
             f"Hidden signals lower the held-back RMSE by {gain:.0%}. That figure flatters them "
             "somewhat, since it also chose among them."
         ]
+
+    def _folds_for(self, recipe: Recipe, bases: Sequence[Network | None]) -> list[int]:
+        """Return the fold of each network that a recipe grows, given each fold's winner."""
+        if not recipe.n_states:
+            return [fold for fold, base in enumerate(bases) if base]
+        if self._is_forced:  # only the winners hold those terms
+            return []
+        return [i % len(bases) for i in range(max(len(bases), _FEWEST_STARTS))]
+
+    def _tried(self, models: Sequence[Model]) -> Work[list[Trial]]:
+        """Return the trials of one model for each fold."""
+        pairs = zip(self._contest.judge.folds, models, strict=True)
+        return each(partial(_plain_trial, fold, model) for fold, model in pairs)
 
     def _mean(self, models: Sequence[Model], risks: Floats, counts: Mask) -> Model:
         """Return the mean of the models that count. The first has no hidden signals."""
@@ -175,8 +180,8 @@ class Hidden:
         self._contest.enter(entry)  # for its curves
 
 
-def _plain_trial(judge: Judge, fold: int, model: Model, _: float | None) -> Trial:
-    return judge.folds[fold].trial(model, None)
+def _plain_trial(fold: HeldBack, model: Model, _: float | None) -> Trial:
+    return fold.trial(model, None)
 
 
 def _trial(judge: Judge, grower: Grower, stage: Stage, _: float | None) -> Trial:
