@@ -25,7 +25,8 @@ _MOST_IN_CUBES = 9  # factors, of which all products of that degree are offered
 _MOST_IN_SQUARES = 18
 _MOST_NONLINEAR = 2000
 _N_KNOTS = 7
-_PRICE = 15  # of the loss, over the number of samples, for each factor of e in a lag
+_PRICE = 0.005  # of the loss, for each factor of e in a lag
+_PRICE_IN_SAMPLES = 15  # and so much over their number, as a short record favours long lags
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -95,7 +96,8 @@ class Library:
             for f in terms.factors
         ]
         farthest = np.append(reaches, 0)[terms.table].max(axis=1)
-        return np.asarray(_PRICE / n_samples * np.log(np.maximum(farthest, 1)))
+        price = _PRICE + _PRICE_IN_SAMPLES / n_samples
+        return np.asarray(price * np.log(np.maximum(farthest, 1)))
 
     def arx_models(self, n_samples: int) -> list[tuple[int, ...]]:
         """Return nested linear models of rising order, each with all lags about the dead times."""

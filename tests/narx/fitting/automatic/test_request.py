@@ -130,11 +130,8 @@ def test_a_winner_that_fails_on_all_the_data_makes_way(tank):
     def fickle(u, y):
         model = true_terms(u, y).model
         is_whole = len(y["level"]) == len(tank[1]["level"]) and np.isfinite(y["level"]).all()
-        return (
-            narx.Model(model.terms, 0.9 * model.coefficients, outputs=["level"])
-            if is_whole
-            else model
-        )
+        spoiled = narx.Model(model.terms, 0.9 * model.coefficients, outputs=["level"])
+        return spoiled if is_whole else model
 
     fit = narx.auto(*tank, rivals=[fickle], max_terms=4)
     assert min(fit.choice.scores["rival 1, fickle"].values()) < fit.choice.held_back["model"]
