@@ -13,11 +13,11 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.fitting.trust_region import descended
 from narx.model import Disturbance, Model, observed
 from narx.model.equations import INTERVALS, by_equation
 from narx.signals import Floats, Mask, Signals
 from narx.support.errors import DataError
+from narx.support.trust_region import descended
 
 _RIDGE = 1e-12  # of the curvature: hidden signals can be scaled and mixed without any effect
 _ROUNDING = 1e-16  # a squared error in units of the noise, below which a sample is exact

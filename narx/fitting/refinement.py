@@ -12,7 +12,6 @@ import numpy as np
 
 import subsetsearch as ss
 from narx.fitting import _innovations
-from narx.fitting.trust_region import descended
 from narx.model import Model
 from narx.model.bounds import Bounds
 from narx.model.equations import check_fixed
@@ -23,6 +22,7 @@ from narx.model.starts import usable_rows
 from narx.one_step import LeastSquares, least_squares
 from narx.signals import Data, Floats, Ints, Mask, Signals
 from narx.support.errors import DataError, about
+from narx.support.trust_region import descended
 from narx.terms import Term, as_terms
 
 SHRINK = 50.0  # divided by the number of samples, so that long records are hardly held back

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,10 +13,13 @@ from narx.model._system import System
 from narx.model.bounds import OPEN, with_margin
 from narx.model.resting import rest
 from narx.signals import Floats
+from narx.support.trust_region import descended
 
 N_FIRST = 64  # outputs, beyond the largest lag, to which a start is fitted
-_BLOCK = 4096  # rows in memory at once
+_TOLERANCE = 1e-5  # of that fit
+_STEPS = 40
 _CHAOTIC = 1e100  # an error or a slope so great that it leads nowhere
+_BLOCK = 4096  # rows in memory at once
 
 
 class Track(NamedTuple):
@@ -132,8 +134,6 @@ class Observer:
 
         Returns a square root of their covariance. Each member of a mean explains them on its own.
         """
-        from scipy.optimize import least_squares
-
         system, exact = self.system, 0 * self.system.priors
         n_first = min(system.model.max_lag, len(measured))
         is_unknown = np.arange(n_first)[:, None] < system.layout.firsts
@@ -150,28 +150,26 @@ class Observer:
             pins[is_unknown] += spreads * shifts
             return pins, exact
 
-        @lru_cache(1)  # the solver asks for the errors at a point, and then for their slopes
-        def errors(*shifts: float) -> Floats:
+        def evaluate(shifts: Floats) -> tuple[float, Floats]:
+            """Return the sum of squares, and a row for each error that goes on with its slopes."""
             covariance = _widened(self._covariance, m)
-            start, noise = pinned(np.array(shifts)), system.member_noise
+            start, noise = pinned(shifts), system.member_noise
             *_, found = self._follow(self._values(inputs), measured, 1, start, noise, covariance)
             own = found.reshape(-1, 1 + m) * np.append(1.0, -spreads)
             own[:, 1:] = np.nan_to_num(own[:, 1:]).clip(-_CHAOTIC, _CHAOTIC)
-            return np.vstack([own, np.column_stack([shifts, np.eye(m)])])
+            table = np.vstack([own, np.column_stack([shifts, np.eye(m)])])
+            return float(table[:, 0] @ table[:, 0]), table
 
-        shifts = np.zeros(m)
+        def linearise(_: Floats, table: Floats) -> tuple[Floats, Floats]:
+            products = table.T @ table
+            return products[1:, 1:], products[0, 1:]
+
         with np.errstate(all="ignore"):  # a trial may diverge
-            if not np.abs(errors(*shifts)).max() < _CHAOTIC:
+            first = evaluate(np.zeros(m))
+            if not np.abs(first[1]).max() < _CHAOTIC:
                 return np.empty((0, 0))
-            shifts = least_squares(
-                lambda x: errors(*x)[:, 0],
-                shifts,
-                lambda x: errors(*x)[:, 1:],
-                ftol=1e-5,
-                xtol=1e-12,
-                max_nfev=50,
-            ).x
-            triangle = np.linalg.qr(errors(*shifts)[:, 1:], "r")
+            shifts, table = descended(first, m, evaluate, linearise, _TOLERANCE, most_steps=_STEPS)
+            triangle = np.linalg.qr(table[:, 1:], "r")
         self._start = pinned(shifts)
         return np.asarray(spreads[:, None] * np.linalg.inv(triangle))
 

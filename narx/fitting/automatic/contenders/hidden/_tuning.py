@@ -11,12 +11,12 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from narx.fitting import trust_region
 from narx.fitting.automatic.contenders.hidden._network import Network, Weight
 from narx.fitting.automatic.poles import Poles
 from narx.fitting.whitening import Aim, Whitener
 from narx.model.recursion import Recursion
 from narx.signals import Floats, Ints, Mask, Signals, runs
+from narx.support import trust_region
 
 _LIMIT = 1e9  # standard deviations, beyond which a run has diverged
 _EXACT = 1e-14  # of an output's variance: the data are rounded to seven digits
@@ -164,7 +164,8 @@ class Tuning:
                 if filters:
                     parts.append((*filters[i](*own), aim.whitened / point.whitened[i][0]))
                 for jacobian, errors, weight in parts if self._is_scored[where, i].any() else ():
-                    curvature += weight * (jacobian.T @ jacobian)
+                    rough = jacobian.astype(np.float32)  # twice as fast, and only shapes the step
+                    curvature += weight * (rough.T @ rough).astype(float)
                     gradient += weight * (errors @ jacobian)
         return curvature, gradient
 

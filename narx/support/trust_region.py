@@ -11,10 +11,10 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from narx.signals import Floats
-
+Floats = NDArray[np.float64]
 State = TypeVar("State")
 
 _MOST_TRIALS = 200

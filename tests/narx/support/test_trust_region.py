@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from narx.fitting.trust_region import descended
+from narx.support.trust_region import descended
 
 
 @pytest.mark.parametrize("tolerance", [1e-1, 1e-3, 1e-8])
