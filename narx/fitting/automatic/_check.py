@@ -8,9 +8,8 @@ import attrs
 import numpy as np
 
 from narx.fitting.automatic.contest import Contest, Entry, Final, Winners
-from narx.fitting.automatic.judge import EXACT, HeldBack
+from narx.fitting.automatic.judge import EXACT, TENTH, HeldBack
 from narx.fitting.automatic.planning.folds import only
-from narx.fitting.automatic.planning.plan import Plan
 from narx.fitting.automatic.poles import growth
 from narx.fitting.automatic.probing import holds_signs
 from narx.fitting.automatic.work import Work, together
@@ -53,18 +52,25 @@ def _passes(contest: Contest, entry: Entry, model: Model) -> bool:
         and max(map(len, model.equations.values())) <= request.max_terms
         and (not entry.is_bounded or growth(model) < 1)
         and holds_signs(model, contest.plan.filled, request.signs)
-        and (model.max_lag == 0 or _holds_up(contest.plan, entry, model))
+        and (model.max_lag == 0 or _holds_up(contest, entry, model))
     )
 
 
-def _holds_up(plan: Plan, entry: Entry, model: Model) -> bool:
-    """Return whether the model does about as well on the whole record as those of its folds.
+def _holds_up(contest: Contest, entry: Entry, model: Model) -> bool:
+    """Return whether, on the whole record, the model keeps up with its folds' and a linear one.
 
     Under a drift the plain error grows with the length of a run, so both errors must have risen.
     """
-    errors = HeldBack.of_all(plan).trial(model, entry.horizon).errors
+    whole = HeldBack.of_all(contest.plan)
+    errors = whole.trial(model, entry.horizon).errors + EXACT
     worst = np.fmax.reduce([trial.errors for trial in entry.trials]) + EXACT
-    return not (errors > _MOST_RISE * worst).all(axis=1).any()
+    if (errors > _MOST_RISE * worst).all(axis=1).any():
+        return False
+    rivals = (e for e in contest.entries if e.is_linear and e.outputs == entry.outputs)
+    if entry.is_linear or not (linear := contest.best(rivals)):
+        return True
+    theirs = whole.trial(linear.trials[0].model, entry.horizon).errors + EXACT
+    return not (contest.judge.weighed(np.log(errors / theirs)) > TENTH).any()
 
 
 def _without_zeros(model: Model, contest: Contest) -> Model:
