@@ -70,8 +70,6 @@ def _enter(contest: Contest, reading: Lineup) -> Work[None]:
             best, lineup = trial, changed
     if lineup != apart:
         contest.enter(best)
-    if lineup not in (apart, reading):
-        contest.enter((yield from _entry(contest, "partly coupled, tuned", lineup, is_tuned=True)))
     contest.enter((yield from _entry(contest, "coupled, tuned", reading, is_tuned=True)))
 
 
