@@ -23,6 +23,7 @@ BENCHMARKS = [
     "records",
     "state_space",
     "findings",
+    "characteristics",
     "accuracy",
     "tables",
     "nonlinear",

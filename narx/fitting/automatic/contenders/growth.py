@@ -72,8 +72,7 @@ class Growth:
         kind = attrs.evolve(start.kind, form="nonlinear", has_products=True)
         objectives = yield from prepared(objectives_of(kind))
         best = yield from self._grown(start, kind, objectives)
-        is_disturbed = min(self._linear, key=_score).kind.aim.whitened
-        if len(self._aims) > 1 and (is_disturbed or _is_in_reach(best, self._linear)):
+        if len(self._aims) > 1 and _is_in_reach(best, self._linear):
             kind = attrs.evolve(kind, aim=WHITENED)
             others = [attrs.evolve(each, aim=kind.aim) for each in objectives]
             whitened = yield from self._grown(best, kind, others)
