@@ -63,7 +63,7 @@ class Poles:
         is_slow = np.abs(poles) > least
         poles, left, right = poles[is_slow], left[:, is_slow].conj(), right[:, is_slow]
         by_signal = np.zeros((n + len(left), len(poles)), dtype=complex)
-        by_signal[self._earlier] = left / (np.sum(left * right, axis=0) * np.sign(poles))
+        by_signal[self._earlier] = left / (np.sum(left * right, axis=0) * (poles / np.abs(poles)))
         slopes = np.zeros((len(coefficients), len(poles)))
         np.add.at(slopes, terms, signs[:, None] * (by_signal[readers] * right[columns - n]).real)
         return np.abs(poles), slopes.T

@@ -127,11 +127,12 @@ class CrossValidation:
 
     def loss(self, subset: Subset) -> Loss:
         """Fit and score the estimator on each fold, and return minus the mean score."""
-        from sklearn import config_context
+        from sklearn import config_context, get_config
 
         X = take(self._X, subset) if subset else np.zeros((self._X.shape[0], 1))
         folds = []
-        with config_context(**self._config):
+        known = self._config.keys() & get_config()  # a pickle may come from another version
+        with config_context(**{key: self._config[key] for key in known}):
             estimator, keywords, scorer = self._narrowed(subset) if subset else self._constant()
             for train, test in self._splits.pairs:
                 try:

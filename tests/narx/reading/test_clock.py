@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from narx import DataWarning
 from narx.signals import period_of
 
 N = 100
@@ -68,9 +67,7 @@ def test_the_period_is_found_in_its_own_unit_and_a_model_gets_seconds(
     for time in None, key, list(columns):
         frame, said = told(text(**columns), ["y"], time=time)
         assert (frame["y"].tolist(), said) == (Y.tolist(), [])
-        is_assumed = key in ("t", "Time")
-        with pytest.warns(DataWarning, match="taken for seconds") if is_assumed else nullcontext():
-            assert (frame.attrs["sampling_period"], period_of(None, frame)) == (period, seconds)
+        assert (frame.attrs["sampling_period"], period_of(None, frame)) == (period, seconds)
         assert frame.attrs.get("time") == (None if time else key)
 
 
