@@ -45,11 +45,12 @@ class Observer:
         self._covariance, self._clock = system.covariance.copy(), 0
         self._by_terms = False
 
-        first = measured[: min(model.max_lag, n_measured(measured))]
+        n_seen = n_measured(measured)
+        first = measured[: min(model.max_lag, n_seen)]
         levels = np.zeros(n)
         if model.hidden:
             levels = rest(model, system.recursion, inputs[0])
-            for i, name in enumerate(model.computed if n_measured(measured) else ()):
+            for i, name in enumerate(model.computed if n_seen else ()):
                 # A slow signal may rest far beyond where a plant in motion was ever seen.
                 low, high = with_margin(np.array(model.ranges.get(name, OPEN)))
                 levels[i] = levels[i] if low <= levels[i] <= high else (low + high) / 2

@@ -72,9 +72,9 @@ def middle_and_spans(model: Equations, names: Names) -> tuple[Floats, Floats]:
     return ends.mean(axis=1), np.where(spans > 0, spans, 1.0)
 
 
-def run_out(recursion: Recursion, levels: Floats, inputs: Floats, n: int = _N_SAMPLES) -> Floats:
+def run_out(recursion: Recursion, levels: Floats, inputs: Floats) -> Floats:
     """Return the equations' last values, and the past of those, after a run from some levels."""
     program, lag = recursion.program, recursion.program.max_lag
-    values = np.tile(np.append(levels, inputs), (lag + n, 1))
-    program.run(values, np.arange(lag + n) >= lag, recursion.coefficients, np.inf)
+    values = np.tile(np.append(levels, inputs), (lag + _N_SAMPLES, 1))
+    program.run(values, np.arange(len(values)) >= lag, recursion.coefficients, np.inf)
     return values[-lag - 1 :, : len(levels)]

@@ -116,13 +116,14 @@ class Hidden:
         if not is_sound[1:].any():
             return
         model = self._mean([member.model for member in members], risks, is_sound)
+        if not model.hidden:  # pruning may have left none
+            return
         means = []
         for fold, own in enumerate(plain):
             models = [own.model, *(trials[i - 1].model for i in near)]
             is_of_fold = np.array([True, *(folds[i - 1] == fold for i in near)])
             means.append(self._mean(models, risks, is_sound & is_of_fold))
-        if model.hidden:  # pruning may have left none
-            self._enter(model, (yield from self._tried(means)))
+        self._enter(model, (yield from self._tried(means)))
 
     def findings(self, winners: Winners) -> list[str]:
         """Return what came of the hidden signals, given the winners of the last round."""
