@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from narx.analysis.residuals import ResidualTest as ResidualTest
     from narx.analysis.validation import Validation as Validation
     from narx.analysis.validation import validate as validate
+    from narx.automatic.entry import auto as auto
     from narx.fit import Choice as Choice
     from narx.fit import Fit as Fit
-    from narx.fitting.automatic.entry import auto as auto
     from narx.fitting.criteria import SimulationError as SimulationError
     from narx.fitting.estimation import prune as prune
     from narx.fitting.estimation import significance as significance
@@ -59,7 +59,7 @@ _HOMES = {
     "SimulationError": "fitting.criteria",
     "Term": "terms",
     "Validation": "analysis.validation",
-    "auto": "fitting.automatic.entry",
+    "auto": "automatic.entry",
     "export": "writing.exporting",
     "frequency_response": "analysis.frequency",
     "identify": "fitting.identification",

@@ -16,12 +16,12 @@ from rich.console import Console
 
 from narx import studies
 from narx.analysis.validation import Validation, assess, validate
+from narx.automatic.entry import auto as auto
 from narx.cli import _demo
 from narx.cli._guessing import guess
 from narx.cli._records import Reader, Record, spelled_period
 from narx.cli._terminal import deliver, emit, say
 from narx.fit import Fit
-from narx.fitting.automatic.entry import auto as auto
 from narx.fitting.identification import identify as identify
 from narx.model import accuracy, starts
 from narx.model import load as load

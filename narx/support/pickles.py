@@ -18,6 +18,8 @@ _MOVED = {
     "narx.files.data": "narx",
     "narx.files.exporting": "narx",
     "narx.files.reporting": "narx",
+    "narx.fitting.automatic": "narx.automatic",
+    "narx.fitting.automatic.entry": "narx",
     "narx.identification": "narx",
     "narx.refinement": "narx",
     "narx.regression": "narx.fitting.regression",

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import narx
-from narx.fitting.automatic.contenders.hidden import contender
-from tests.narx.fitting.automatic.test_hidden_signals import record, sandwich
+from narx.automatic.hidden import contender
+from tests.narx.automatic.test_hidden_signals import record, sandwich
 from tests.narx.writing.test_c import COMPILERS, compiled, pointer
 
 sklearn = pytest.importorskip("narx.sklearn", exc_type=ImportError)

@@ -1,0 +1,135 @@
+"""A kind of model of one output: its terms, and what its coefficients are tuned on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import attrs
+
+from narx.automatic.contenders._library import LAST_OUTPUT, Library
+from narx.automatic.contenders._record import Record, Stretch
+from narx.automatic.contenders._saturation import ends
+from narx.automatic.contenders._signs import gains
+from narx.automatic.contenders.units import Units
+from narx.automatic.planning.extent import Extent
+from narx.candidates import Candidates
+from narx.fitting.descent import Objective, Solution
+from narx.fitting.whitening import PLAIN, Aim
+from narx.model import Model
+from narx.signals import Names
+
+
+@attrs.frozen(eq=False)
+class Modeller:
+    """Turns a solution into a model. It holds no samples, and so is quickly sent to a worker."""
+
+    _terms: Candidates
+    _units: Units
+    _extent: Extent
+    _output: str
+    _inputs: Names
+    _saturation: Mapping[str, Sequence[float]]
+
+    def __call__(self, solution: Solution) -> Model:
+        """Return the model, in the signals' own units."""
+        terms = [self._terms[i] for i in solution.subset]
+        equation = dict(zip(terms, solution.coefficients.tolist(), strict=True))
+        equations = {self._output: self._units.restored(self._output, equation)}
+        return self._extent.model(equations, self._saturation, self._inputs)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Kind:
+    """What the models of a family have in common.
+
+    Attributes
+    ----------
+    form : str
+        Its name, less what the other attributes add.
+    record : Record
+    library : Library
+    has_products : bool
+        Whether the nonlinear terms are on offer.
+    is_tuned : bool
+        Whether the coefficients are tuned on the free run, or are left at least squares.
+    aim : Aim
+    """
+
+    form: str
+    record: Record
+    library: Library
+    has_products: bool = attrs.field(kw_only=True, default=False)
+    is_tuned: bool = attrs.field(kw_only=True, default=True)
+    aim: Aim = attrs.field(kw_only=True, default=PLAIN)
+
+    @property
+    def name(self) -> str:
+        """The form, and whether it integrates, has a stop, or allows for a disturbance."""
+        marks = {
+            "integrating": self.library.integrates,
+            "saturating": any(self.library.stops),
+            "whitened": self.aim.whitened,
+        }
+        return ", ".join([self.form, *(mark for mark, applies in marks.items() if applies)])
+
+    @property
+    def refinement(self) -> str:
+        """What the coefficients are, in words."""
+        if not self.is_tuned:
+            return "Coefficients: one-step least squares."
+        run = "forecasts" if self.record.plan.horizon else "the free run"
+        how = ", allowing for a disturbance" if self.aim.whitened else ""
+        return f"Coefficients: tuned on {run}{how}."
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether its models are, but for any forced terms."""
+        return not self.has_products and not any(self.library.stops)
+
+    @property
+    def terms(self) -> Candidates:
+        """The candidates."""
+        return self.library.everything if self.has_products else self.library.linear
+
+    @property
+    def terms_in_units(self) -> Candidates:
+        """The same, as they read the signals in their own units."""
+        return Candidates.of([self.record.units.term(term) for term in self.terms])
+
+    @cached_property
+    def saturation(self) -> tuple[float, ...]:
+        """Where the output ends, if it does."""
+        library = self.library
+        is_linear = self.is_linear and all(term.is_linear for term in library.forced_terms)
+        if is_linear or library.integrates:
+            return ()
+        return ends(library.signals.values[:, 0], library.stops)
+
+    def objective(self, stretch: Stretch, terms: Candidates, forced: Sequence[int]) -> Objective:
+        """Return what some of the terms are tuned on. They begin as the library's do."""
+        record, library = self.record, self.library
+        saturation = {record.output: self.saturation} if self.saturation else {}
+        bounds = attrs.evolve(record.bounds, saturation=saturation)
+        regression = stretch.regression(terms, forced, bounds)
+        return Objective(
+            regression,
+            self.aim,
+            library.spacing,
+            # An oscillation that sustains itself has an unstable centre, and saturation bounds it.
+            is_stable=not (record.plan.horizon and self.saturation),
+            integrator=LAST_OUTPUT if library.integrates else None,
+            gains=gains(regression, record.signs),
+            prices=library.prices(terms, regression.n_samples),
+        )
+
+    @cached_property
+    def model(self) -> Modeller:
+        """Turns a solution into a model."""
+        record = self.record
+        signals = record.whole.signals
+        ends = sorted(record.units.level(record.output, end) for end in self.saturation)
+        saturation = {record.output: ends} if ends else {}
+        return Modeller(
+            self.terms, record.units, record.plan.extent, record.output, signals.inputs, saturation
+        )

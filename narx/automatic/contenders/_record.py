@@ -1,0 +1,133 @@
+"""One output's data without units, cut into folds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+
+from narx.automatic.contenders._library import Library
+from narx.automatic.contenders.units import Units, is_bare
+from narx.automatic.planning.folds import cut, only, pieces
+from narx.automatic.planning.plan import Plan
+from narx.automatic.request import Request
+from narx.candidates import Candidates, base_factors
+from narx.fitting.regression import Regression
+from narx.fitting.whitening import Whitener
+from narx.functions import FUNCTIONS
+from narx.model.bounds import Bounds
+from narx.signals import Mask, Signals
+from narx.terms import Term
+
+
+class Stretch(NamedTuple):
+    """Signals with one output, and which of its samples were measured."""
+
+    signals: Signals
+    is_measured: Mask
+
+    def regression(self, terms: Candidates, forced: Sequence[int], bounds: Bounds) -> Regression:
+        """Return the regression on some candidates."""
+        rows = self.signals.rows(terms.max_lag) & self.is_measured
+        (output,) = self.signals.outputs
+        return Regression(terms, output, tuple(forced), self.signals, rows, 1, bounds=bounds)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Record:
+    """All of an output's data, and its folds."""
+
+    plan: Plan
+    units: Units
+    whole: Stretch
+    _request: Request
+
+    @classmethod
+    def of(cls, plan: Plan, request: Request, output: str, others: Sequence[str] = ()) -> Self:
+        """Take an output with the inputs, and with some other outputs as if they were inputs."""
+        signals = plan.measured
+        named = [term for term in request.named_terms(signals) if not is_bare(term)]
+        unscaled = {name for term in named for name in term.signals}
+        has_function = any(item in FUNCTIONS for item in request.factors)
+        units = Units.of(signals, signals.names if has_function else unscaled)
+        filled = units.removed(only(plan.filled, [output], [*signals.inputs, *others]))
+        is_measured = ~np.isnan(signals.values[:, signals.names.index(output)])
+        return cls(plan, units, Stretch(filled, is_measured), request)
+
+    @property
+    def output(self) -> str:
+        """Its name."""
+        return self.whole.signals.outputs[0]
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """Those of every nonlinear term."""
+        return Bounds.around(self._rounded, self.plan.spacings)
+
+    @cached_property
+    def fitted(self) -> list[Stretch]:
+        """For each fold, what its models are fitted on."""
+        folds = self.plan.folds.judged
+        return [self._part(self._rounded, fold.fitted, ~fold.judged) for fold in folds]
+
+    @property
+    def final(self) -> Stretch:
+        """What the winner is fitted on."""
+        everything = self.whole.signals.rows(0)
+        return self._part(self.whole.signals, everything, everything)
+
+    @cached_property
+    def library(self) -> Library:
+        """The terms on offer, if the plant neither integrates nor has a stop."""
+        plan, signals = self.plan, self._rounded
+        delays = plan.dead_times(signals, self.output)
+        late = plan.answering.union(plan.measured.outputs)
+        library = Library(
+            signals,
+            plan.max_lag,
+            plan.spacings[self.output],
+            {name: delays.get(name, 0) for name in signals.inputs},
+            late,
+        )
+        named = base_factors(
+            plan.measured.outputs, plan.measured.inputs, 0, 0, self._request.factors
+        )
+        functions = [item for item in self._request.factors if item in FUNCTIONS]
+        named += [attrs.evolve(f, function=name) for name in functions for f in library.nearest]
+        factors = self.units.adopted(f for f in named if self._is_known(Term((f,))))
+        forced = [
+            term if is_bare(term) else Term(tuple(self.units.adopted(term.factors)))
+            for term in self._request.forced[self.output]
+            if self._is_known(term)
+        ]
+        return attrs.evolve(library, forced_terms=tuple(forced), factors=tuple(factors))
+
+    @property
+    def can_be_whitened(self) -> bool:
+        """Whether every fold's runs are long enough for that."""
+        lag, spacing = self.plan.max_lag, self.plan.spacings[self.output]
+        runs = ((part.signals.rows(lag), part.is_measured) for part in self.fitted)
+        whiteners = (Whitener.of(rows, rows & known, spacing, lag) for rows, known in runs)
+        return not self.plan.horizon and all(each.has_enough for each in whiteners)
+
+    @property
+    def signs(self) -> dict[str, float]:
+        """Those that the inputs' gains must have, without units."""
+        asked, scales = self._request.signs[self.output], self.units.scales
+        inputs = [name for name in asked if name in scales]
+        return {n: asked[n] * np.sign(scales[n]) * np.sign(scales[self.output]) for n in inputs}
+
+    @cached_property
+    def _rounded(self) -> Signals:
+        return self.units.snapped(self.whole.signals)
+
+    def _is_known(self, term: Term) -> bool:
+        return term.signals <= set(self.whole.signals.names)
+
+    def _part(self, signals: Signals, mask: Mask, counted: Mask) -> Stretch:
+        """Return the marked rows, of which only some count as measured."""
+        part, rows = cut(signals, pieces(mask, self.plan.max_lag, self.plan.horizon))
+        return Stretch(part, (self.whole.is_measured & counted)[rows])

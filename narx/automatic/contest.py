@@ -1,0 +1,196 @@
+"""The contest: what a contender is, what it enters, and which entries lead."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Self, TypeAlias
+
+import attrs
+
+import subsetsearch as ss
+from narx.automatic.judge import Judge, Trial
+from narx.automatic.planning.plan import Plan
+from narx.automatic.request import Request
+from narx.automatic.work import Work
+from narx.model import Model
+from narx.signals import Names
+from narx.terms import Term
+
+
+@attrs.frozen(eq=False)
+class Account:
+    """How the terms of one output were found."""
+
+    candidates: Sequence[Term]
+    search: ss.Result
+    others: Mapping[int, Mapping[Term, float]]  # the equation of each size
+    reason: str = ""  # if there is more to say than that it won
+    scores: Mapping[str, dict[int, float]] | None = None  # if it was chosen on curves of its own
+
+    @classmethod
+    def without_search(cls, terms: Sequence[Term]) -> Self:
+        """Return the account of terms that were found elsewhere."""
+        subset, n = tuple(range(len(terms))), len(terms)
+        search = ss.Result(
+            subset=subset,
+            loss=0.0,
+            path={n: ss.Record(subset, 0.0)},
+            trace=(),
+            sizes=(n,),
+            status="complete",
+            optimal=False,
+            n_candidates=n,
+            n_evaluations=0,
+        )
+        return cls(tuple(terms), search, {})
+
+
+@attrs.frozen(eq=False)
+class Final:
+    """An entry's model, fitted on all the data."""
+
+    model: Model
+    accounts: Mapping[str, Account]  # by output
+    is_refined: bool
+    refinement: str
+
+
+@attrs.frozen(eq=False)
+class Entry:
+    """One kind and size of model, of one output or of all.
+
+    Attributes
+    ----------
+    name : str
+        The kind.
+    trials : sequence of Trial
+        What each fold found by itself, and how that did on what the fold held back.
+    finish : callable
+        Returns the work that fits it on all the data, should it win.
+    is_linear : bool
+    handicap : float
+        For each output, beside that on size.
+    horizon : int or None
+        How many samples ahead it was tried. None is a free run.
+    is_bounded : bool
+        False if it integrates or is unstable by design.
+    """
+
+    name: str
+    trials: Sequence[Trial]
+    finish: Callable[[], Work[Final]]
+    is_linear: bool = attrs.field(kw_only=True)
+    handicap: float = attrs.field(kw_only=True, default=0.0)
+    horizon: int | None = attrs.field(kw_only=True)
+    is_bounded: bool = attrs.field(kw_only=True, default=True)
+
+    @property
+    def outputs(self) -> Names:
+        """Those that it models."""
+        return self.trials[0].model.outputs
+
+    def size(self, output: str) -> int:
+        """Return the most terms that a fold gave an output, or its share with hidden signals."""
+        models = [trial.model for trial in self.trials]
+        shares = [math.ceil(len(each.terms) / len(each.outputs)) for each in models if each.hidden]
+        return max(shares + [each.targets.count(output) for each in models])
+
+
+Lineup: TypeAlias = tuple[Entry, ...]  # entries that model each output once
+
+
+@attrs.frozen(eq=False)
+class Contest:
+    """What a contender is given. A contender is any function from this to `Work` that enters."""
+
+    plan: Plan
+    request: Request
+    judge: Judge
+    tell: Callable[[str], object]  # what is being done
+    _entries: dict[tuple[str, Names, int], Entry] = attrs.field(factory=dict)
+
+    @property
+    def entries(self) -> list[Entry]:
+        """All that have been entered, the earlier first."""
+        return list(self._entries.values())
+
+    def enter(self, entry: Entry) -> None:
+        """Enter a model, in place of any of the same kind and size."""
+        self._entries[entry.name, entry.outputs, len(entry.trials[0].model.terms)] = entry
+
+    def aside(self) -> Contest:
+        """Return a contest of the same rules, for a contender's own use."""
+        return Contest(self.plan, self.request, self.judge, self.tell)
+
+    def allows(self, entry: Entry) -> bool:
+        """Return whether an entry has no more terms than were asked for."""
+        return max(map(entry.size, entry.outputs)) <= self.request.max_terms
+
+    def trials(self, entry: Entry, horizon: int | None) -> Sequence[Trial]:
+        """Return an entry's trials over any horizon."""
+        if horizon == entry.horizon:
+            return entry.trials
+        pairs = zip(self.judge.folds, entry.trials, strict=True)
+        return [fold.trial(trial.model, horizon) for fold, trial in pairs]
+
+    def score(self, entry: Entry, horizon: int | None) -> float:
+        """Return the judge's score of an entry."""
+        return self.judge.score(self.trials(entry, horizon), entry.handicap)
+
+    def leaders(self, among: Iterable[Entry] | None = None) -> Lineup:
+        """Return the best entry of each output, or one of them all if that is better, or none."""
+        entries = [e for e in (self.entries if among is None else among) if self.allows(e)]
+        outputs = self.plan.measured.outputs
+        apart = [self.best(e for e in entries if e.outputs == (name,)) for name in outputs]
+        joint = [(entry,) for entry in entries if len(entry.outputs) > 1]
+        lineups = [tuple(filter(None, apart)), *joint] if all(apart) else joint
+        return functools.reduce(self._better, lineups) if lineups else ()
+
+    def best(self, entries: Iterable[Entry]) -> Entry | None:
+        """Return the best of some entries of the same outputs.
+
+        One that cannot be followed as far as the others wins only if it beats them all over its own
+        horizon. One step ahead, the best free run is seldom the strongest rival.
+        """
+        left = list(entries)
+        while left:
+            horizon = _shortest(left)
+            winner = min(left, key=lambda entry: self.score(entry, horizon))
+            if winner.horizon == horizon:
+                return winner
+            left = [entry for entry in left if entry.horizon != horizon]
+        return None
+
+    def _better(self, holder: Lineup, rival: Lineup) -> Lineup:
+        horizon = _shortest(holder + rival)
+        return min(holder, rival, key=lambda each: sum(self.score(e, horizon) for e in each))
+
+
+@attrs.frozen(eq=False, slots=False)
+class Winners:
+    """The leaders of a contest that passed its last check."""
+
+    _contest: Contest
+    finals: Mapping[Entry, Final]
+
+    @functools.cached_property
+    def model(self) -> Model:
+        """Theirs, of all the outputs."""
+        return self._contest.plan.joined([final.model for final in self.finals.values()])
+
+    @functools.cached_property
+    def fold_models(self) -> list[Model]:
+        """The same for each fold."""
+        by_fold = zip(*(entry.trials for entry in self.finals), strict=True)
+        return [self._contest.plan.joined([trial.model for trial in each]) for each in by_fold]
+
+    @property
+    def run_free(self) -> bool:
+        """Whether all were judged on their free run."""
+        return not any(entry.horizon for entry in self.finals)
+
+
+def _shortest(entries: Iterable[Entry]) -> int | None:
+    return min((entry.horizon for entry in entries if entry.horizon), default=None)

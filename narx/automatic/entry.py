@@ -1,0 +1,170 @@
+"""`auto`: from signals to a model, with no settings."""
+
+from __future__ import annotations
+
+import math
+import time
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import partial
+from numbers import Integral
+
+import subsetsearch as ss
+from narx.automatic import _check, _outcome
+from narx.automatic._budget import Budget, budget_of
+from narx.automatic.contenders import identified
+from narx.automatic.contenders.coupled import coupled
+from narx.automatic.contenders.growth import Growth
+from narx.automatic.contenders.rivals import Function, Rival, rivals_of
+from narx.automatic.contest import Contest
+from narx.automatic.hidden import hint
+from narx.automatic.hidden.contender import Hidden
+from narx.automatic.judge import Judge
+from narx.automatic.planning.gaps import with_slow_inputs_filled
+from narx.automatic.planning.plan import Plan
+from narx.automatic.request import Request, Signs
+from narx.automatic.work import together
+from narx.fit import Fit
+from narx.fitting.conclusion import blank_model
+from narx.fitting.regression import Forced
+from narx.fitting.vetting import screened
+from narx.signals import Data, gather, period_of
+from narx.support.arguments import check_seconds
+from narx.support.errors import DataWarning, about
+
+
+def auto(
+    u: Data,
+    y: Data,
+    *,
+    max_seconds: float | None = None,
+    max_terms: int | None = None,
+    max_lag: int | None = None,
+    sampling_period: float | None = None,
+    progress: bool = False,
+    n_jobs: int | None = None,
+    forced: Forced = (),
+    factors: Iterable[str] = (),
+    signs: Signs | None = None,
+    rivals: Iterable[Function] = (),
+    hidden: bool = False,
+) -> Fit:
+    """Find a small model that simulates well, and say how far to trust it.
+
+    Linear models, models grown on their free-run error and a sparse polynomial compete on
+    stretches that were left out of their fit. They allow for disturbances and for feedback, and
+    the simpler wins unless it is clearly beaten. On a bounded input the winner's output is bounded,
+    unless the fit says that the plant integrates or is unstable. Isolated bad samples are taken as
+    gaps.
+
+    Parameters
+    ----------
+    u : array_like of shape (n_samples,) or (n_samples, n_inputs), or None
+    y : array_like of shape (n_samples,) or (n_samples, n_outputs)
+        As for `identify`: with names, gaps and several experiments if need be.
+    max_seconds : float, optional
+        A budget for the searches. When it is spent, the best model so far is tuned and returned.
+    max_terms : int, optional
+        The most terms for each output, the constant included.
+    max_lag : int, optional
+        The longest lag. The default is 50, or a twentieth of the samples if that is less.
+    sampling_period : float, optional
+        Seconds between samples, which the model keeps. By default, what the time index or the
+        ``attrs`` of a frame or series say.
+    progress : bool, default False
+        Say what is being done, on standard error.
+    n_jobs : int, optional
+        joblib workers. Outputs, folds and kinds of model are tasks of their own.
+    forced : iterable of str or Term, or dict of those by output, optional
+        Terms that the model must hold.
+    factors : iterable of str, optional
+        Further factors for nonlinear terms, such as ``"sqrt(level(k-1))"``. The bare name of a
+        function applies it to the latest samples of every signal.
+    signs : dict of str to int, optional
+        For an input, 1 or -1: the sign that its steady gain must not go against. With several
+        outputs it holds for all, or else give ``{output: {input: sign}}``.
+    rivals : iterable of callable, optional
+        Functions ``f(u, y)`` that return a `Model` or a `Fit`. Each is called on every fold's
+        data, in the form in which `auto` got them and with NaN for gaps, and judged like the rest.
+    hidden : bool, default False
+        Let models with signals that nobody measured compete too, for accuracy at the cost of size
+        and time. If they pay, the result is a weighted mean of models. With `max_terms` or `forced`
+        it is one model, and the terms of its hidden signals are shared out among the outputs.
+
+    Returns
+    -------
+    Fit
+        Its choices hold `held_back` and `findings`.
+
+    Warns
+    -----
+    DataWarning
+        If nothing beats a constant, or the record cannot fix the model: under feedback with a fixed
+        set point, with inputs that move together, or with a few sines. Also if an input is
+        constant, a sensor is frozen, or samples look bad.
+    DivergenceWarning
+        If the plant is unstable.
+
+    Examples
+    --------
+    >>> import narx
+    >>> import numpy as np
+    >>> u, e = np.random.default_rng(0).uniform(-1, 1, (2, 400))
+    >>> y = narx.Model(["y(k-1)", "u(k-12)"], [0.8, 2]).simulate(u, np.zeros(12)) + 0.05 * e
+    >>> fit = auto(u, 300 + y)
+    >>> [str(term) for term in fit.model.terms]
+    ['1', 'y(k-1)', 'u(k-12)']
+    >>> fit.choice.findings[0]
+    "There is a dead time: 'u' first acts 12 samples later."
+    """
+    check_seconds(max_seconds)
+    deadline = time.monotonic() + (max_seconds or math.inf)
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            about("n_jobs", f"must be a number of workers, or -1 for all, not {n_jobs!r}.")
+        )
+    signals, notes = screened(gather(u, y), "drop")
+    sampling_period = period_of(u, y, sampling_period)
+    signals, filled = with_slow_inputs_filled(signals)
+    for note in filled:
+        warnings.warn(note, DataWarning, stacklevel=2)
+    request = Request.of(signals, max_terms, forced, factors, signs)
+    plan = Plan.of(signals, max_lag, request)
+    blank = blank_model(signals, sampling_period)
+    own = rivals_of(rivals, u, y, signals)
+
+    with budget_of(deadline, n_jobs, progress) as budget:
+        contest = Contest(plan, request, Judge.of(plan), budget.tell)
+        _compete(contest, budget, own)
+        winners = budget.insist(lambda: _check.winners(contest, {}))
+        if hidden:
+            contender = Hidden(contest, winners, signals.names)
+            budget.run(contender.grow())
+            budget.insist(contender.enter)
+            winners = budget.insist(partial(_check.winners, contender.last_round, winners.finals))
+            notes = [*contender.findings(winners), *notes]
+        elif not budget.stop:
+            notes = [*budget.insist(partial(hint.findings, plan, winners)), *notes]
+        fit, doubts = _outcome.of(contest, winners, blank, signals, budget.stop, [*notes, *filled])
+    if budget.stop == "interrupted":
+        doubts.append(ss.SearchWarning("Interrupted: the result is the best so far."))
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return fit
+
+
+def _compete(contest: Contest, budget: Budget, rivals: Sequence[Rival]) -> None:
+    """Run the contenders, the quick ones first, so that a stop leaves each output a fair model."""
+    outputs = contest.plan.measured.outputs
+    growths = [Growth(contest, name) for name in outputs]
+    budget.insist(lambda: together(each.least_squares() for each in growths))
+    budget.run(together(each.arx() for each in growths))
+    budget.run(together(identified.unstable(contest, name) for name in outputs))
+    budget.run(together(rival(contest) for rival in rivals))
+    budget.run(together(each.linear() for each in growths))
+    budget.run(together(each.nonlinear() for each in growths))
+    budget.run(identified.exact(contest))
+    if contest.request.couples:  # no other model can hold the forced terms
+        budget.insist(partial(coupled, contest))
+    else:
+        budget.run(coupled(contest))

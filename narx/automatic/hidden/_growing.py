@@ -1,0 +1,160 @@
+"""One network, grown in stages for as long as its held-back error falls."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from narx.automatic.hidden import _starts
+from narx.automatic.hidden._frame import Frame
+from narx.automatic.hidden._network import Network
+from narx.automatic.hidden._offers import with_offers, with_sums
+from narx.automatic.hidden._selection import reselected
+from narx.automatic.hidden._tuning import Data, Tuning, anchored, run_of
+from narx.automatic.work import Work, each
+from narx.fitting.whitening import Aim
+from narx.model import Model
+from narx.signals import Floats
+
+_FIRST_STRENGTH = 0.3
+_RELEASE = 4.0  # by which the springs weaken from each stage to the next
+_LINEAR_STRENGTH = 1e-6
+_HOLD = 0.01  # on the coefficients that growth starts from, beside that on new ones
+_LONG_ORDER = 20
+_N_STAGES = 30
+_N_STEPS = 8  # in each stage
+_FINAL_WORK = 200_000  # steps times rows
+_PATIENCE = 2  # stages
+_GAIN = 0.04  # in the judge's score, which a stage must bring to count as progress
+_CATCHING_UP = 0.1  # of the way to the fold's best network, if that is more
+_CHANGES = range(-4, 5)  # in the number of terms, in one stage
+_PRICE = 0.005
+_PRUNED = (0.0, 0.1, 0.2, 0.3, 0.4)  # the shares of its terms that a finished network may lose
+_SHRINKING = 0.2  # of the terms, that go at once where there are too many
+
+
+class Recipe(NamedTuple):
+    """What growth starts from."""
+
+    n_states: int  # of a linear model; with none, the best model so far
+    n_sums: int  # whose tanh every equation reads
+    aim: Aim
+
+
+class Stage(NamedTuple):
+    """A network, how firmly it was held, and how it did on the held-back data."""
+
+    network: Network
+    strength: float
+    score: float
+
+
+@attrs.frozen(eq=False)
+class Grower:
+    """Does the work on one network, in one fold."""
+
+    frame: Frame
+    recipe: Recipe
+    fold: int
+    seed: int
+    _weighed: Callable[[Floats], Floats]  # the judge's, of the logarithms of the errors
+    _most_terms: float
+
+    def grow(self, base: Network | None, stages: dict[Grower, Stage]) -> Work[None]:
+        """Keep its best stage so far among the others'. `base` is the fold's winner."""
+        (first,) = yield from each([partial(self._started, base)])
+        network, best, n_idle = first.network, first, 0
+        for i in range(_N_STAGES):
+            (stage,) = yield from each([partial(self._advanced, network, i)])
+            rivals = [own.score for other, own in stages.items() if other.fold == self.fold]
+            needed = max(_GAIN, _CATCHING_UP * (stage.score - min(rivals, default=stage.score)))
+            n_idle = 0 if stage.score < best.score - needed else n_idle + 1
+            network, best = stage.network, min(best, stage, key=lambda each: each.score)
+            if best is stage and len(network.weights) <= self._most_terms:
+                stages[self] = best
+            if n_idle >= _PATIENCE:
+                break
+        while best.score < math.inf and (n := len(best.network.weights)) > self._most_terms:
+            (best,) = yield from each([partial(self._shrunk, best)])
+            if len(best.network.weights) == n:
+                return
+        if best.score < math.inf:
+            stages[self] = best
+
+    def model(self, stage: Stage) -> Model:
+        """Return the model of a stage."""
+        tuning = Tuning(stage.network, self._data(), 0.0)
+        point = tuning.at(tuning.position)
+        assert point  # as it had a score
+        return self.frame.model(tuning, point)
+
+    def finished(self, stage: Stage) -> Model:
+        """Return it pruned and tuned on all the data."""
+        data = self.frame.data(None, self.recipe.aim)
+        n_rows = len(data.origins)
+        n_steps = int(np.clip(_FINAL_WORK // n_rows, _N_STEPS // 2, 2 * _N_STEPS))
+        tuning = Tuning(stage.network, data, stage.strength)
+        if not (point := tuning.tuned(n_steps // 2)):
+            return self.model(stage)
+        network = tuning.network_at(point.position)
+        cuts = [-int(share * len(network.weights)) for share in _PRUNED]
+        price = math.log(n_rows) / (n_rows * len(network.outputs))
+        network = reselected(network, (), data, stage.strength, cuts, price)
+        pruned = Tuning(network, data, stage.strength)
+        after = pruned.tuned(n_steps // 2)
+        if after and after.loss < point.loss + price * (len(point.position) - len(after.position)):
+            tuning, point = pruned, after
+        return self.frame.model(tuning, point)
+
+    def _data(self) -> Data:
+        return self.frame.data(self.frame.plan.folds.judged[self.fold], self.recipe.aim)
+
+    def _started(self, base: Network | None, _: float | None) -> Stage:
+        data = self._data()
+        network = base if base and not self.recipe.n_states else self._linear(data)
+        network = anchored(network, data, _HOLD)
+        if run := run_of(network, data):
+            network = with_sums(network, run, self.recipe.n_sums, self._rng(0))
+        return Stage(network, _FIRST_STRENGTH, math.inf)
+
+    def _linear(self, data: Data) -> Network:
+        """Return the better of the linear networks from a short and from a long ARX model."""
+        seen = attrs.evolve(data.signals, values=data.signals.values.copy())
+        seen.measured[data.is_held_back] = np.nan
+        n, found = self.recipe.n_states + len(seen.outputs) - 1, []
+        for order in self.recipe.n_states, _LONG_ORDER:
+            network = _starts.with_states(self.frame.blank(), seen, self.frame.delays, n, order)
+            tuning = Tuning(network, data, _LINEAR_STRENGTH)
+            if point := tuning.tuned(_N_STEPS):
+                found.append((point.loss, tuning.network_at(point.position)))
+        return min(found, key=lambda pair: pair[0])[1] if found else network
+
+    def _advanced(self, network: Network, i: int, _: float | None) -> Stage:
+        """Offer new terms, choose among all, and tune. Sums that have just come are only tuned."""
+        data, strength = self._data(), _FIRST_STRENGTH / _RELEASE**i
+        searches = not self.recipe.n_states and (i or not self.recipe.n_sums)
+        if searches and (run := run_of(network, data)):
+            offered = with_offers(network, run, self._rng(i + 1))
+            network = reselected(*offered, data, strength, _CHANGES, _PRICE)
+        return self._tuned(network, data, strength)
+
+    def _shrunk(self, stage: Stage, _: float | None) -> Stage:
+        data, n = self._data(), len(stage.network.weights)
+        change = -int(min(n - self._most_terms, _SHRINKING * n + 1))
+        network = reselected(stage.network, (), data, stage.strength, [change], 0.0)
+        return self._tuned(network, data, stage.strength)
+
+    def _tuned(self, network: Network, data: Data, strength: float) -> Stage:
+        tuning = Tuning(network, data, strength)
+        if not (point := tuning.tuned(_N_STEPS)):
+            return Stage(network, strength, math.inf)
+        score = self._weighed(np.log(tuning.held_back(point))).mean()
+        return Stage(tuning.network_at(point.position), strength, float(score))
+
+    def _rng(self, i: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, i])

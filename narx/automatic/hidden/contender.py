@@ -1,0 +1,223 @@
+"""Networks of several recipes in every fold, entered as their mean with the winner so far."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from narx.automatic.contest import Account, Contest, Entry, Final, Winners
+from narx.automatic.hidden import _weighing
+from narx.automatic.hidden._frame import Frame
+from narx.automatic.hidden._growing import Grower, Recipe, Stage
+from narx.automatic.hidden._network import Network
+from narx.automatic.hidden.hint import obstacle
+from narx.automatic.judge import TENTH, HeldBack, Judge, Trial, spread_of
+from narx.automatic.planning.plan import Plan
+from narx.automatic.poles import growth
+from narx.automatic.probing import holds_signs
+from narx.automatic.request import Request
+from narx.automatic.work import Work, each, is_hurried, together
+from narx.fitting.whitening import PLAIN, WHITENED, Aim
+from narx.model import Disturbance, Model, mean_of, running
+from narx.signals import Floats, Mask, Names
+
+_BOTH = Aim(plain=1.0, whitened=1.0)
+_RECIPES = (
+    Recipe(0, 0, _BOTH),
+    Recipe(3, 6, _BOTH),
+    Recipe(4, 0, _BOTH),
+    Recipe(2, 3, _BOTH),
+    Recipe(0, 4, _BOTH),
+    Recipe(6, 8, _BOTH),
+    Recipe(3, 6, PLAIN),
+    Recipe(6, 8, PLAIN),
+)
+_FEWEST_STARTS = 2  # of a recipe with states, which has many local minima
+_FITTED = 3.0  # the weight of a finished model's error on the record, beside its held-back one
+_MOST_COMPARED = 5000  # rows of a run
+
+
+class Member(NamedTuple):
+    """A model of all the data, and the evidence on it."""
+
+    model: Model
+    errors: Floats  # each output's squared error, in runs that start afresh in each fold
+    run: Floats  # on an input that none has seen, in standard deviations
+
+
+class Hidden:
+    """The contender. It grows for as long as it may, and then challenges the winners.
+
+    It does so in `last_round`, a contest in which size does not count: accuracy was asked for.
+    """
+
+    def __init__(self, contest: Contest, winners: Winners, taken: Names) -> None:
+        self._contest, self._winners, self._taken = contest, winners, taken
+        plan, request = contest.plan, contest.request
+        self.last_round = attrs.evolve(contest.aside(), judge=contest.judge.of_accuracy(plan))
+        for entry in winners.finals:
+            self.last_round.enter(entry)
+        self._is_bounded = all(entry.is_bounded for entry in winners.finals)
+        self._is_forced = any(request.forced.values())
+        # The outputs of a mean read nothing but its members, and it has many terms.
+        self._is_single = self._is_forced or request.max_terms < math.inf
+        self._obstacle = obstacle(plan, winners)
+        self._stages: dict[Grower, Stage] = {}
+
+    def grow(self) -> Work[None]:
+        """Grow the networks, the quick recipes first."""
+        if self._obstacle:
+            return
+        plan, judge, request = self._contest.plan, self._contest.judge, self._contest.request
+        frame = Frame.of(plan, self._taken)
+        bases = [
+            frame.network(model, request.forced, is_bounded=self._is_bounded)
+            for model in self._winners.fold_models
+        ]
+        recipes = [Recipe(*r[:2], WHITENED) if plan.answering else r for r in _RECIPES]
+        most = request.max_terms * len(plan.measured.outputs)
+        growers: list[Grower] = []
+        for recipe in dict.fromkeys(recipes):
+            for fold in self._folds_for(recipe, bases):
+                growers.append(Grower(frame, recipe, fold, len(growers), judge.weighed, most))
+
+        def grown(grower: Grower) -> Work[None]:
+            self._contest.tell(f"hidden signals: model {grower.seed + 1} of {len(growers)}")
+            yield from grower.grow(bases[grower.fold], self._stages)
+
+        yield from together(map(grown, growers))
+
+    def enter(self) -> Work[None]:
+        """Finish the promising networks, weigh them, and enter the outcome if it pays."""
+        if not self._stages:
+            return
+        contest, plan, judge = self._contest, self._contest.plan, self._contest.judge
+        contest.tell("hidden signals: weighing the models")
+        stages = sorted(self._stages.items(), key=lambda item: item[0].seed)
+        plain = yield from self._tried(self._winners.fold_models)
+        trials = yield from each(partial(_trial, judge, *stage) for stage in stages)
+        folds = [grower.fold for grower, _ in stages]
+        errors = _weighing.evened(plain, trials, folds)  # the winners' come first
+        near = _weighing.promising(errors)
+        members = yield from each(
+            [partial(_plain_member, plan, judge, self._winners.model)]
+            + [partial(_member, contest.request, judge, *stages[i - 1]) for i in near]
+        )
+        risks = _weighing.risks(
+            errors[[0, *near]] + _FITTED * np.array([member.errors for member in members]),
+            np.array([member.run for member in members]),
+        )
+        is_sound = np.isfinite([member.errors.max() for member in members])
+        if not is_sound[1:].any():
+            return
+        model = self._mean([member.model for member in members], risks, is_sound)
+        if not model.hidden:  # pruning may have left none
+            return
+        means = []
+        for fold, own in enumerate(plain):
+            models = [own.model, *(trials[i - 1].model for i in near)]
+            is_of_fold = np.array([True, *(folds[i - 1] == fold for i in near)])
+            means.append(self._mean(models, risks, is_sound & is_of_fold))
+        self._enter(model, (yield from self._tried(means)))
+
+    def findings(self, winners: Winners) -> list[str]:
+        """Return what came of the hidden signals, given the winners of the last round."""
+        if self._obstacle:
+            return [f"Hidden signals were not tried: {self._obstacle}."]
+        if winners.finals.keys() == self._winners.finals.keys():
+            return ["The hidden signals that were tried did not pay."] if self._stages else []
+        after, before = (
+            sum(self.last_round.judge.score(entry.trials, 0.0) for entry in each.finals)
+            for each in (winners, self._winners)
+        )
+        gain = 1 - math.exp((after - before) / 2 / len(winners.model.outputs))
+        return [
+            f"Hidden signals lower the held-back RMSE by {gain:.0%}. That figure flatters them "
+            "somewhat, since it also chose among them."
+        ]
+
+    def _folds_for(self, recipe: Recipe, bases: Sequence[Network | None]) -> list[int]:
+        """Return the fold of each network that a recipe grows, given each fold's winner."""
+        if not recipe.n_states:
+            return [fold for fold, base in enumerate(bases) if base]
+        if self._is_forced:  # only the winners hold those terms
+            return []
+        return [i % len(bases) for i in range(max(len(bases), _FEWEST_STARTS))]
+
+    def _tried(self, models: Sequence[Model]) -> Work[list[Trial]]:
+        """Return the trials of one model for each fold."""
+        pairs = zip(self._contest.judge.folds, models, strict=True)
+        return each(partial(_plain_trial, fold, model) for fold, model in pairs)
+
+    def _mean(self, models: Sequence[Model], risks: Floats, counts: Mask) -> Model:
+        """Return the mean of the models that count. The first has no hidden signals."""
+        chosen = [i for i, does in enumerate(counts) if does and (i or not self._is_single)] or [0]
+        if self._is_single:
+            return models[min(chosen, key=lambda i: np.log(risks[i]).sum())]
+        mean = mean_of([models[i] for i in chosen], _weighing.weights(risks[chosen]))
+        signals, least = self._contest.plan.measured, risks[chosen].min(axis=0)
+        scales = np.sqrt(least / (1 + _FITTED)) * [*map(spread_of, signals.measured.T)]
+        noise = map(partial(Disturbance, []), scales)  # by which a run's first outputs are weighed
+        return attrs.evolve(mean, disturbance=dict(zip(mean.outputs, noise, strict=True)))
+
+    def _enter(self, model: Model, trials: Sequence[Trial]) -> None:
+        """Enter it with the winners' handicap, and one for having been chosen on held-back data."""
+        theirs = np.mean([entry.handicap for entry in self._winners.finals])
+        entry = Entry(
+            "hidden-signal",
+            trials,
+            partial(_finish, model),
+            is_linear=False,
+            handicap=float(theirs) + TENTH,
+            horizon=None,
+            is_bounded=self._is_bounded,
+        )
+        self.last_round.enter(entry)
+        self._contest.enter(entry)  # for its curves
+
+
+def _plain_trial(fold: HeldBack, model: Model, _: float | None) -> Trial:
+    return fold.trial(model, None)
+
+
+def _trial(judge: Judge, grower: Grower, stage: Stage, _: float | None) -> Trial:
+    return judge.folds[grower.fold].trial(grower.model(stage), None)
+
+
+def _plain_member(plan: Plan, judge: Judge, model: Model, _: float | None) -> Member:
+    errors = np.array([fold.trial(model, None).errors[:, 0] for fold in judge.folds])
+    is_known = ~np.isnan(errors)
+    mean = np.sum(errors, axis=0, where=is_known) / np.maximum(is_known.sum(axis=0), 1)
+    unseen = _weighing.unseen(plan.filled, plan.max_lag)
+    rows = unseen.rows(plan.max_lag)
+    run = running.free_run(model, unseen, rows).outputs[rows]
+    spreads = [*map(spread_of, plan.measured.measured.T)]
+    return Member(model, mean, run[:: len(run) // _MOST_COMPARED + 1] / spreads)
+
+
+def _member(
+    request: Request, judge: Judge, grower: Grower, stage: Stage, seconds: float | None
+) -> Member:
+    """Finish a network. If it then breaks a promise, its errors are infinite."""
+    plan = grower.frame.plan
+    model = grower.model(stage) if is_hurried(seconds) else grower.finished(stage)
+    member = _plain_member(plan, judge, model, seconds)
+    is_sound = growth(model) < 1 + 1e-6 and holds_signs(model, plan.filled, request.signs)
+    return member if is_sound else Member(model, member.errors + math.inf, member.run)
+
+
+def _finish(model: Model) -> Work[Final]:
+    yield []
+    accounts = {}
+    for name in model.outputs:
+        n = len(model.members.get(name, ()))
+        reason = f"It is a weighted mean of {n} models. " if n > 1 else ""
+        reason += f"With its hidden signals, the model has {len(model.terms):,} terms in all."
+        account = Account.without_search([*model.equations[name]])
+        accounts[name] = attrs.evolve(account, reason=reason)
+    return Final(model, accounts, True, "Coefficients: tuned on the free run.")

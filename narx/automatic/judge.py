@@ -1,0 +1,154 @@
+"""The one judge: held-back error, with a handicap for all that makes a model less simple."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+
+from narx.automatic.planning.evidence import n_independent
+from narx.automatic.planning.folds import Fold, cut, only
+from narx.automatic.planning.plan import Plan
+from narx.fitting.whitening import PLAIN, Aim, Whitener
+from narx.model import Model, running
+from narx.signals import Floats, Mask, Signals, runs
+
+TENTH = 0.1  # the handicap that a cut of the squared error by a tenth makes up for
+WHITE = 0.5  # of the squared error: if so much is left after whitening, it is mostly noise
+_UNDER_FEEDBACK = Aim(plain=0.0, whitened=3.0)
+_MOST_WHITENED = 1.4  # of a weight of 2, where the plain error holds no evidence
+_AMPLE = 40  # independent errors, at which it is half that
+_LUCK = 3.0  # over their number: what a richer kind of model may gain by chance
+_LUCK_PER_SIZE = 0.3  # the same for the logarithm of the size
+EXACT = 1e-10  # errors below this share of the variance tie
+
+
+class Trial(NamedTuple):
+    """A model that never saw some data, and how it did there."""
+
+    model: Model
+    errors: Floats  # for each output: the plain and the whitened mean square, over its variance
+
+
+@attrs.frozen(eq=False)
+class HeldBack:
+    """What a fold holds back."""
+
+    _signals: Signals
+    _is_judged: dict[str, Mask]  # by output
+    _spreads: dict[str, float]
+    _spacings: dict[str, int]
+    _max_lag: int
+
+    @classmethod
+    def of(cls, plan: Plan, fold: Fold) -> Self:
+        """Cut it out of the record."""
+        signals, rows = cut(plan.filled, runs(fold.held_back))
+        columns = dict(zip(signals.outputs, plan.measured.measured.T, strict=True))
+        is_judged = {name: (fold.judged & ~np.isnan(y))[rows] for name, y in columns.items()}
+        spreads = {name: spread_of(y) for name, y in columns.items()}
+        return cls(signals, is_judged, spreads, plan.spacings, plan.max_lag)
+
+    @classmethod
+    def of_all(cls, plan: Plan) -> Self:
+        """Take the whole record."""
+        everything = np.ones(len(plan.filled.values), dtype=bool)
+        return cls.of(plan, Fold(everything, everything, everything, plan.max_lag))
+
+    def trial(self, model: Model, horizon: int | None) -> Trial:
+        """Run a model free, or else predict so many samples ahead."""
+        signals = only(self._signals, model.outputs, model.inputs)
+        rows = signals.rows(max(self._max_lag, model.max_lag) + (horizon or 1) - 1)
+        if horizon:
+            outputs = running.predict(model, signals, horizon).outputs
+        else:
+            outputs = running.free_run(model, signals, rows).outputs
+        missed = dict(zip(model.outputs, (outputs - signals.measured).T, strict=True))
+        return Trial(
+            model, np.array([self._squares(n, e, rows, horizon) for n, e in missed.items()])
+        )
+
+    def _squares(
+        self, output: str, errors: Floats, rows: Mask, horizon: int | None
+    ) -> tuple[float, float]:
+        scored = rows & self._is_judged[output]
+        if not scored.any():
+            return math.nan, math.nan
+        errors = np.where(scored, errors / self._spreads[output], 0.0)
+        if not np.abs(errors).max() < 1e100:
+            return math.inf, math.inf
+        whitener = Whitener.of(rows, scored, self._spacings[output], self._max_lag)
+        if horizon or not whitener.has_enough:
+            plain = float(errors @ errors / scored.sum())
+            return plain, plain
+        whitened, taps = whitener.fit(errors)
+        # The winner will forecast its disturbance from a run's first outputs. Without that, a slow
+        # pole would earn credit just for remembering a baseline.
+        plain = float(np.mean(whitener.unforeseen(errors, taps) ** 2))
+        return plain, whitened / whitener.n_samples
+
+
+@attrs.frozen(eq=False)
+class Judge:
+    """Says how good the trials of a model are, in a score that is to be low."""
+
+    folds: Sequence[HeldBack]
+    _aim: Aim
+    _per_size: float
+    luck: float  # what a richer kind of model may gain by chance
+
+    @classmethod
+    def of(cls, plan: Plan) -> Self:
+        """Return the judge of a plan. Where the evidence is scant, luck alone can bring much."""
+        folds = [HeldBack.of(plan, fold) for fold in plan.folds.judged]
+        n = n_independent(plan.measured)
+        whitened = _MOST_WHITENED * _AMPLE / (_AMPLE + n)
+        luck = 2 * TENTH + _LUCK / n
+        aim = _UNDER_FEEDBACK if plan.answering else Aim(2 - whitened, whitened)
+        return cls(folds, aim, plan.folds.per_size + _LUCK_PER_SIZE / n, luck)
+
+    def of_accuracy(self, plan: Plan) -> Judge:
+        """Return one that asks only for a low error: the plain one, unless that is biased."""
+        return Judge(self.folds, Aim(0.0, 1.0) if plan.answering else PLAIN, 0.0, self.luck)
+
+    def handicap(self, *, is_linear: bool, is_bounded: bool) -> float:
+        """Return what a model that is less plain than a stable linear one must make up for."""
+        return self.luck * ((not is_linear) + (not is_bounded))
+
+    def weighed(self, logarithms: Floats) -> Floats:
+        """Return one figure for each output, given those of its plain and its whitened error."""
+        weights = np.array(self._aim)
+        counts = weights > 0  # so that an infinite error without a weight is no NaN
+        return np.asarray(logarithms[:, counts] @ weights[counts])
+
+    def score(self, trials: Sequence[Trial], handicap: float) -> float:
+        """Return log error + per_size * log size + handicap, summed over the outputs."""
+        models = [trial.model for trial in trials]
+        sizes = np.mean([[*map(each.targets.count, each.outputs)] for each in models], axis=0)
+        errors = typical(trials)
+        if not np.isfinite(errors).all():
+            return math.inf
+        return float(
+            np.sum(self.weighed(np.log(errors)) + self._per_size * np.log(sizes) + handicap)
+        )
+
+
+def typical(trials: Sequence[Trial]) -> Floats:
+    """Return the geometric mean of the folds' squared errors.
+
+    A fold that held back the only step, or the only overflow, fails every model alike. In a plain
+    mean it would drown out the others.
+    """
+    logarithms = np.log(np.array([trial.errors for trial in trials]) + EXACT)
+    counts = np.maximum(np.sum(~np.isnan(logarithms), axis=0), 1)
+    mean: Floats = np.exp(np.nansum(logarithms, axis=0) / counts)
+    return mean
+
+
+def spread_of(signal: Floats) -> float:
+    """Return the standard deviation of the known samples, without a square that overflows."""
+    size = float(np.nanmax(np.abs(signal)))
+    return float(np.nanstd(signal / size)) * size
