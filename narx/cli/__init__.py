@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from narx.cli._reading import with_reading_flags
 from narx.cli._terminal import guarded
 from narx.reading.options import Options
 
@@ -37,21 +38,6 @@ def _flag(name: str, metavar: str, text: str, **settings: Any) -> Any:
 Texts = list[str] | None
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A file that --save wrote.")]
 Out = Annotated[Path | None, _flag("--out", "FILE", "Write here, and not to standard output.")]
-Time = Annotated[
-    str | None, _flag("--time", "COL", "The time column, or DATE+HOUR, to place rows by.")
-]
-Resample = Annotated[
-    float | None, _flag("--resample", "PERIOD", "Put the signals on a grid of this period.")
-]
-Hold = Annotated[
-    bool | None, typer.Option("--hold/--no-hold", help="Hold values that are logged on change.")
-]
-ScaleLimits = Annotated[
-    float | None, _flag("--scale-limits", "N", "Read files up to N times the limits on size.")
-]
-Sheet = Annotated[str | None, _flag("--sheet", "NAME", "The sheet of a workbook.")]
-Encoding = Annotated[str | None, _flag("--encoding", "NAME", "Such as cp1252, if not detected.")]
-Decimal = Annotated[str | None, _flag("--decimal", "MARK", "'.' or ',', if not detected.")]
 Files = Annotated[list[Path], typer.Argument(metavar="FILE", hidden=True)]
 Inputs = Annotated[
     Texts, _flag("--input", "COL", "An input, by name or position from 0. Repeatable.")
@@ -106,30 +92,25 @@ def demo(
 
 
 @app.command()
+@with_reading_flags
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", hidden=True)],
     *,
     inputs: Inputs = None,
     outputs: OutputsOrGuess = None,
-    time: Time = None,
-    resample: Resample = None,
-    hold: Hold = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    scale_limits: ScaleLimits = None,
+    options: Options,
 ) -> None:
-    """Show a file's columns, time and suspect samples.
+    """Show a file's layout, columns, time and suspect samples.
 
     It ends with the narx auto line that fits the file. Inputs and outputs are guessed unless given.
     """
     from narx.cli import _inspecting
 
-    options = Options(time, resample, hold, sheet, encoding, decimal, scale_limits)
     _inspecting.inspect(file, options, inputs or [], outputs or [])
 
 
 @app.command()
+@with_reading_flags
 def auto(
     files: Files,
     *,
@@ -159,13 +140,7 @@ def auto(
     test_inputs: TestInputs = None,
     test_outputs: TestOutputs = None,
     n_init: TestStart = None,
-    time: Time = None,
-    resample: Resample = None,
-    hold: Hold = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    scale_limits: ScaleLimits = None,
+    options: Options,
     save: Save = None,
     report: Report = None,
     as_json: AsJson = False,
@@ -180,7 +155,7 @@ def auto(
     from narx.cli import _commands, _flags, _records
 
     _flags.check_targets({"--save": save, "--report": report}, [*files, *(test_files or [])])
-    reader = _records.Reader(Options(time, resample, hold, sheet, encoding, decimal, scale_limits))
+    reader = _records.Reader(options)
     if not outputs:
         reader, inputs, outputs = _commands.guessed(
             files[0], reader.options, inputs or [], aside=as_json
@@ -202,6 +177,7 @@ def auto(
 
 
 @app.command()
+@with_reading_flags
 def fit(
     files: Files,
     *,
@@ -233,13 +209,7 @@ def fit(
     test_inputs: TestInputs = None,
     test_outputs: TestOutputs = None,
     n_init: TestStart = None,
-    time: Time = None,
-    resample: Resample = None,
-    hold: Hold = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    scale_limits: ScaleLimits = None,
+    options: Options,
     save: Save = None,
     report: Report = None,
     as_json: AsJson = False,
@@ -253,7 +223,7 @@ def fit(
     from narx.cli import _commands, _flags, _records
 
     _flags.check_targets({"--save": save, "--report": report}, [*files, *(test_files or [])])
-    reader = _records.Reader(Options(time, resample, hold, sheet, encoding, decimal, scale_limits))
+    reader = _records.Reader(options)
     data = reader.record(files, inputs or [], outputs)
     test = reader.test_record(data, test_files, test_inputs, test_outputs)
     settings: dict[str, Any] = {
@@ -272,6 +242,7 @@ def fit(
 
 
 @app.command()
+@with_reading_flags
 def simulate(
     model: ModelFile,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The inputs and first outputs.")],
@@ -293,13 +264,7 @@ def simulate(
     level: Annotated[
         float | None, _flag("--interval", "LEVEL", "Add a prediction interval, such as 0.95.")
     ] = None,
-    time: Time = None,
-    resample: Resample = None,
-    hold: Hold = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    scale_limits: ScaleLimits = None,
+    options: Options,
     out: Out = None,
 ) -> None:
     """Run a saved model free, and write its output as CSV.
@@ -311,7 +276,7 @@ def simulate(
 
     _flags.check_targets({"--out": out}, [model, file])
     loaded = _commands.load(model)
-    reader = _records.Reader(Options(time, resample, hold, sheet, encoding, decimal, scale_limits))
+    reader = _records.Reader(options)
     start = _flags.initial_outputs(y_init, n_init, loaded)
     data = reader.record_for(loaded, file, inputs, outputs, needs_outputs=start is None)
     _simulating.simulate(

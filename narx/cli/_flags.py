@@ -23,15 +23,15 @@ _DEFAULT_LAGS = 4
 _SIGNS = {"+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1}
 
 
-def integers(flag: str, text: str) -> int | list[int]:
+def integers(flag: str, text: str, most: int = MAX_LAG) -> int | list[int]:
     """Read one number, or a list of numbers and ranges such as 1-3,8."""
     numbers: list[int] = []
     for part in text.strip().removesuffix(",").split(","):
         match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", part)
-        if not match or not int(match[1]) <= int(match[2] or match[1]) <= MAX_LAG:
+        if not match or not int(match[1]) <= int(match[2] or match[1]) <= most:
             raise ValueError(
                 f"Cannot read {flag} {text!r}. Give a number such as 4, a range such as 2-6 or a "
-                f"list such as 1,2,8, up to {MAX_LAG}."
+                f"list such as 1,2,8, up to {most}."
             )
         numbers += range(int(match[1]), int(match[2] or match[1]) + 1)
     return numbers[0] if text.strip().isdecimal() else numbers
