@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from narx.model import Disturbance as Disturbance
     from narx.model import Model as Model
     from narx.model import load as load
-    from narx.model.operating import EquilibriumWarning as EquilibriumWarning
-    from narx.model.stepping import RunningModel as RunningModel
+    from narx.model.dynamics.operating import EquilibriumWarning as EquilibriumWarning
+    from narx.model.online.stepping import RunningModel as RunningModel
     from narx.one_step import Estimate as Estimate
     from narx.reading.reader import read as read
     from narx.support.errors import DataWarning as DataWarning
@@ -45,7 +45,7 @@ _HOMES = {
     "DataWarning": "support.errors",
     "Disturbance": "model",
     "DivergenceWarning": "support.errors",
-    "EquilibriumWarning": "model.operating",
+    "EquilibriumWarning": "model.dynamics.operating",
     "Estimate": "one_step",
     "ExtrapolationWarning": "support.errors",
     "Factor": "terms",
@@ -55,7 +55,7 @@ _HOMES = {
     "Model": "model",
     "Regression": "fitting.regression",
     "ResidualTest": "analysis.residuals",
-    "RunningModel": "model.stepping",
+    "RunningModel": "model.online.stepping",
     "SimulationError": "fitting.criteria",
     "Term": "terms",
     "Validation": "analysis.validation",

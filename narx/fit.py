@@ -12,7 +12,8 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.model import Model, characteristics, printing
+from narx.model import Model, printing
+from narx.model.dynamics import characteristics
 from narx.model.running import free_run
 from narx.model.starts import usable_rows
 from narx.one_step import Estimate, tabulate

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 import subsetsearch as ss
 from narx.model import Model, noise
 from narx.model.bounds import Bounds
-from narx.model.program import Program
+from narx.model.compiled.program import Program
 from narx.model.starts import samples_read
 from narx.signals import Floats, Ints, Signals
 from narx.support.errors import DataError

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from narx.model import Model, check_model
-from narx.model.equilibria import Statics
-from narx.model.expansion import Expansion, signed_samples
-from narx.model.operating import operating_point, warn_outside
+from narx.model.dynamics.operating import operating_point, warn_outside
+from narx.model.rest.equilibria import Statics
+from narx.model.rest.expansion import Expansion, signed_samples
 from narx.signals import Floats, Ints
 from narx.support.errors import Argument, Message, about
 from narx.terms import Factor

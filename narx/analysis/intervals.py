@@ -11,7 +11,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from narx.model import Model, check_model, noise, observed, running, starts
+from narx.model import Model, check_model, noise, running, starts
+from narx.model.compiled.recursion import recursion_of
+from narx.model.kalman import observed
 from narx.model.running import Run
 from narx.signals import Data, Floats, Mask, Signals, gather
 from narx.support.arguments import check_count
@@ -226,7 +228,7 @@ def _simulations(
     """Yield the outputs at the marked rows: first without noise, and then with fresh draws."""
     n_outputs = len(model.outputs)
     equations, noises = noise.driven(model)
-    recursion = running.recursion_of(model, equations, signals.names + noises)
+    recursion = recursion_of(model, equations, signals.names + noises)
     values = np.hstack([signals.values, np.where(rows[:, None], 0.0, np.nan_to_num(past))])
     while True:
         yield recursion.run(values, rows)[0][rows, :n_outputs]

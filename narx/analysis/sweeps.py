@@ -10,9 +10,9 @@ import numpy as np
 
 from narx.model import Model
 from narx.model.bounds import Bounds
-from narx.model.equilibria import Equilibria, Statics
-from narx.model.operating import settled
-from narx.model.recursion import Recursion
+from narx.model.compiled.recursion import Recursion
+from narx.model.dynamics.operating import settled
+from narx.model.rest.equilibria import Equilibria, Statics
 from narx.signals import Floats
 
 _FEWEST, _MOST = 20, 10_000  # samples of a step response

@@ -16,7 +16,8 @@ from narx.automatic.poles import growth
 from narx.automatic.probing import first_lag, held_at
 from narx.fit import Choice
 from narx.fitting.diagnosis import instability
-from narx.model import Model, characteristics
+from narx.model import Model
+from narx.model.dynamics import characteristics
 from narx.support.errors import DataWarning, counted
 
 Finding = str | Warning

@@ -13,8 +13,9 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.model import Disturbance, Model, observed
+from narx.model import Disturbance, Model
 from narx.model.equations import INTERVALS, by_equation
+from narx.model.kalman import observed
 from narx.signals import Floats, Mask, Signals
 from narx.support.errors import DataError
 from narx.support.trust_region import descended

@@ -15,7 +15,7 @@ from narx.fitting._clock import Clock, OutOfTime
 from narx.fitting.diagnosis import is_unstable
 from narx.fitting.refinement import SHRINK, FreeRun, minimise
 from narx.fitting.regression import Regression
-from narx.model.recursion import Recursion
+from narx.model.compiled.recursion import Recursion
 from narx.one_step import LeastSquares
 from narx.signals import Floats, Mask
 from narx.terms import Term

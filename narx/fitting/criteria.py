@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from narx.fitting.regression import Regression
-from narx.model.program import kernels
+from narx.model.compiled.program import kernels
 from narx.signals import Floats, Ints, Mask
 from narx.support.arguments import check_steps
 

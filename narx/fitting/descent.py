@@ -18,8 +18,8 @@ from narx.fitting.algebra import ROUNDING, nearest_allowed, solve
 from narx.fitting.refinement import SHRINK, FreeRun, Outcome
 from narx.fitting.regression import Regression
 from narx.fitting.whitening import PLAIN, Aim, Whitener
-from narx.model.program import Program, kernels
-from narx.model.recursion import Recursion
+from narx.model.compiled.program import Program, kernels
+from narx.model.compiled.recursion import Recursion
 from narx.signals import Floats, Ints, Mask
 from narx.support.pickles import restore
 

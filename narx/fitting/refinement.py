@@ -14,9 +14,9 @@ import subsetsearch as ss
 from narx.fitting import _innovations
 from narx.model import Model
 from narx.model.bounds import Bounds
+from narx.model.compiled.program import Program
+from narx.model.compiled.recursion import Ranges, Recursion, runaway_limit
 from narx.model.equations import check_fixed
-from narx.model.program import Program
-from narx.model.recursion import Ranges, Recursion, runaway_limit
 from narx.model.running import free_run, record
 from narx.model.starts import usable_rows
 from narx.one_step import LeastSquares, least_squares

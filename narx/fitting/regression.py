@@ -15,8 +15,8 @@ from narx.fitting import _moments
 from narx.fitting.vetting import constant_inputs, screened
 from narx.model import Model, noise
 from narx.model.bounds import Bounds
-from narx.model.program import Program
-from narx.model.recursion import runaway_limit
+from narx.model.compiled.program import Program
+from narx.model.compiled.recursion import runaway_limit
 from narx.signals import Data, Floats, Ints, Mask, Names, Signals, gather
 from narx.support.errors import Argument, DataError, Message, PythonOnly, about
 from narx.support.pickles import restore

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from narx.model import _beginnings, _file, characteristics, operating, printing, running, starts
+from narx.model import _file, beginnings, printing, running, starts
+from narx.model.dynamics import characteristics, operating
 from narx.model.equations import Disturbance, Equations, Intervals
-from narx.model.stepping import RunningModel
+from narx.model.online.stepping import RunningModel
 from narx.signals import Data, Names
 from narx.support.arguments import check_steps
 from narx.support.errors import about
@@ -148,7 +149,7 @@ class Model(Equations):
         ExtrapolationWarning
             If a signal passes its fitted range by more than a tenth of that range.
         """
-        signals = _beginnings.to_simulate(self, u, y_init, n_samples)
+        signals = beginnings.to_simulate(self, u, y_init, n_samples)
         run = running.forecast(self, signals, starts.blank_rows(self, signals))
         run.warn(self.ranges)
         return run.shaped()

@@ -12,8 +12,8 @@ import attrs
 import numpy as np
 
 from narx.model.bounds import Bounds
+from narx.model.compiled.recursion import Recursion
 from narx.model.equations import Equations, M
-from narx.model.recursion import Recursion
 from narx.model.starts import samples_read
 from narx.signals import Floats, Names, Signals
 from narx.terms import Factor, Term

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
 import attrs
 import numpy as np
 
-from narx.model import noise, observed, starts
+from narx.model import noise, starts
 from narx.model.accuracy import errors
-from narx.model.bounds import Bounds
+from narx.model.compiled.recursion import Ranges, recursion_of
 from narx.model.equations import Equations
-from narx.model.recursion import Ranges, Recursion, runaway_limit
-from narx.signals import Data, Floats, Mask, Names, Signals, gather
+from narx.model.kalman import observed
+from narx.signals import Data, Floats, Mask, Signals, gather
 from narx.support.errors import Argument, DivergenceWarning, ExtrapolationWarning, Message
-from narx.terms import Term
 
 _MARGIN = 0.1  # of a fitted range, by which a signal may pass it unremarked
 
@@ -169,11 +167,3 @@ def one_step_residuals(model: Equations, signals: Signals) -> Floats:
     is_whole = starts.usable_rows(model, signals, steps=1) & ~np.isnan(residuals).any(axis=1)
     residuals[~is_whole] = np.nan
     return residuals
-
-
-def recursion_of(
-    model: Equations, equations: Iterable[Mapping[Term, float]], names: Names
-) -> Recursion:
-    """Compile a model's equations, with or without their noise, under its bounds and its limit."""
-    limit = runaway_limit(model.ranges, model.outputs)
-    return Recursion.of(list(equations), names, Bounds.of(model), limit)

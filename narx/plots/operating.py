@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from narx.analysis.sweeps import InputSweep
 from narx.model import Model, check_model
-from narx.model.equilibria import Equilibria
 from narx.model.levels import levels as checked_levels
 from narx.model.levels import one_sample
+from narx.model.rest.equilibria import Equilibria
 from narx.plots._canvas import PLAIN, label_of, legend_above, new_figure, pick
 from narx.signals import Floats, Mask
 from narx.support.errors import about

@@ -10,7 +10,7 @@ from typing import Any
 # A module that moves gets a line here: where the classes and functions that it held are found now.
 _MOVED = {
     "narx._moments": "narx.fitting._moments",
-    "narx._program": "narx.model.program",
+    "narx._program": "narx.model.compiled.program",
     "narx.analysis._frequency_plots": "narx.plots",
     "narx.criteria": "narx",
     "narx.estimation": "narx",
@@ -21,6 +21,13 @@ _MOVED = {
     "narx.fitting.automatic": "narx.automatic",
     "narx.fitting.automatic.entry": "narx",
     "narx.identification": "narx",
+    "narx.model._adaptation": "narx.model.online._adaptation",
+    "narx.model._observer": "narx.model.kalman.observer",
+    "narx.model._system": "narx.model.kalman._system",
+    "narx.model.operating": "narx.model.dynamics.operating",
+    "narx.model.program": "narx.model.compiled.program",
+    "narx.model.recursion": "narx.model.compiled.recursion",
+    "narx.model.stepping": "narx.model.online.stepping",
     "narx.refinement": "narx",
     "narx.regression": "narx.fitting.regression",
     "narx.simulation": "narx",

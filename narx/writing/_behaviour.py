@@ -9,8 +9,8 @@ import numpy as np
 
 from narx.analysis.sweeps import InputSweep
 from narx.model import Model
-from narx.model.characteristics import causes
-from narx.model.equilibria import Equilibria
+from narx.model.dynamics.characteristics import causes
+from narx.model.rest.equilibria import Equilibria
 from narx.plots.operating import CURVE, STEP_SIZE, STEPS, draw_curve, draw_steps
 from narx.writing import _page
 

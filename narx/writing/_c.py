@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from narx.model import Model
 from narx.model.bounds import OPEN
-from narx.model.resting import STILL, middle_and_spans
+from narx.model.rest.resting import STILL, middle_and_spans
 from narx.writing import _code
 from narx.writing._code import Code, Language, indented
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from narx.model import Model
-from narx.model.resting import STILL, middle_and_spans
+from narx.model.rest.resting import STILL, middle_and_spans
 from narx.writing import _code
 from narx.writing._code import Code, Language, indented
 

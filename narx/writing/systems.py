@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from narx.functions import FUNCTIONS
-from narx.model import Model, check_model, linear
+from narx.model import Model, check_model
 from narx.model.bounds import OPEN, Bounds
+from narx.model.compiled.recursion import Recursion
+from narx.model.dynamics import linear
+from narx.model.dynamics.linear import Linear
 from narx.model.levels import one_sample
-from narx.model.linear import Linear
-from narx.model.recursion import Recursion
 from narx.model.starts import state_samples
 from narx.signals import Data, Floats
 from narx.support.errors import about, to_install

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import narx
 from narx import Factor, Term
 from narx.functions import FUNCTIONS
-from narx.model._compiling import apply
+from narx.model.compiled.compiling import apply
 
 SMOOTH = np.array([-2.3, -0.4, 0.3, 1.7])
 AWKWARD = np.array([-1e300, -800, -1, -1e-320, 0, 1e-320, 1e-31, 1, 800, 1e300])

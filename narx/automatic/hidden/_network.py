@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from narx.model.bounds import Bounds
-from narx.model.program import Program
+from narx.model.compiled.program import Program
 from narx.signals import Floats, Names
 from narx.terms import Factor, Term
 

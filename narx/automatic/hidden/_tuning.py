@@ -14,7 +14,7 @@ import numpy as np
 from narx.automatic.hidden._network import Network, Weight
 from narx.automatic.poles import Poles
 from narx.fitting.whitening import Aim, Whitener
-from narx.model.recursion import Recursion
+from narx.model.compiled.recursion import Recursion
 from narx.signals import Floats, Ints, Mask, Signals, runs
 from narx.support import trust_region
 

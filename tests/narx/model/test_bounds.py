@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import narx
-from narx.model.program import kernels
+from narx.model.compiled.program import kernels
 
 MODEL = narx.Model(
     [

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from narx import Term
-from narx.model import recursion
 from narx.model.bounds import Bounds
-from narx.model.recursion import Recursion
+from narx.model.compiled import recursion
+from narx.model.compiled.recursion import Recursion
 
 NAMES = ("h", "x", "a", "b", "u")
 BOUNDS = Bounds({"x": (-0.8, 0.9)}, saturation={"x": (-1.2, 1.0)})

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from narx.model._compiling import apply, compiled, held
+from narx.model.compiled.compiling import apply, compiled, held
 from narx.signals import Floats, Ints, Mask
 
 

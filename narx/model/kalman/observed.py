@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from narx.model import starts
-from narx.model._observer import N_FIRST, Observer, n_measured
-from narx.model._system import System
 from narx.model.bounds import OPEN
 from narx.model.equations import Equations
+from narx.model.kalman._system import System
+from narx.model.kalman.observer import N_FIRST, Observer, n_measured
 from narx.signals import Floats, Mask, Signals, is_between_samples, runs
 
 

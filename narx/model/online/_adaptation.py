@@ -16,10 +16,11 @@ import attrs
 import numpy as np
 from scipy.linalg import lapack
 
-from narx.model import noise, observed
+from narx.model import noise
 from narx.model.bounds import Bounds
+from narx.model.compiled.program import Program
 from narx.model.equations import Equations, M, by_equation, check_fixed
-from narx.model.program import Program
+from narx.model.kalman import observed
 from narx.model.starts import reach, samples_read
 from narx.signals import Floats, Ints, Mask, Signals
 from narx.support.errors import about

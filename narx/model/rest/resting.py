@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from narx.model.compiled.recursion import Recursion
 from narx.model.equations import Equations
-from narx.model.recursion import Recursion
 from narx.signals import Floats, Names
 
 _N_SAMPLES = 1000  # of the run towards rest

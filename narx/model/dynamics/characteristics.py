@@ -8,10 +8,10 @@ from typing import Any
 
 import attrs
 
-from narx.model import operating
-from narx.model._step_response import Response, response
+from narx.model.dynamics import operating
+from narx.model.dynamics._step_response import Response, response
+from narx.model.dynamics.linear import Linear
 from narx.model.equations import Equations
-from narx.model.linear import Linear
 from narx.model.starts import stride
 from narx.signals import Floats
 from narx.support.errors import ExtrapolationWarning

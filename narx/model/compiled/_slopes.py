@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from narx.model._compiling import apply, compiled, held
+from narx.model.compiled.compiling import apply, compiled, held
 from narx.signals import Floats, Ints, Mask
 
 CHUNK = 72  # an odd number of cache lines, so that reading down a column meets no conflicts

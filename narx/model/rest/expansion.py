@@ -17,8 +17,8 @@ import numpy as np
 
 from narx.functions import FUNCTIONS
 from narx.model.bounds import Bounds
+from narx.model.compiled.program import shape_of
 from narx.model.equations import Equations
-from narx.model.program import shape_of
 from narx.signals import Floats
 from narx.terms import Factor, Term
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
+from narx.model.compiled.recursion import recursion_of
 from narx.model.equations import Equations
 from narx.model.levels import is_level, one_sample
-from narx.model.resting import rest
-from narx.model.running import record, recursion_of
+from narx.model.rest.resting import rest
+from narx.model.running import record
 from narx.signals import Data, Names, Signals, experiments, gather
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from narx.model.dynamics.linear import Linear, minimal
 from narx.model.equations import Equations
-from narx.model.equilibria import Statics
 from narx.model.levels import levels, one_sample
-from narx.model.linear import Linear, minimal
+from narx.model.rest.equilibria import Statics
 from narx.model.running import safe_range
 from narx.signals import Data, Floats, Mask, Names
 from narx.support.errors import ExtrapolationWarning, Message, Part

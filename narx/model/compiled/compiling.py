@@ -29,7 +29,7 @@ _APPLY = (
     )
     + "    return x, 1.0"
 )
-_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("_*.py"))]
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py"))]
 _STAMP = zlib.crc32(b"".join([_APPLY.encode(), *(s for s in _SOURCES if b"@compiled" in s)]))
 
 

@@ -15,10 +15,10 @@ import numpy as np
 
 from narx.functions import FUNCTIONS
 from narx.model.bounds import Bounds
+from narx.model.compiled.recursion import recursion_of
 from narx.model.equations import Equations
-from narx.model.expansion import Expansion, expanded, kinks, signed_samples
-from narx.model.resting import middle_and_spans, run_out
-from narx.model.running import recursion_of
+from narx.model.rest.expansion import Expansion, expanded, kinks, signed_samples
+from narx.model.rest.resting import middle_and_spans, run_out
 from narx.model.starts import stride
 from narx.signals import Floats, Ints, Mask, Names
 from narx.terms import Factor, Term

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.linalg
 
 from narx.model.bounds import Bounds
+from narx.model.compiled.recursion import Recursion, runaway_limit
 from narx.model.equations import Disturbance, Equations
-from narx.model.recursion import Recursion, runaway_limit
 from narx.model.starts import samples_read
 from narx.signals import Floats, Ints, Names
 from narx.terms import Factor, Term

@@ -18,9 +18,9 @@ from narx.terms import HINGES, Factor, Term, positions
 
 def kernels() -> Any:
     """Return the compiled loops. numba takes a while to import, so that waits until here."""
-    from narx.model import _kernels
+    from narx.model.compiled import kernels as loops
 
-    return _kernels
+    return loops
 
 
 @attrs.frozen(eq=False)
@@ -134,7 +134,7 @@ class Program:
 
         They are by the coefficients of the terms of `by`, which need not be in this program.
         """
-        from narx.model._slopes import sensitivities  # as `kernels` does
+        from narx.model.compiled._slopes import sensitivities  # as `kernels` does
 
         sensitivities(values, rows, lag, self.arrays, np.array(coefficients), by.arrays, out)
 

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from scipy import linalg
 
-from narx.model.linear import MARGINAL, Linear, linked, minimal, n_lasting, split
+from narx.model.dynamics.linear import MARGINAL, Linear, linked, minimal, n_lasting, split
 from narx.signals import Floats
 
 _SETTLED = 0.02  # of the response's greatest distance from its end

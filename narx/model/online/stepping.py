@@ -10,13 +10,15 @@ from typing import Any, Generic
 import attrs
 import numpy as np
 
-from narx.model import noise, observed, running, starts
-from narx.model._adaptation import Adaptation, window_on
-from narx.model._beginnings import to_start
-from narx.model._observer import Observer
+from narx.model import noise, running, starts
+from narx.model.beginnings import to_start
+from narx.model.compiled.program import kernels
+from narx.model.compiled.recursion import recursion_of
 from narx.model.equations import Equations, M
+from narx.model.kalman import observed
+from narx.model.kalman.observer import Observer
 from narx.model.levels import one_sample
-from narx.model.program import kernels
+from narx.model.online._adaptation import Adaptation, window_on
 from narx.model.running import Run
 from narx.signals import Data, Floats, Mask, Signals
 from narx.support.arguments import check_count
@@ -67,7 +69,7 @@ class RunningModel(Generic[M]):
 
     def _begin_window(self, past: Signals) -> None:
         model = self._model
-        self._recursion = running.recursion_of(model, noise.equations(model).values(), past.names)
+        self._recursion = recursion_of(model, noise.equations(model).values(), past.names)
         # Noise terms stay at 0 until something is measured, as a free run has none.
         self._coefficients = np.where(_is_noise(model), 0.0, self._recursion.coefficients)
         # The last row is the present. Its columns are outputs, inputs and any one-step errors.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 import subsetsearch as ss
-from narx.model._system import System
 from narx.model.bounds import OPEN, with_margin
-from narx.model.resting import rest
+from narx.model.kalman._system import System
+from narx.model.rest.resting import rest
 from narx.signals import Floats
 from narx.support.trust_region import descended
 
@@ -198,7 +198,7 @@ class Observer:
         sensor_noise: Floats,
         covariance: Floats,
     ) -> Track:
-        from narx.model._filtering import follow  # numba takes a while to import
+        from narx.model.kalman._filtering import follow  # numba takes a while to import
 
         data = values, np.array(measured, order="C"), self._clock, steps
         model = self.system.recursion.program.arrays, self.coefficients, (*self.system.layout,)

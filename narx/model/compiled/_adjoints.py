@@ -10,8 +10,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from narx.model._compiling import compiled
-from narx.model._slopes import AT_ONCE, CHUNK, feedback, fill_factors, fill_gains, fill_products
+from narx.model.compiled._slopes import (
+    AT_ONCE,
+    CHUNK,
+    feedback,
+    fill_factors,
+    fill_gains,
+    fill_products,
+)
+from narx.model.compiled.compiling import compiled
 from narx.signals import Floats, Ints, Mask
 
 _HEIGHT = CHUNK // 6  # rows that are gone through backwards at a time

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Self
 
 import attrs
 import numpy as np
 
 from narx.model.bounds import Bounds
-from narx.model.program import Program
+from narx.model.compiled.program import Program
+from narx.model.equations import Equations
 from narx.signals import Floats, Ints, Mask, Names
 from narx.terms import Term
 
@@ -78,8 +79,8 @@ class Recursion:
 
         This is for many hidden signals. Without them, `Program.sensitivities` is faster.
         """
-        from narx.model._adjoints import output_slopes  # numba takes a while to import
-        from narx.model._slopes import CHUNK
+        from narx.model.compiled._adjoints import output_slopes  # numba takes a while to import
+        from narx.model.compiled._slopes import CHUNK
 
         program = self.program
         by = program if by is None else by
@@ -108,3 +109,11 @@ class Recursion:
         diverged = np.flatnonzero((failed & ~np.isnan(blank)).any(axis=1))
         predicted[failed] = np.nan
         return predicted, int(diverged[0]) if len(diverged) else None
+
+
+def recursion_of(
+    model: Equations, equations: Iterable[Mapping[Term, float]], names: Names
+) -> Recursion:
+    """Compile a model's equations, with or without their noise, under its bounds and its limit."""
+    limit = runaway_limit(model.ranges, model.outputs)
+    return Recursion.of(list(equations), names, Bounds.of(model), limit)

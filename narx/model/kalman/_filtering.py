@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from narx.model._compiling import apply, compiled, held
-from narx.model._kernels import run
+from narx.model.compiled.compiling import apply, compiled, held
+from narx.model.compiled.kernels import run
 from narx.signals import Floats, Ints
 
 

@@ -1,0 +1,1 @@
+"""Terms as arrays, the one compiled recursion, and its derivatives."""

@@ -1,0 +1,1 @@
+"""A model at an operating point: its linear system, gains and times."""

@@ -1,0 +1,1 @@
+"""The Kalman filter that keeps the state of a model with hidden signals or a disturbance."""

@@ -1,0 +1,1 @@
+"""A model that runs one sample at a time, and may adapt."""
