@@ -1,7 +1,7 @@
 """Least squares in a trust region, by Moré's method, from the normal equations.
 
-It takes the steps of ``scipy.optimize.least_squares``, which a test holds it to. On a few dozen
-coefficients that solver spends most of its time in checks, and in factorising a Jacobian.
+Without bounds it takes the steps of ``scipy.optimize.least_squares``, which a test holds it to. On a
+few dozen coefficients that solver spends most of its time in checks, and in factorising a Jacobian.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import lapack
 
 Floats = NDArray[np.float64]
@@ -19,7 +19,63 @@ State = TypeVar("State")
 
 _MOST_TRIALS = 200
 _NEGLIGIBLE = 1e-8  # a slope, or a step relative to the way so far
+_DIFFERENCE = 1e-6  # in units
 _STEEP = 1e60  # a greater curvature is chaos, which has no slope to follow
+
+
+def least_squares(
+    residuals: Callable[[Floats], Floats],
+    start: Floats,
+    low: ArrayLike = -math.inf,
+    high: ArrayLike = math.inf,
+    *,
+    jacobian: Callable[[Floats], Floats] | None = None,
+    units: ArrayLike = 1.0,
+    tolerance: float = 1e-4,
+    most_steps: float = math.inf,
+) -> tuple[Floats, Floats]:
+    """Return the point within bounds with a locally least sum of squares, and its residuals.
+
+    Parameters
+    ----------
+    residuals : callable
+        Of a point. They may be infinite or NaN, though not at the start.
+    start, low, high : array_like
+        A coordinate whose bounds are equal is fixed.
+    jacobian : callable, optional
+        Of a point, which is the latest that `residuals` was given. By default, differences.
+    units : array_like, default 1
+        The length of a fair first step in each coordinate.
+    tolerance, most_steps
+        As for `descended`.
+    """
+    low, high, units = (np.broadcast_to(each, np.shape(start)) for each in (low, high, units))
+    start = np.clip(start, low, high)
+
+    def point(x: Floats) -> Floats:
+        return np.asarray(np.clip(start + units * x, low, high))
+
+    def evaluate(x: Floats) -> tuple[float, Floats]:
+        found = residuals(point(x))
+        return float(found @ found) / size, found
+
+    def linearise(x: Floats, found: Floats) -> tuple[Floats, Floats]:
+        slopes = jacobian(point(x)) * units if jacobian else differences(x, found)
+        return slopes.T @ slopes / size, found @ slopes / size
+
+    def differences(x: Floats, found: Floats) -> Floats:
+        steps = np.where(x + _DIFFERENCE > box[1], -_DIFFERENCE, _DIFFERENCE)
+        return np.transpose([residuals(point(x + step)) - found for step in np.diag(steps)]) / steps
+
+    box, n = ((low - start) / units, (high - start) / units), len(start)
+    first = residuals(start)
+    size = float(first @ first)
+    if not (n and 0 < size < math.inf):
+        return start, first
+    x, found = descended(
+        (1.0, first), n, evaluate, linearise, tolerance, most_steps=most_steps, bounds=box
+    )
+    return point(x), found
 
 
 def descended(
@@ -30,6 +86,7 @@ def descended(
     tolerance: float,
     go_on: Callable[[], bool] = lambda: True,
     most_steps: float = math.inf,
+    bounds: tuple[Floats, Floats] | None = None,
 ) -> tuple[Floats, State]:
     """Return a point with a lower sum of squares than the origin, or the origin, and its state.
 
@@ -49,6 +106,8 @@ def descended(
         Asked before each trial.
     most_steps : int, optional
         Of those that gain.
+    bounds : tuple of ndarray, optional
+        The least and the greatest value of each coordinate, with the origin between them.
     """
     x, (error, state) = np.zeros(n), start
     radius, damping, bowl = 1.0, 0.0, None
@@ -57,21 +116,27 @@ def descended(
             break
         if bowl is None:
             curvature, gradient = linearise(x, state)
+            if bounds:  # a coordinate stays at a bound that the slope presses it against
+                is_held = np.where(gradient > 0, x <= bounds[0], x >= bounds[1])
+                curvature = curvature * np.outer(~is_held, ~is_held) + np.diag(is_held)
+                gradient = gradient * ~is_held
             if not (np.abs(curvature).max() < _STEEP and np.abs(gradient).max() >= _NEGLIGIBLE):
                 break
             bowl = _Bowl(curvature, gradient)
-        step, promise, damping = bowl.step_within(radius, damping)
+        step, damping = bowl.step_within(radius, damping)
         length = math.sqrt(step @ step)
-        trial = evaluate(x + step)
+        goal = np.clip(x + step, *bounds) if bounds else x + step
+        trial = evaluate(goal)
         if not trial[0] < math.inf:
             radius = length / 4
             continue
-        gain = error - trial[0]
+        gain, promise = error - trial[0], abs(bowl.gain_of(goal - x))
         is_fair = gain > promise / 4
-        is_last = is_fair and gain < tolerance * error
+        is_cut = bounds is not None and not np.array_equal(goal, x + step)
+        is_last = is_fair and not is_cut and gain < tolerance * error
         is_last |= length < _NEGLIGIBLE * (_NEGLIGIBLE + math.sqrt(x @ x))
         if gain > 0:
-            x, (error, state), bowl = x + step, trial, None
+            x, (error, state), bowl = goal, trial, None
             most_steps -= 1
         if is_last or most_steps <= 0:
             break
@@ -92,14 +157,19 @@ class _Bowl:
         self._values = np.maximum(values, 1e-16 * values[-1])  # less is rounding error
         self._slopes = gradient @ self._axes
 
-    def step_within(self, radius: float, guess: float) -> tuple[Floats, float, float]:
-        """Return the best step up to a length, the gain that it promises, and its damping."""
+    def step_within(self, radius: float, guess: float) -> tuple[Floats, float]:
+        """Return the best step up to a length, and its damping."""
         damping, down = 0.0, self._slopes / self._values
         if down @ down > radius**2:
             damping = self._damping_for(radius, guess)
             down = self._slopes / (self._values + damping)
             down *= radius / math.sqrt(down @ down)
-        return self._axes @ -down, float(down @ (2 * self._slopes - self._values * down)), damping
+        return self._axes @ -down, damping
+
+    def gain_of(self, step: Floats) -> float:
+        """Return the gain that any step promises."""
+        down = -step @ self._axes
+        return float(down @ (2 * self._slopes - self._values * down))
 
     def _damping_for(self, radius: float, damping: float) -> float:
         """Find the damping whose step is within 1% of a length, by Hebden's iteration."""
