@@ -9,6 +9,7 @@ from subsetsearch.criteria.likelihood.cox import Cox
 from subsetsearch.criteria.likelihood.glm import GLM
 from subsetsearch.criteria.neighbours.mutual_information import MutualInformation
 from subsetsearch.criteria.neighbours.neighbors_cv import NeighborsCV
+from subsetsearch.criteria.quadratic import QuadraticLoss
 from subsetsearch.engine.entry import search
 from subsetsearch.engine.running import Search
 from subsetsearch.engine.shortlist import Shortlist
@@ -19,10 +20,14 @@ from subsetsearch.results import Move, Record, Result, SearchWarning
 from subsetsearch.strategies.beam import Beam
 from subsetsearch.strategies.exact import BranchAndBound, Exhaustive
 from subsetsearch.strategies.floating import OIF, OSF
+from subsetsearch.strategies.growing import Grow
 from subsetsearch.strategies.oscillating import O2S
 from subsetsearch.strategies.sequential import SFS
+from subsetsearch.support.budget import Budget
+from subsetsearch.support.compiling import compiled
 from subsetsearch.support.pickles import forward_moved_modules as _forward_moved_modules
 from subsetsearch.support.threads import one_thread
+from subsetsearch.support.workers import pool
 
 _forward_moved_modules()
 
@@ -35,16 +40,19 @@ __all__ = [
     "SFS",
     "Beam",
     "BranchAndBound",
+    "Budget",
     "Comparison",
     "Cox",
     "Criterion",
     "CrossValidation",
     "Exhaustive",
+    "Grow",
     "LinearCV",
     "Loss",
     "Move",
     "MutualInformation",
     "NeighborsCV",
+    "QuadraticLoss",
     "Record",
     "Result",
     "Search",
@@ -54,8 +62,10 @@ __all__ = [
     "Stability",
     "Strategy",
     "compare",
+    "compiled",
     "information_criterion",
     "one_thread",
+    "pool",
     "search",
     "stability",
 ]

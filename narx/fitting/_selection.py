@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import attrs
 import numpy as np
 
 import subsetsearch as ss
 from narx.fit import STRONG, smallest_plausible
-from narx.fitting._clock import Clock, OutOfTime
 from narx.fitting.diagnosis import is_unstable
 from narx.fitting.refinement import SHRINK, FreeRun, minimise
 from narx.fitting.regression import Regression
@@ -30,6 +29,17 @@ _MANY_SAMPLES = 500  # samples, on which a clear gain outweighs the penalty on a
 # Relative squared errors below these are rounding, which a free run amplifies.
 _ONE_STEP_FLOOR = 1e-27
 _FREE_RUN_FLOOR = 1e-24
+_GRACE = 0.5  # seconds for tuning what the searches found, or a tenth of the budget if that is more
+
+
+class OutOfTime(Exception):
+    """Tuning was cut short."""
+
+
+def may_tune(budget: ss.Budget) -> bool:
+    """Return whether there is time for another step of refinement."""
+    grace = max(_GRACE, budget.max_seconds / 10) if budget.status == "budget" else _GRACE
+    return budget.seconds_left > -grace
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -40,7 +50,7 @@ class Finalist:
     subset: tuple[int, ...]
     scored: Mask  # the samples whose errors count
     tuned: Floats | None = None  # coefficients that the criterion found, in place of least squares
-    clock: Clock = attrs.field(factory=Clock)
+    budget: ss.Budget = attrs.field(factory=ss.Budget)
 
     @cached_property
     def one_step(self) -> float:
@@ -98,9 +108,9 @@ class Finalist:
         run = attrs.evolve(self._run, weights=scored[:, None])
         fit = LeastSquares.of(run.recursion.program, run.values, np.flatnonzero(scored))
         start = fit.coefficients if self.tuned is None else self.tuned
-        shrink, may_tune = SHRINK / scored.sum(), self.clock.may_tune
-        found = minimise(run.starting_at(start), [fit], shrink, _TOLERANCE, may_tune)
-        if not may_tune():  # a model that is half refined cannot be compared
+        shrink, go_on = SHRINK / scored.sum(), partial(may_tune, self.budget)
+        found = minimise(run.starting_at(start), [fit], shrink, _TOLERANCE, go_on)
+        if not go_on():  # a model that is half refined cannot be compared
             raise OutOfTime
         return found
 

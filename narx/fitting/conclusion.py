@@ -11,7 +11,7 @@ from typing import NamedTuple
 import attrs
 
 from narx.fit import Choice, Fit
-from narx.fitting._selection import BLIND
+from narx.fitting._selection import BLIND, may_tune
 from narx.fitting.estimation import estimate
 from narx.fitting.refinement import SHRINK, FreeRun, refined
 from narx.fitting.sweeping import Settings, Sweep
@@ -57,12 +57,12 @@ def conclude(
     is_unstable = any(result.verdict.is_unstable for result in sweeps.values())
     is_tuned = any(result.chosen.tuned is not None for result in sweeps.values())
 
-    may_tune = settings.clock.may_tune
+    go_on = functools.partial(may_tune, settings.budget)
 
     def finished(model: Model) -> Tuned:
         if is_tuned and not is_unstable:
-            return tuned(estimate(model, signals), signals, settings.refine, model, may_tune)
-        return tuned(model, signals, False if is_unstable else settings.refine, go_on=may_tune)
+            return tuned(estimate(model, signals), signals, settings.refine, model, go_on)
+        return tuned(model, signals, False if is_unstable else settings.refine, go_on=go_on)
 
     sizes = {name: result.verdict.size for name, result in sweeps.items()}
     final = finished(build(sizes))
@@ -73,8 +73,8 @@ def conclude(
             sizes = stable
             final = finished(build(sizes))
 
-    if final.is_cut_short or settings.clock.is_interrupted:
-        sweeps = {name: result.cut_short(settings.clock) for name, result in sweeps.items()}
+    if final.is_cut_short or settings.budget.status == "interrupted":
+        sweeps = {name: result.cut_short(settings.budget) for name, result in sweeps.items()}
     model, choices = final.model, {}
     for name, result in sweeps.items():
         size, verdict = sizes[name], result.verdict

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import cycle
 from typing import Literal
 
+import attrs
 import numpy as np
 
 import subsetsearch as ss
@@ -22,7 +22,6 @@ from narx.fitting.vetting import screened
 from narx.signals import Data, Names, gather, period_of
 from narx.support.arguments import check_seconds, integers
 from narx.support.errors import Argument, DataWarning, DivergenceWarning, Message, PythonOnly, about
-from narx.support.interrupts import on_ctrl_c
 from narx.terms import MAX_LAG, Term
 
 _SIZES = range(1, 10**6 + 1)  # far more than a model holds, as a range may be left open at the top
@@ -124,7 +123,8 @@ def identify(
 
     Examples
     --------
-    >>> import numpy as np
+    >>> import attrs
+    import numpy as np
     >>> from narx import Model
     >>> u, e = np.random.default_rng(0).uniform(-1, 1, (2, 500))
     >>> y = Model(["y(k-1)", "u(k-2)^3"], [0.5, 2]).simulate(u, [0, 0]) + 0.01 * e
@@ -148,6 +148,7 @@ def identify(
         )
     if refine is None and (method == "paper" or noise_lags):
         refine = False
+    budget = ss.Budget(max_seconds)
     settings = Settings(
         strategy=strategy or ss.OIF(overshoot=2 if method == "auto" else 0),
         criterion=criterion,
@@ -157,7 +158,7 @@ def identify(
         information=information or ("ebic" if method == "auto" else "bic"),
         refine=refine,
         noise_lags=int(noise_lags),
-        deadline=max_seconds and time.monotonic() + max_seconds,
+        budget=budget,
         progress=progress,
         n_jobs=n_jobs,
     )
@@ -165,14 +166,15 @@ def identify(
     signals, _ = screened(gather(u, y), outliers)
     sampling_period = period_of(u, y, sampling_period)
     every = regressions(signals, y_lags, u_lags, degree, factors, keep, forced, max_memory, n_jobs)
-    clock, sweeps = settings.clock, dict[str, Sweep]()
-    with on_ctrl_c(clock.absorbs_ctrl_c):
+    sweeps = dict[str, Sweep]()
+    with budget:
         for output, regression in every.items():
-            clock.begin_turn(len(every) - len(sweeps))
-            sweeps[output] = sweep(regression, settings)
+            share = max(budget.seconds_left, 0.0) / (len(every) - len(sweeps))
+            turn = attrs.evolve(settings, budget=ss.Budget(share, within=budget))
+            sweeps[output] = sweep(regression, turn)
         fit = conclude(sweeps, signals, settings, sampling_period)
         doubts = list(_doubts(fit, sweeps))
-    if clock.is_interrupted and not clock.has_warned:
+    if budget.status == "interrupted":
         doubts.append(ss.SearchWarning("Interrupted: the result is the best so far."))
     repeats = (
         *_repeats("y_lags", y_lags, signals.outputs),

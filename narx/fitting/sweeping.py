@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -12,10 +12,10 @@ import numpy as np
 
 import subsetsearch as ss
 from narx.fitting import diagnosis
-from narx.fitting._clock import Clock, OutOfTime
 from narx.fitting._selection import (
     BLIND_CAUSES,
     Finalist,
+    OutOfTime,
     Verdict,
     by_training_data,
     by_validation,
@@ -50,10 +50,14 @@ class Settings:
     information: str = "ebic"
     refine: bool | None = None
     noise_lags: int = 0
-    deadline: float | None = None
+    deadline: float | None = None  # by time.monotonic, for a caller without a budget
     progress: bool = False
     n_jobs: int | None = None
-    clock: Clock = attrs.Factory(lambda self: Clock(self.deadline), takes_self=True)
+    budget: ss.Budget = attrs.field()
+
+    @budget.default
+    def _until_deadline(self) -> ss.Budget:
+        return ss.Budget(self.deadline and max(self.deadline - time.monotonic(), 0.0))
 
     @property
     def compares_refined(self) -> bool:
@@ -74,9 +78,10 @@ class Sweep:
         """The finalist of the chosen size."""
         return self.finalists[self.verdict.size]
 
-    def cut_short(self, clock: Clock) -> Sweep:
-        """Return this as the best so far, of work that the clock ended."""
-        return attrs.evolve(self, search=attrs.evolve(self.search, status=clock.cause))
+    def cut_short(self, budget: ss.Budget) -> Sweep:
+        """Return this as the best so far, of work that the budget ended."""
+        status = budget.status or self.search.status
+        return attrs.evolve(self, search=attrs.evolve(self.search, status=status))
 
 
 def sweep(regression: Regression, settings: Settings) -> Sweep:
@@ -91,18 +96,18 @@ def sweep(regression: Regression, settings: Settings) -> Sweep:
             noisy = _with_noise(regression, result.chosen, settings.noise_lags)
             result = _if_finished(_widening(noisy, validation, settings), result, settings)
     if not result.search.finished:  # with so few terms found, a lag is not to blame
-        return result.cut_short(settings.clock)
+        return result.cut_short(settings.budget)
     if settings.is_paper or result.verdict.is_unstable:
         return result
     try:
         return _with_missing_lag(_or_linear(result, settings))
     except OutOfTime:
-        return result.cut_short(settings.clock)
+        return result.cut_short(settings.budget)
 
 
 def _if_finished(later: Sweep, earlier: Sweep, settings: Settings) -> Sweep:
     """Return a repeated search, unless it was cut short and so may not have come as far."""
-    return later if later.search.finished else earlier.cut_short(settings.clock)
+    return later if later.search.finished else earlier.cut_short(settings.budget)
 
 
 def _or_linear(result: Sweep, settings: Settings) -> Sweep:
@@ -121,7 +126,7 @@ def _or_linear(result: Sweep, settings: Settings) -> Sweep:
         return result
     # On their own, so that no inner products with all the other candidates are needed.
     alone = attrs.evolve(regression, terms=regression.terms.take(linear), forced=())
-    every_rival = Finalist(alone, tuple(range(len(linear))), chosen.scored, clock=settings.clock)
+    every_rival = Finalist(alone, tuple(range(len(linear))), chosen.scored, budget=settings.budget)
     if is_out_of_reach(chosen, every_rival, settings.compares_refined):
         return result
     plain = attrs.evolve(settings, criterion=None, sizes=None, progress=False)
@@ -217,7 +222,7 @@ def _once(
             verdict = by_training_data(finalists, settings.information, settings.compares_refined)
         except OutOfTime:
             verdict = by_training_data(finalists, settings.information, refine=False)
-            result = attrs.evolve(result, status=settings.clock.cause)
+            result = attrs.evolve(result, status=settings.budget.status or result.status)
     if len(sizes) == 1 and verdict.size in sizes:
         verdict = attrs.evolve(verdict, reason="That number was asked for.")
     return Sweep(result, finalists, verdict)
@@ -244,7 +249,7 @@ def _finalists(
         if isinstance(criterion, LinearizedSimulationError) and settings.compares_refined:
             tuned = criterion.coefficients(subset)[:, 0]
         size = regression.model_size(len(subset))
-        finalists[size] = Finalist(regression, subset, scored, tuned, settings.clock)
+        finalists[size] = Finalist(regression, subset, scored, tuned, settings.budget)
     return result, finalists
 
 
@@ -265,19 +270,20 @@ def _search(
     excluded: Iterable[int],
 ) -> ss.Result:
     def run(size: int | list[int]) -> ss.Result:
-        search = partial(
-            ss.search,
+        result = ss.search(
             criterion,
             settings.strategy,
             size,
             forced=regression.forced,
             excluded=excluded,
+            budget=settings.budget,
             progress=settings.progress,
             n_jobs=settings.n_jobs,
             # Running out of terms is no news in a range of our own.
             warn_exhausted=settings.sizes is not None,
         )
-        return settings.clock.run(search)
+        settings.budget.defer_ctrl_c()  # as there is now something to hand back
+        return result
 
     possible = [k for k in sizes if len(regression.forced) <= k <= len(regression.terms)]
     if not settings.is_paper:

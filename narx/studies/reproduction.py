@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING
 
 import subsetsearch as ss
 from narx.support.errors import about, to_install
-from subsetsearch.support.workers import pool
 
 if TYPE_CHECKING:
     from narx.studies._experiments import Run
@@ -85,7 +84,7 @@ def _run_all(seeds: int, progress: bool, n_jobs: int | None) -> dict[str, list[R
         *(("duffing", duffing, (seed,)) for seed in range(seeds)),
     ]
     runs: dict[str, list[Run]] = {name: [] for name, _, _ in jobs}
-    with pool(-1 if n_jobs is None else n_jobs, ordered=True) as workers:
+    with ss.pool(-1 if n_jobs is None else n_jobs) as workers:
         results = workers(delayed(_alone)(*job[1:]) for job in jobs)
         if progress:
             results = track(results, "Running the studies", len(jobs), console=Console(stderr=True))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import takewhile
 from time import perf_counter
 
-from subsetsearch.engine._budget import Budget, Stop
+from subsetsearch.engine._allowance import Allowance, Stop
 from subsetsearch.engine.checkpoints.file import Checkpoint
 from subsetsearch.engine.checkpoints.fingerprint import Identity
 from subsetsearch.engine.checkpoints.resuming import verify
@@ -22,9 +22,9 @@ _BATCH = 256  # the most subsets in one call of `losses`
 class Evaluator:
     """Gives the loss of a criterion, with NaN and both infinities turned into +inf."""
 
-    def __init__(self, criterion: Criterion, budget: Budget, n_jobs: int | None = 1) -> None:
+    def __init__(self, criterion: Criterion, allowance: Allowance, n_jobs: int | None = 1) -> None:
         self.criterion = criterion
-        self.budget = budget
+        self.allowance = allowance
         self.cache: dict[Subset, float] = {(): math.inf}  # unless `score_nothing` is called
         self._checkpoint: Checkpoint | None = None
         self._stored: dict[Subset, float] = {}
@@ -48,7 +48,7 @@ class Evaluator:
                 f"The sizes include 0, but the criterion's loss(()) fails with {error!r}. Have it "
                 "return the loss without any candidate, or begin the sizes at 1."
             ) from error
-        self.budget.owed += 1
+        self.allowance.owed += 1
 
     def __call__(self, subsets: Sequence[Subset]) -> list[float]:
         """Return the losses, or raise `Stop` once the budget is spent."""
@@ -58,7 +58,7 @@ class Evaluator:
             if subset not in cache:
                 if subset in self._stored:
                     cache[subset] = self._stored[subset]
-                    self.budget.note_replay()
+                    self.allowance.note_replay()
                 else:
                     missing.append(subset)
         if missing:
@@ -66,14 +66,14 @@ class Evaluator:
         return [cache[subset] for subset in subsets]
 
     def _fill(self, missing: list[Subset]) -> None:
-        budget = self.budget
-        goal = budget.spent + len(missing)
-        for subset, loss in self._compute(missing[: budget.allows(len(missing))], self._in_time):
+        allowance = self.allowance
+        goal = allowance.spent + len(missing)
+        for subset, loss in self._compute(missing[: allowance.allows(len(missing))], self._in_time):
             self.cache[subset] = loss
-            budget.spent += 1
+            allowance.spent += 1
             if self._checkpoint:
                 self._checkpoint.add(subset, loss)
-        if budget.spent < goal:
+        if allowance.spent < goal:
             raise Stop("budget")
 
     def _compute(
@@ -94,16 +94,16 @@ class Evaluator:
 
     def _batch_size(self) -> int:
         """Return how many subsets one call of `losses` can score by about the deadline."""
-        left, each = self.budget.seconds_left, self._seconds_each
+        left, each = self.allowance.time.seconds_left, self._seconds_each
         if left == math.inf or (each is not None and left >= _BATCH * each):
             return _BATCH
         return max(2, int(left / each)) if each else 2
 
     def _checked(self, loss: float) -> float:
-        self.budget.ctrl_c.check()  # a criterion that caught it has not finished its work
+        self.allowance.check_ctrl_c()  # a criterion that caught it has not finished its work
         if isinstance(loss, Loss):
             return loss
         return float(loss) if math.isfinite(loss) else math.inf
 
     def _in_time(self, _: object) -> bool:
-        return self.budget.allows(1) > 0
+        return self.allowance.allows(1) > 0

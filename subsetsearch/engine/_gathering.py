@@ -54,20 +54,15 @@ def gather(running: Search, sizes: tuple[int, ...], status: Status, warn_exhaust
     best = asked[0] if asked else path[min(path, key=lambda k: abs(k - sizes[0]))]
     for record in asked:
         best = record if running.beats(record.loss, best.loss) else best
-    if status == "complete" and not running._optimal:
+    optimal = running._proven >= {*running.sizes}
+    if status == "complete" and not optimal:
         _check_first_step(trace, best.subset, judge.cache)
     if failures:
         warnings.warn(failures, SearchWarning, stacklevel=3)
-    if status == "complete" and max(met) < sizes[-1]:
+    if status == "complete" and (shortfall := _shortfall(running, sizes, has_any=bool(asked))):
         status = "exhausted"
-        cause = "no candidate is left that adds anything (for least squares, that is the rank)"
-        if constraints.rules and max(records) == running.sizes[-1]:
-            cause = "the constraints allow no larger subset of the sizes asked for"
-        message = f"The search stopped at size {max(met)}, short of {sizes[-1]}: {cause}."
         if warn_exhausted:
-            warnings.warn(f"{message} Ask for fewer.", SearchWarning, stacklevel=3)
-    elif status == "interrupted":
-        warnings.warn("Interrupted: the result is the best so far.", SearchWarning, stacklevel=3)
+            warnings.warn(shortfall, SearchWarning, stacklevel=3)
 
     runners_up = {}
     for size, record in path.items():
@@ -82,12 +77,28 @@ def gather(running: Search, sizes: tuple[int, ...], status: Status, warn_exhaust
         trace=trace,
         sizes=sizes,
         status=status,
-        optimal=running._optimal,
+        optimal=optimal,
         n_candidates=constraints.n_candidates,
-        n_evaluations=judge.budget.settle(),
+        n_evaluations=judge.allowance.settle(),
         runners_up=runners_up,
         evidence=Evidence.of_deviances(judge.criterion, {k: path[k] for k in sizes if k in path}),
     )
+
+
+def _shortfall(running: Search, sizes: tuple[int, ...], *, has_any: bool) -> str:
+    """Say why the largest size was not reached, unless the strategy just did not want it."""
+    scorer, largest = running._scorer, max(running.best)
+    reached = largest + scorer.constraints.n_forced
+    if reached >= sizes[-1]:
+        return ""
+    stopped = f"The search stopped at size {reached}, short of {sizes[-1]}"
+    if largest == running.sizes[-1] and scorer.constraints.rules:
+        cause = "the constraints allow no larger subset of the sizes asked for"
+    elif largest >= running.sizes[-1] or largest in scorer.dead_ends:
+        cause = "no candidate is left that adds anything (for least squares, that is the rank)"
+    else:
+        return "" if has_any else f"{stopped}: the strategy visited none of the sizes asked for."
+    return f"{stopped}: {cause}. Ask for fewer."
 
 
 def _failures(cache: dict[Subset, float]) -> str:
@@ -136,4 +147,4 @@ def _salvage(ranking: Ranking, scorer: Scorer, largest: int) -> None:
         units = rules.first_fit((*units, *range(len(constraints.units))), largest)
     if subset := constraints.expand(units):
         ranking.offer(units, scorer.criterion.loss(subset))
-        scorer.budget.spent += 1
+        scorer.allowance.spent += 1

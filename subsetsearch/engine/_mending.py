@@ -41,7 +41,7 @@ class Mender:
         table = self._scorer.table(moves, allowed)
         if allowed.all():
             return table
-        if not self._scorer.budget.spent:  # so that the smallest budget leaves a good subset
+        if not self._scorer.allowance.spent:  # so that the smallest budget leaves a good subset
             self._scorer.losses(list(self._scorer.leads(moves, table, 1)))
         detours = self._detours(moves, ~allowed, np.fmin.reduce(table, initial=np.inf))
         if not detours and not allowed.any():

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from subsetsearch.engine._budget import Budget
+from subsetsearch.engine._allowance import Allowance
 from subsetsearch.engine._evaluation import Evaluator
 from subsetsearch.engine._moves import Neighbourhood, lowest, outside
 from subsetsearch.engine.constraints.units import Constraints
@@ -38,24 +38,29 @@ class Scorer:
     """
 
     def __init__(
-        self, criterion: Criterion, constraints: Constraints, budget: Budget, n_jobs: int | None
+        self,
+        criterion: Criterion,
+        constraints: Constraints,
+        allowance: Allowance,
+        n_jobs: int | None,
     ) -> None:
         if isinstance(criterion, Shortlist):
             is_costly = type(criterion).loss is Shortlist.loss  # a subclass may have its own
-            judge = Evaluator(criterion.costly if is_costly else criterion, budget, n_jobs)
-            guide = Evaluator(criterion.cheap, budget.of_time_alone())
+            judge = Evaluator(criterion.costly if is_costly else criterion, allowance, n_jobs)
+            guide = Evaluator(criterion.cheap, allowance.of_time_alone())
             self.refits = self.max_refits = criterion.keep
         else:
-            judge = guide = Evaluator(criterion, budget, n_jobs)
+            judge = guide = Evaluator(criterion, allowance, n_jobs)
             self.refits = refits_of(criterion) or 1
             self.max_refits = max_refits_of(criterion) or 1
         self.criterion = judge.criterion
-        self.budget = budget
+        self.allowance = allowance
         self.constraints = constraints
         self.resolution = resolution_of(judge.criterion)
         self.is_shortlist = guide is not judge
         self.has_estimates = not self.is_shortlist and refits_of(judge.criterion) > 0
         self.rests_on_estimates = False
+        self.dead_ends: set[int] = set()  # the sizes of subsets that no candidate could join
         self.monotone = not self.is_shortlist and is_monotone(judge.criterion)
         both = dict.fromkeys([guide, judge])
         self.proposers = [e for e in both if callable(getattr(e.criterion, "proposals", None))]
@@ -91,7 +96,7 @@ class Scorer:
         """Return the guide's score of each move, or of those wanted."""
         if 0 in moves.shape:
             return np.empty(0)
-        self.budget.begin_step()
+        self.allowance.begin_step()
         table, known = self._of_candidates(moves)
         if wanted is not None:
             table = np.where(wanted, table, np.nan)
@@ -101,6 +106,9 @@ class Scorer:
             self._add_groups(moves, table, unknown)
             positions = np.flatnonzero(unknown).tolist()
             table[unknown] = self.scores([moves[i] for i in positions])
+        is_whole = len(moves.subset) + table.size == len(self.constraints.units)
+        if is_whole and not moves.has_leavers and np.isnan(table).all():
+            self.dead_ends.add(len(moves.subset))
         self._latest = moves, table.ravel()
         return self._latest[1]
 
@@ -115,7 +123,7 @@ class Scorer:
 
     def unions(self, subset: Subset, parts: Sequence[Subset]) -> Floats:
         """Return the guide's score of the subset with each part, of one or more units, added."""
-        self.budget.begin_step()
+        self.allowance.begin_step()
         table, known = self._of_parts(subset, parts)
         rest = np.flatnonzero(~known).tolist()
         table[rest] = self.scores([tuple(sorted(subset + parts[i])) for i in rest])
@@ -144,7 +152,7 @@ class Scorer:
         others = outside(subset, len(constraints.units)).tolist()
         if not others:
             return []
-        self.budget.begin_step()
+        self.allowance.begin_step()
         candidates = np.array(sorted(chain(*(constraints.units[i] for i in others))), dtype=np.intp)
         groups = proposer.criterion.proposals(constraints.expand(subset), candidates)
         held = (
@@ -229,4 +237,4 @@ class Scorer:
 
     def _charge(self, n_moves: int) -> None:
         if not self.is_shortlist:
-            self.budget.owed += n_moves
+            self.allowance.owed += n_moves

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 
-from subsetsearch.engine._budget import Budget, Stop
+from subsetsearch.engine._allowance import Allowance, Stop
 from subsetsearch.engine._gathering import gather
 from subsetsearch.engine._progress import progress_bar
 from subsetsearch.engine._ranking import Ranking
@@ -14,7 +15,7 @@ from subsetsearch.engine._scoring import Scorer
 from subsetsearch.engine.constraints.units import Constraints, Costs
 from subsetsearch.engine.running import Search
 from subsetsearch.protocols import Criterion, Strategy
-from subsetsearch.results import Move, Result, Status
+from subsetsearch.results import Move, Result, SearchWarning, Status
 from subsetsearch.support.arguments import (
     LossFunction,
     as_criterion,
@@ -22,6 +23,7 @@ from subsetsearch.support.arguments import (
     as_strategy,
     check_counts,
 )
+from subsetsearch.support.budget import Budget
 
 
 def search(
@@ -41,6 +43,7 @@ def search(
     n_candidates: int | None = None,
     max_seconds: float | None = None,
     max_evaluations: int | None = None,
+    budget: Budget | None = None,
     callback: Callable[[Move], object] | None = None,
     progress: bool = False,
     n_jobs: int | None = None,
@@ -87,6 +90,9 @@ def search(
         A budget of subsets scored. A neighbourhood that the criterion scores in one call is
         finished, and counts as its number of moves. It also ends a strategy that has asked for
         nothing new 100,000 times in a row.
+    budget : Budget, optional
+        Time that is shared with other work. Ctrl-C ends it for all, and its owner is left to say
+        so. Even if it is spent, the search scores one subset.
     callback : callable, optional
         Called with each `Move`. A true return value stops the search.
     progress : bool, default False
@@ -130,10 +136,9 @@ def search(
         criterion.n_candidates, forced, excluded, groups, requires, exclusive, costs, max_cost
     )
     sizes = as_sizes(size, criterion.n_candidates)
-    budget = Budget(max_seconds, max_evaluations)
-    ctrl_c = budget.ctrl_c
+    allowance = Allowance(max_seconds, max_evaluations, budget)
     free_sizes = constraints.free_sizes(sizes, max_seconds)
-    scorer = Scorer(criterion, constraints, budget, n_jobs)
+    scorer = Scorer(criterion, constraints, allowance, n_jobs)
     judge = scorer.judge
     listeners = [callback] if callback else []
     ranking = Ranking(n_best)
@@ -141,7 +146,7 @@ def search(
 
     status: Status = "complete"
     with ExitStack() as stack:
-        stack.enter_context(ctrl_c)
+        stack.enter_context(allowance.time)
         if checkpoint is not None:
             judge.resume(checkpoint)
         if progress:
@@ -153,15 +158,20 @@ def search(
                 running.visit(())
             strategy.run(running)
             _visit_overlooked(running, ranking)
-            ctrl_c.check()
+            allowance.check_ctrl_c()
         except Stop as stop:
-            status = stop.status
+            status = "interrupted" if allowance.time.status == "interrupted" else stop.status
         except (KeyboardInterrupt, Exception) as error:
-            is_interrupt = isinstance(error, KeyboardInterrupt) or ctrl_c.is_pressed
+            is_interrupt = isinstance(error, KeyboardInterrupt) or allowance.has_seen_ctrl_c
             if not is_interrupt or len(judge.cache) == 1:  # nothing to hand back
                 raise
             status = "interrupted"
-    return gather(running, sizes, status, warn_exhausted)
+    result = gather(running, sizes, status, warn_exhausted)
+    if status == "interrupted" and budget:
+        budget.interrupt()
+    elif status == "interrupted":
+        warnings.warn("Interrupted: the result is the best so far.", SearchWarning, stacklevel=2)
+    return result
 
 
 def _visit_overlooked(running: Search, ranking: Ranking) -> None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 
 import numpy as np
 
-from subsetsearch.engine._budget import Stop
+from subsetsearch.engine._allowance import Stop
 from subsetsearch.engine._mending import Mender
 from subsetsearch.engine._moves import Neighbourhood, outside
 from subsetsearch.engine._ranking import Ranking
@@ -69,7 +70,7 @@ class Search:
         self.refits = scorer.refits
         self.best: dict[int, Record] = {}
         self._scorer = scorer
-        self._budget = scorer.budget
+        self._allowance = scorer.allowance
         self._ranking = ranking
         self._constraints = constraints
         self._mender = constraints.rules and Mender(scorer, constraints.rules, self.sizes[-1])
@@ -79,7 +80,7 @@ class Search:
         self._latest: dict[tuple[Subset, bool, bool], tuple[Neighbourhood, Floats]] = {}
         self._proposed: dict[tuple[Subset, int], list[Subset]] = {}
         self._trace: list[Move] = []
-        self._optimal = False
+        self._proven: set[int] = set()
 
     def loss(self, subset: Iterable[int]) -> float:
         """Return the loss of a subset, without visiting it."""
@@ -87,7 +88,7 @@ class Search:
 
     def losses(self, subsets: Iterable[Iterable[int]]) -> list[float]:
         """Return the losses of many subsets, computed on all workers, without visiting them."""
-        self._budget.begin_request()
+        self._allowance.begin_request()
         tidy = (as_move(subset, self.n_candidates) for subset in subsets)
         return self._look_at([self._stand_in(subset) for subset in tidy])
 
@@ -215,12 +216,29 @@ class Search:
         """Translate a subset from the caller's numbering to this search's."""
         return self._constraints.locate(candidates)
 
+    def expand(self, subset: Iterable[int]) -> Subset:
+        """Translate a subset to the caller's numbering, with the forced candidates in it."""
+        return self._constraints.expand(as_move(subset, self.n_candidates))
+
+    def within(self, sizes: Iterable[int], *, initial: Iterable[int] | None = None) -> Search:
+        """Return this search with other `sizes` and `initial`, to run another strategy on.
+
+        All else is shared, such as `best`, the trace and the budget.
+        """
+        part = copy.copy(self)
+        part.sizes = tuple(sorted(set(sizes)))
+        part.initial = None if initial is None else as_move(initial, self.n_candidates)
+        if not part.sizes or not {*part.sizes} <= {*self.sizes}:
+            raise ValueError(f"within takes some of the sizes {self.sizes}, not {part.sizes}.")
+        return part
+
     def mark_optimal(self) -> None:
         """Declare that the records of all `sizes` are proven to be the best.
 
         It has no effect with a `Shortlist`, or if the strategy has gone by estimates of moves.
         """
-        self._optimal = not self._scorer.is_shortlist and not self._scorer.rests_on_estimates
+        if not self._scorer.is_shortlist and not self._scorer.rests_on_estimates:
+            self._proven.update(self.sizes)
 
     def tree(self) -> Tree:
         """Internal: return the tree of all subsets, for a strategy that proves its result."""
@@ -228,7 +246,7 @@ class Search:
 
     def _tidy(self, subset: Iterable[int]) -> Subset:
         """Take a strategy's request: mind the budget, and return the subset sorted."""
-        self._budget.begin_request()
+        self._allowance.begin_request()
         return as_move(subset, self.n_candidates)
 
     def _stand_in(self, subset: Subset) -> Subset:

@@ -166,14 +166,14 @@ class Tree:
         sizes = [size for size in self._sizes if 0 < size <= self.reach]
 
         def report(n_scored: int, found: Mapping[Subset, float]) -> int:
-            self._scorer.budget.owed += n_scored
+            self._scorer.allowance.owed += n_scored
             for subset in sorted(found, key=found.__getitem__):
                 if constraints.allows(subset):
                     self._judge({subset: found[subset]})
             if found or not n_scored:
                 limits[sizes] = [self._to_beat(size) for size in sizes]
-            self._scorer.budget.begin_step()
-            return self._scorer.budget.allows(_STRETCH)
+            self._scorer.allowance.begin_step()
+            return self._scorer.allowance.allows(_STRETCH)
 
         report(0, {})
         proof = Proof(

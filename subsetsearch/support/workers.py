@@ -96,10 +96,25 @@ def count_workers(n_jobs: int | None) -> int:
 
 
 @contextmanager
-def pool(n_jobs: int | None, *, ordered: bool) -> Iterator[Pool]:
-    """Yield a function that runs joblib's delayed tasks, and gives their results lazily.
+def pool(n_jobs: int | None, *, ordered: bool = True) -> Iterator[Pool]:
+    """Yield a function that runs tasks from `joblib.delayed`, and gives their results lazily.
 
-    It may be called again once all those are drawn, and then sends no large array twice.
+    It draws a task when a worker will soon be free. It may be called again once all its results
+    are drawn, and then sends no large array twice. The workers leave Ctrl-C to the caller.
+
+    Parameters
+    ----------
+    n_jobs : int or None
+        As for `search`.
+    ordered : bool, default True
+        Whether the results come in the order of the tasks, or as they are ready.
+
+    Examples
+    --------
+    >>> from joblib import delayed
+    >>> with pool(1) as run:
+    ...     list(run(delayed(abs)(x) for x in (-1, -2)))
+    [1, 2]
     """
     from joblib import Parallel
     from joblib.parallel import get_active_backend

@@ -18,8 +18,8 @@ from typing import NamedTuple, TypeVar, cast
 
 from numba.extending import register_jitable
 
-from subsetsearch._compiling import compiled
 from subsetsearch.protocols import Floats, Indices, Mask
+from subsetsearch.support.compiling import compiled
 
 F = TypeVar("F")
 

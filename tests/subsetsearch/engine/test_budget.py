@@ -6,7 +6,7 @@ import time
 import pytest
 
 import subsetsearch as ss
-from subsetsearch.engine import _budget, _evaluation
+from subsetsearch.engine import _allowance, _evaluation
 from tests.references import Plain, correlated
 
 
@@ -31,7 +31,7 @@ class Endless:
 @pytest.mark.parametrize("ask", [ss.Search.visit, ss.Search.loss, ss.Search.best_swap])
 @pytest.mark.parametrize("budget", [{"max_seconds": 50}, {"max_evaluations": 50}])
 def test_a_strategy_that_asks_for_nothing_new_is_stopped(clock, monkeypatch, tmp_path, ask, budget):
-    monkeypatch.setattr(_budget, "_MOST_REPEATS", 100)
+    monkeypatch.setattr(_allowance, "_MOST_REPEATS", 100)
     for _ in "first", "resumed":
         clock.clear()
         options = {"n_candidates": 4, "checkpoint": tmp_path / "log", **budget}
@@ -68,6 +68,6 @@ def test_replaying_a_long_checkpoint_is_not_taken_for_going_round(monkeypatch, t
             for candidate in range(search.n_candidates):
                 search.visit([candidate])
 
-    monkeypatch.setattr(_budget, "_MOST_REPEATS", 5)
+    monkeypatch.setattr(_allowance, "_MOST_REPEATS", 5)
     options = {"n_candidates": 30, "checkpoint": tmp_path / "log", "max_evaluations": 20}
     assert [ss.search(sum, OneByOne(), 1, **options).finished for _ in "12"] == [False, True]

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import copy
 import math
-import time
 
-from subsetsearch.engine._interrupts import CtrlC
 from subsetsearch.results import Status
+from subsetsearch.support.budget import Budget
 
 _MOST_REPEATS = 100_000  # requests in a row with nothing new, after which a strategy is going round
 
@@ -19,37 +18,43 @@ class Stop(BaseException):
         self.status = status
 
 
-class Budget:
+class Allowance:
     """What a search has spent and may spend. The first evaluation is always allowed.
 
     Moves scored as a whole neighbourhood are `owed` until the next neighbourhood is asked for,
     so that the winner of one which was paid for can still be judged.
     """
 
-    def __init__(self, seconds: float | None, evaluations: int | None) -> None:
+    def __init__(
+        self, seconds: float | None, evaluations: int | None, shared: Budget | None
+    ) -> None:
         for name, value in (("max_seconds", seconds), ("max_evaluations", evaluations)):
             if value is not None and not value > 0:
                 raise ValueError(f"{name} must be positive, or None for no limit, not {value}.")
-        self.ctrl_c = CtrlC()
+        self.time = Budget(seconds, within=shared)
         self.spent = self.owed = 0
-        self._deadline = time.monotonic() + (seconds or math.inf)
         self._limit = evaluations or math.inf
         self._at_last_request = self._n_repeats = 0
 
-    def of_time_alone(self) -> Budget:
-        """Return a budget with the same deadline and Ctrl-C, whose evaluations are free."""
+    def of_time_alone(self) -> Allowance:
+        """Return an allowance with the same deadline and Ctrl-C, whose evaluations are free."""
         twin = copy.copy(self)
         twin._limit = math.inf
         return twin
 
     @property
-    def seconds_left(self) -> float:
-        """The time to the deadline."""
-        return self._deadline - time.monotonic()
+    def has_seen_ctrl_c(self) -> bool:
+        """Whether Ctrl-C has raised an interrupt during this search."""
+        return self.time._is_interrupted
+
+    def check_ctrl_c(self) -> None:
+        """Raise the interrupt again, in case a criterion has swallowed it."""
+        if self.has_seen_ctrl_c:
+            raise KeyboardInterrupt
 
     def allows(self, n: int) -> int:
         """Return how many of `n` more evaluations fit."""
-        if self.spent and time.monotonic() > self._deadline:
+        if self.spent and self.time.seconds_left <= 0:
             return 0
         left = self._limit - self.spent
         return n if n <= left else max(int(left), 0)
@@ -61,7 +66,7 @@ class Budget:
 
     def begin_step(self) -> None:
         """Pay what is owed, and raise `Stop` if nothing is left for another neighbourhood."""
-        self.ctrl_c.check()
+        self.check_ctrl_c()
         self.settle()
         if not self.allows(1):
             raise Stop("budget")
@@ -72,13 +77,13 @@ class Budget:
 
     def begin_request(self) -> None:
         """Raise `Stop` for a strategy that would outlast its budget by asking for nothing new."""
-        self.ctrl_c.check()
+        self.check_ctrl_c()
         if (total := self.spent + self.owed) != self._at_last_request:
             self._at_last_request, self._n_repeats = total, 0
             return
         self._n_repeats += 1
         is_going_round = self._n_repeats > _MOST_REPEATS
         # With nothing spent, a checkpoint is being replayed, which the deadline must not cut.
-        is_late = (self.spent or is_going_round) and time.monotonic() > self._deadline
+        is_late = (self.spent or is_going_round) and self.time.seconds_left <= 0
         if is_late or (is_going_round and self._limit < math.inf):
             raise Stop("budget")

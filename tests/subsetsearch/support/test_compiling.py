@@ -5,7 +5,7 @@ import sys
 import numba
 import pytest
 
-SOURCE = "from subsetsearch._compiling import compiled\n@compiled\ndef twice(x): return 2 * x\n"
+SOURCE = "from subsetsearch import compiled\n@compiled\ndef twice(x): return 2 * x\n"
 
 
 @pytest.fixture
