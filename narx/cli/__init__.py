@@ -26,7 +26,6 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-Strategy = StrEnum("Strategy", ["sfs", "osf", "oif", "o2s"])
 Outliers = StrEnum("Outliers", ["warn", "drop", "keep"])
 Language = StrEnum("Language", ["latex", "python", "c", "c-header"])
 
@@ -60,6 +59,10 @@ TestStart = Annotated[
 ]
 Save = Annotated[Path | None, _flag("--save", "FILE", "Save the model, as JSON.")]
 Report = Annotated[Path | None, _flag("--report", "FILE", "Write an HTML report.")]
+Strategy = Annotated[
+    str | None,
+    _flag("--strategy", "NAME", "sfs, osf, oif, o2s, beam, or your own as FILE.py:NAME."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
@@ -196,9 +199,7 @@ def fit(
     n_terms: Annotated[
         str | None, _flag("--n-terms", "N", "The number of terms, or a range such as 2-60.")
     ] = None,
-    strategy: Annotated[
-        Strategy, typer.Option(case_sensitive=False, help="How to search.")
-    ] = Strategy.oif,
+    strategy: Strategy = "oif",
     factors: Factors = None,
     forced: Forced = None,
     noise_lags: Annotated[int, _flag("--noise-lags", "N", "The order of a noise model.")] = 0,
@@ -220,7 +221,7 @@ def fit(
 
     narx fit rig.csv --input valve --output level --save model.json
     """
-    from narx.cli import _commands, _flags, _records
+    from narx.cli import _commands, _flags, _records, _strategies
 
     _flags.check_targets({"--save": save, "--report": report}, [*files, *(test_files or [])])
     reader = _records.Reader(options)
@@ -231,7 +232,7 @@ def fit(
         "u_lags": _flags.lags("--u-lags", u_lags, inputs or [], data.inputs),
         "degree": degree,
         "n_terms": None if n_terms is None else _flags.integers("--n-terms", n_terms),
-        "strategy": _flags.STRATEGIES[strategy],
+        "strategy": _strategies.parse(strategy, default="oif"),
         "factors": factors or (),
         "forced": forced or (),
         "noise_lags": noise_lags,

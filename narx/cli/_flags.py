@@ -10,15 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-import subsetsearch as ss
 from narx.cli._records import Record, check_one_each
 from narx.model import Model
 from narx.signals import Floats, Names
 from narx.support.files import is_stream
 from narx.terms import MAX_LAG
 
-# None leaves `identify` to set up its own OIF.
-STRATEGIES = {"sfs": ss.SFS(), "osf": ss.OSF(), "oif": None, "o2s": ss.O2S()}
 _DEFAULT_LAGS = 4
 _SIGNS = {"+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1}
 

@@ -17,7 +17,7 @@ from scipy.signal import lfilter
 import narx
 import narx.cli._commands
 import subsetsearch as ss
-from narx.cli import main
+from narx.cli import _strategies, main
 from narx.studies import generate
 
 pytestmark = pytest.mark.filterwarnings("ignore::narx.ExtrapolationWarning")
@@ -572,7 +572,7 @@ def test_ctrl_c_in_a_search_gives_the_best_so_far(run, monkeypatch):
             search.visit((1, 2), "start")
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setitem(narx.cli._flags.STRATEGIES, "sfs", Impatient())
+    monkeypatch.setitem(_strategies.NAMED, "sfs", Impatient())
     done = run(f"{FIT} --strategy sfs --json")
     assert (done.code, json.loads(done.out)["finished"]) == (130, False)
     assert done.err == "Warning: Interrupted: the result is the best so far.\n"

@@ -12,6 +12,7 @@ from sklearn.base import clone
 
 import narx
 import subsetsearch as ss
+from narx.cli import _strategies
 from tests.release import interface, programs, stored
 from tests.release.record import DATA, RELEASES, SAMPLES, sample
 
@@ -116,7 +117,8 @@ def test_a_command_keeps_its_flags(release, name, pinned):
     old, now = dict(pinned), interface.flags()[name]
     assert set(now["required"]) <= set(old.pop("required"))
     for flag, reading in old.items():
-        assert set(now[flag]["choices"]) >= set(reading["choices"]), flag
+        choices = _strategies.NAMED if flag == "--strategy" else now[flag]["choices"]
+        assert set(choices) >= set(reading["choices"]), flag
         assert now[flag] | {"choices": reading["choices"]} == reading, flag
 
 
