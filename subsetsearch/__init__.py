@@ -11,10 +11,10 @@ from subsetsearch.criteria.neighbours.mutual_information import MutualInformatio
 from subsetsearch.criteria.neighbours.neighbors_cv import NeighborsCV
 from subsetsearch.criteria.quadratic import QuadraticLoss
 from subsetsearch.engine.entry import search
-from subsetsearch.engine.running import Search
+from subsetsearch.engine.running import Search, Strategy
 from subsetsearch.engine.shortlist import Shortlist
 from subsetsearch.information import information_criterion
-from subsetsearch.protocols import Criterion, Loss, Strategy
+from subsetsearch.protocols import Criterion, Loss
 from subsetsearch.resampling import Stability, stability
 from subsetsearch.results import Move, Record, Result, SearchWarning
 from subsetsearch.strategies.beam import Beam

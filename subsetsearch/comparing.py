@@ -13,15 +13,10 @@ import attrs
 
 from subsetsearch.engine.constraints.units import KEYWORDS, Constraints
 from subsetsearch.engine.entry import search
-from subsetsearch.protocols import Criterion, Strategy
+from subsetsearch.engine.running import Strategy, as_strategy
+from subsetsearch.protocols import Criterion
 from subsetsearch.results import Result, SearchWarning
-from subsetsearch.support.arguments import (
-    LossFunction,
-    as_criterion,
-    as_sizes,
-    as_strategy,
-    replayable,
-)
+from subsetsearch.support.arguments import LossFunction, as_criterion, as_sizes, replayable
 
 T = TypeVar("T")
 

@@ -1,4 +1,4 @@
-"""The two interfaces: what is good, and where to look next."""
+"""What a criterion is. The other interface, `Strategy`, stands beside `Search`."""
 
 from __future__ import annotations
 
@@ -7,9 +7,6 @@ from typing import TYPE_CHECKING, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
-if TYPE_CHECKING:
-    from subsetsearch.engine.running import Search
 
 Subset: TypeAlias = tuple[int, ...]
 Floats: TypeAlias = NDArray[np.float64]
@@ -122,11 +119,3 @@ class Criterion(Protocol):
 
         The tuple is empty only if the sizes asked for include 0.
         """
-
-
-@runtime_checkable
-class Strategy(Protocol):
-    """Says where to look next."""
-
-    def run(self, search: Search, /) -> None:
-        """Visit subsets of each of ``search.sizes``. The search keeps the best."""

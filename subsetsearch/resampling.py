@@ -11,8 +11,9 @@ import numpy as np
 
 from subsetsearch.engine.constraints.units import Costs
 from subsetsearch.engine.entry import search
+from subsetsearch.engine.running import Strategy
 from subsetsearch.information import information_criterion
-from subsetsearch.protocols import Criterion, Floats, Indices, Strategy, Subset
+from subsetsearch.protocols import Criterion, Floats, Indices, Subset
 from subsetsearch.support.arguments import LossFunction, check_counts, replayable
 from subsetsearch.support.workers import Workers
 

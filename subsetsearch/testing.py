@@ -15,8 +15,9 @@ import numpy as np
 
 from subsetsearch.criteria.least_squares.err import ERR
 from subsetsearch.engine.entry import search
-from subsetsearch.engine.members import MOVES, is_monotone, refits_of, shortcut
-from subsetsearch.protocols import Criterion, Strategy, Subset
+from subsetsearch.engine.running import Strategy
+from subsetsearch.members import MOVES, is_monotone, refits_of, shortcut
+from subsetsearch.protocols import Criterion, Subset
 from subsetsearch.strategies.exact import BranchAndBound, Exhaustive
 from subsetsearch.strategies.floating import OIF
 from subsetsearch.support.arguments import LossFunction, as_criterion, is_function, listed

@@ -48,7 +48,7 @@ def test_a_module_has_an_underscore_if_only_its_folder_uses_it(package):
     )
     homes = {getattr(pkgutil.resolve_name(name), "__module__", None) for name in public}
     graph = grimp.build_graph(package, cache_dir=None)
-    for module in graph.modules - {"narx.__main__", "subsetsearch._compiling"}:
+    for module in graph.modules - {"narx.__main__"}:
         if not graph.find_children(module):
             folder, _, name = module.rpartition(".")
             own = {folder, *(m for m in graph.find_children(folder) if not graph.find_children(m))}

@@ -12,7 +12,7 @@ from subsetsearch.engine._allowance import Allowance, Stop
 from subsetsearch.engine.checkpoints.file import Checkpoint
 from subsetsearch.engine.checkpoints.fingerprint import Identity
 from subsetsearch.engine.checkpoints.resuming import verify
-from subsetsearch.engine.members import shortcut
+from subsetsearch.members import shortcut
 from subsetsearch.protocols import Criterion, Loss, Subset
 from subsetsearch.support.workers import Workers
 

@@ -18,7 +18,8 @@ from subsetsearch.engine._allowance import Allowance
 from subsetsearch.engine._evaluation import Evaluator
 from subsetsearch.engine._moves import Neighbourhood, lowest, outside
 from subsetsearch.engine.constraints.units import Constraints
-from subsetsearch.engine.members import (
+from subsetsearch.engine.shortlist import Shortlist
+from subsetsearch.members import (
     MOVES,
     is_monotone,
     max_refits_of,
@@ -26,7 +27,6 @@ from subsetsearch.engine.members import (
     resolution_of,
     shortcut,
 )
-from subsetsearch.engine.shortlist import Shortlist
 from subsetsearch.protocols import Criterion, Floats, Mask, Subset
 from subsetsearch.support.arguments import as_subset, listed
 

@@ -13,16 +13,10 @@ from subsetsearch.engine._progress import progress_bar
 from subsetsearch.engine._ranking import Ranking
 from subsetsearch.engine._scoring import Scorer
 from subsetsearch.engine.constraints.units import Constraints, Costs
-from subsetsearch.engine.running import Search
-from subsetsearch.protocols import Criterion, Strategy
+from subsetsearch.engine.running import Search, Strategy, as_strategy
+from subsetsearch.protocols import Criterion
 from subsetsearch.results import Move, Result, SearchWarning, Status
-from subsetsearch.support.arguments import (
-    LossFunction,
-    as_criterion,
-    as_sizes,
-    as_strategy,
-    check_counts,
-)
+from subsetsearch.support.arguments import LossFunction, as_criterion, as_sizes, check_counts
 from subsetsearch.support.budget import Budget
 
 

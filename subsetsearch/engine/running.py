@@ -1,4 +1,4 @@
-"""The running search: all that a strategy sees."""
+"""What a strategy is, and the running search, which is all that it sees."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import product
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -328,3 +329,20 @@ class Search:
             n_open = np.count_nonzero(estimates < min(losses.min(), below) + _DOUBT * error)
             wanted = min(int(n_open), 2 * count)
         return sorted(leads[:count])
+
+
+@runtime_checkable
+class Strategy(Protocol):
+    """Says where to look next."""
+
+    def run(self, search: Search, /) -> None:
+        """Visit subsets of each of ``search.sizes``. The search keeps the best."""
+
+
+def as_strategy(strategy: Strategy) -> Strategy:
+    """Return the strategy, unless it is something else."""
+    if isinstance(strategy, type) or not hasattr(strategy, "run"):
+        raise TypeError(
+            f"The strategy must be an instance with run, such as OIF(), not {strategy!r}."
+        )
+    return strategy

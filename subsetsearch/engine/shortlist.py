@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from subsetsearch.engine.members import MOVES
+from subsetsearch.members import MOVES
 from subsetsearch.protocols import Criterion, Subset
 from subsetsearch.support.arguments import Function, is_function
 

@@ -12,7 +12,7 @@ import numpy as np
 from subsetsearch.engine._moves import Neighbourhood, lowest, outside
 from subsetsearch.engine._ranking import Ranking
 from subsetsearch.engine._scoring import Scorer
-from subsetsearch.engine.members import is_monotone, shortcut, speaks_of_loss
+from subsetsearch.members import is_monotone, shortcut, speaks_of_loss
 from subsetsearch.protocols import Floats, Indices, Subset
 from subsetsearch.results import Record
 

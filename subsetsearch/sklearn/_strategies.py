@@ -12,7 +12,7 @@ from typing import Any
 
 import attrs
 
-from subsetsearch.protocols import Strategy
+from subsetsearch.engine.running import Strategy
 from subsetsearch.results import Move, Record, Result
 from subsetsearch.strategies.floating import OIF, OSF
 from subsetsearch.strategies.sequential import SFS

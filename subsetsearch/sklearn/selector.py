@@ -17,7 +17,8 @@ from subsetsearch.criteria.estimators.cross_validation import NEEDS_SKLEARN, is_
 from subsetsearch.criteria.tables import take
 from subsetsearch.engine.constraints.units import Constraints
 from subsetsearch.engine.entry import search
-from subsetsearch.protocols import Criterion, Strategy
+from subsetsearch.engine.running import Strategy
+from subsetsearch.protocols import Criterion
 from subsetsearch.results import Result, SearchWarning
 from subsetsearch.strategies.sequential import SFS
 

@@ -9,9 +9,9 @@ from itertools import combinations
 
 import attrs
 
-from subsetsearch.engine.running import Search
+from subsetsearch.engine.running import Search, Strategy
 from subsetsearch.engine.tree import Tree
-from subsetsearch.protocols import Strategy, Subset
+from subsetsearch.protocols import Subset
 from subsetsearch.results import SearchWarning
 from subsetsearch.strategies.floating import OIF
 

@@ -8,10 +8,9 @@ from functools import cache
 
 import attrs
 
-from subsetsearch.engine.running import Search
-from subsetsearch.protocols import Strategy, Subset
+from subsetsearch.engine.running import Search, Strategy, as_strategy
+from subsetsearch.protocols import Subset
 from subsetsearch.results import Record
-from subsetsearch.support.arguments import as_strategy
 
 _is_positive = [attrs.validators.instance_of(int), attrs.validators.ge(1)]
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 import attrs
 
-from subsetsearch.engine.running import Search
-from subsetsearch.protocols import Strategy, Subset
+from subsetsearch.engine.running import Search, Strategy
+from subsetsearch.protocols import Subset
 from subsetsearch.results import Record
 from subsetsearch.strategies.floating import float_to
 from subsetsearch.strategies.sequential import SFS, walk

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import attrs
 import numpy as np
 
-from subsetsearch.protocols import Criterion, Strategy, Subset
+from subsetsearch.protocols import Criterion, Subset
 
 T = TypeVar("T")
 LossFunction: TypeAlias = Callable[[Subset], float]
@@ -149,12 +149,3 @@ def as_criterion(criterion: Criterion | LossFunction, n_candidates: int | None) 
             "Leave it out: it is for a plain function."
         )
     return criterion
-
-
-def as_strategy(strategy: Strategy) -> Strategy:
-    """Return the strategy, unless it is something else."""
-    if isinstance(strategy, type) or not hasattr(strategy, "run"):
-        raise TypeError(
-            f"The strategy must be an instance with run, such as OIF(), not {strategy!r}."
-        )
-    return strategy

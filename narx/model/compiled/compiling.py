@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 import numba
 
+import subsetsearch as ss
 from narx.functions import FUNCTIONS
-from subsetsearch import _compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,7 +38,7 @@ def compiled(function: F) -> F:
 
     numba's cache would notice only a change in the loop's own file.
     """
-    return _compiling.compiled(function, _STAMP)
+    return ss.compiled(function, _STAMP)
 
 
 def _from_table() -> Callable[[int, float], tuple[float, float]]:

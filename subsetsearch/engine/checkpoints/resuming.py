@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Mapping
 
 from subsetsearch.engine.checkpoints.file import Checkpoint
-from subsetsearch.engine.members import refits_of, resolution_of
+from subsetsearch.members import refits_of, resolution_of
 from subsetsearch.protocols import Criterion, Subset
 from subsetsearch.results import SearchWarning
 
