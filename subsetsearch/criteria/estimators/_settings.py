@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from subsetsearch.criteria.estimators._catboost import SETTINGS, narrowed_for_catboost
 from subsetsearch.criteria.estimators._views import NotNarrowable, View, is_listing
 
 _SOME_COLUMNS = {
@@ -34,19 +35,18 @@ _ONE_A_COLUMN = {
     "feature_name",
     "feature_types",
     "feature_weights",
-    "first_feature_use_penalties",
     "max_bin_by_feature",
     "monotone_constraints",
     "monotonic_cst",
-    "per_object_feature_penalties",
 }
 _KNOWN = _SOME_COLUMNS | _SETS_OF_COLUMNS | _ONE_A_COLUMN
 _MAYBE_ONE_A_COLUMN = {"categories", "drop", "min_categories", "n_bins"}
 _SEALED = {  # in a file, a fitted model, or a language of their own
+    "fixed_binary_splits",
     "forcedbins_filename",
     "forcedsplits_filename",
     "init_model",
-    "per_float_feature_quantization",
+    "input_borders",
     "xgb_model",
 }
 _LIGHTGBM_ALIASES = {
@@ -90,6 +90,8 @@ def narrowed_setting(owner: Any, name: str, value: Any, view: View) -> Any:
     """Return a setting for the kept columns, or the same object if it names none."""
     if _is_from("lightgbm", owner):
         name = _LIGHTGBM_ALIASES.get(name, name)
+    if _is_from("catboost", owner) and name in SETTINGS and value is not None:
+        return narrowed_for_catboost(name, value, view)
     if name in _SEALED and value:
         raise NotNarrowable("the columns are named inside it")
     if name in _KNOWN:

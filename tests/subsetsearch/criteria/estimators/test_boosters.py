@@ -1,8 +1,9 @@
-"""LightGBM and XGBoost on a subset, against the same with settings written by hand for it."""
+"""The real boosters on a subset, against the same with settings written by hand for it."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from catboost import CatBoostRegressor, Pool
 from lightgbm import LGBMRegressor, early_stopping
 from lightgbm.basic import _ConfigAliases
 from scipy import sparse
@@ -30,6 +31,11 @@ def lightgbm(**settings):
 
 def xgboost(**settings):
     return XGBRegressor(n_estimators=4, max_depth=3, n_jobs=1, **settings)
+
+
+def catboost(**settings):
+    quiet = {"verbose": 0, "thread_count": 1, "allow_writing_files": False}
+    return CatBoostRegressor(iterations=4, depth=3, learning_rate=0.5, **quiet, **settings)
 
 
 def score(model, table=X, subset=SUBSET, **params):
@@ -93,6 +99,54 @@ def test_the_settings_of_xgboost(name, whole, part):
     assert score(whole) == by_hand(part)
 
 
+@pytest.mark.parametrize("form", [np.array, pd.DataFrame])
+@pytest.mark.parametrize(
+    ("name", "whole", "part"),
+    [
+        *(
+            ("monotone_constraints", whole, [-1, 0])
+            for whole in ([1, 0, -1], "(1,0,-1)", "0:1,2:-1", {0: 1, 2: -1}, {"2": -1})
+        ),
+        ("monotone_constraints", np.array([0, 0, 0, 1, 0]), [0, 1]),
+        ("feature_weights", [1, 1, 0.1], [0.1, 1]),
+        ("feature_weights", "3:0.01", [1, 0.01]),
+        ("first_feature_use_penalties", "(0,0,900)", [900, 0]),
+        ("per_object_feature_penalties", {3: 50}, [0, 50]),
+        ("ignored_features", [0, 3], [1]),
+        ("ignored_features", ["0-2"], [0]),
+        ("ignored_features", ["3"], [1]),
+        (
+            "per_float_feature_quantization",
+            ["0:border_count=3", "3:border_count=1"],
+            ["1:border_count=1"],
+        ),
+        ("per_float_feature_quantization", "2:border_count=1", ["0:border_count=1"]),
+    ],
+)
+def test_the_settings_of_catboost(name, whole, part, form):
+    expected = (
+        catboost(**{name: part}).fit(X[:180, SUBSET], Y[:180]).score(X[180:, SUBSET], Y[180:])
+    )
+    assert score(catboost(**{name: whole}), form(X)) == pytest.approx(expected)
+    assert expected != pytest.approx(score(catboost()))
+
+
+def test_catboost_with_names_categories_and_a_subset_that_no_setting_names():
+    frame = pd.DataFrame(X.astype(int), columns=[*"abcde"])
+    whole = catboost(cat_features=["a", "d"], monotone_constraints="b:1,c:-1")
+    part = catboost(cat_features=[1], monotone_constraints=[-1, 0])
+    part.fit(frame.iloc[:180, SUBSET], Y[:180])
+    assert score(whole, frame) == pytest.approx(part.score(frame.iloc[180:, SUBSET], Y[180:]))
+    elsewhere = catboost(
+        cat_features=[0],
+        per_feature_ctr=["0:Borders"],
+        feature_weights={"b": 0.1},
+        ignored_features=[4],
+        per_float_feature_quantization=["1:border_count=1"],
+    )
+    assert score(elsewhere, frame) == score(catboost(), frame)
+
+
 def test_columns_by_name():
     frame, names = pd.DataFrame(X, columns=[*"abcde"]), [*"abcde"]
     whole = xgboost(monotone_constraints={"a": 1, "c": -1}, interaction_constraints=[names[1:3]])
@@ -114,6 +168,7 @@ def test_validation_sets_are_narrowed_even_with_as_many_rows_as_the_table(form):
     check(lightgbm(), lambda T: {"eval_set": [(T, OTHER_Y)], **stop})
     check(lightgbm(), lambda T: {"eval_set": (T, OTHER_Y), **stop})
     check(xgboost(early_stopping_rounds=1), lambda T: {"eval_set": [(T, OTHER_Y)], "verbose": 0})
+    check(catboost(early_stopping_rounds=1), lambda T: {"eval_set": (T, OTHER_Y)})
     scaled = make_pipeline(MaxAbsScaler(), lightgbm())
     check(scaled, lambda T: {"lgbmregressor__eval_set": [(T, OTHER_Y)]})
     if has_fit_parameter(lightgbm(), "eval_X"):
@@ -132,6 +187,9 @@ def test_validation_sets_are_narrowed_even_with_as_many_rows_as_the_table(form):
         (lightgbm(mc=[1, 0]), {}, "mc"),
         (GridSearchCV(lightgbm(), {"mc": [[1, 0, 0, 0, 0]]}), {}, "param_grid"),
         (lightgbm(), {"init_model": "model.txt"}, "init_model"),
+        (catboost(input_borders="borders.tsv"), {}, "input_borders"),
+        (catboost(monotone_constraints="a:1"), {}, "monotone_constraints"),
+        (catboost(), {"eval_set": Pool(OTHER, OTHER_Y)}, "eval_set"),
         (xgboost(), {"xgb_model": "model.json"}, "xgb_model"),
         (xgboost(), {"eval_set": [(OTHER[:, :2], OTHER_Y)]}, "eval_set"),
         (make_pipeline(PCA(2), xgboost()), {"xgbregressor__eval_set": [(X, Y)]}, "eval_set"),
