@@ -59,6 +59,12 @@ def squares(array: Floats) -> Floats:
     return result
 
 
+def weighted_squares(array: Floats, weights: Floats) -> Floats:
+    """Return the weighted sum of squares of each column, in each fold."""
+    result: Floats = np.einsum("fi,fij,fij->fj", weights, array, array)
+    return result
+
+
 def norm(matrix: Floats) -> Floats:
     """Return the norm of each column, without overflow."""
     peak = np.abs(matrix).max(axis=0, initial=np.finfo(float).tiny)
@@ -115,12 +121,83 @@ def _stacked(parts: tuple[Floats, ...]) -> Floats:
     return stack
 
 
-class Fit:
-    """One subset's fit on every fold, by QR, and its neighbours as rank-one updates of it.
+class Joiners(NamedTuple):
+    """What some columns are beside the members. Each array has those columns on its last axis."""
+
+    weights: Floats  # their coefficients on the members
+    distance: Floats  # their squared distance from the members' span
+    pull: Floats  # their product with each target's residual
+    unexplained: Floats  # what the members leave of them in the test rows
+
+
+class Solution(NamedTuple):
+    """Least squares on the members, and their neighbours as rank-one updates of it.
 
     Each method returns mean squared errors of shape (n_folds, n_targets, n_subsets), with NaN
     where they cannot be trusted.
     """
+
+    folds: Folds
+    members: Indices
+    errors: Floats  # of each test row and target
+    diagonal: Floats  # of the inverse Gram matrix
+    leverage: Floats  # of each test row of the first fold
+
+    @property
+    def risk(self) -> Floats:
+        """How near each fold is to dependence. From 1 on, nothing can be trusted."""
+        risk: Floats = np.sum(self.folds.risk[:, self.members] * self.diagonal, 1, keepdims=True)
+        return risk
+
+    def own(self) -> Floats:
+        """Return the errors of the subset itself."""
+        step = np.zeros((len(self.errors), len(self.folds.targets), 1))
+        return self._updated(np.zeros_like(self.errors[..., :1]), step, step[:, 0], self.risk)
+
+    def additions(self, candidates: Indices | slice, joiners: Joiners) -> Floats:
+        """Return the errors after each addition."""
+        folds = self.folds
+        gain = 1 / np.maximum(joiners.distance + folds.penalty[:, candidates] ** 2, _NEAR**2 / 2)
+        shared = weighted_squares(joiners.weights, folds.risk[:, self.members])
+        risk = self.risk + gain * (folds.risk[:, candidates] + shared)
+        return self._updated(joiners.unexplained, joiners.pull * gain[:, None], gain, risk)
+
+    def removals(self, coefficients: Floats, duals: Floats, diagonal: Floats) -> Floats:
+        """Return the errors without each of some members.
+
+        `duals` are the test rows times those members' columns of the inverse Gram matrix.
+        """
+        gain = -1 / diagonal
+        return self._updated(duals, coefficients.swapaxes(1, 2) * gain[:, None], gain, self.risk)
+
+    def _updated(self, direction: Floats, step: Floats, gain: Floats, risk: Floats) -> Floats:
+        """Move the test errors by a step along each direction, and the leverages by a gain."""
+        folds = self.folds
+        if not folds.by_row:
+            return np.where(risk[:, None] < 1, _moved_squares(self.errors, direction, step), np.nan)
+        errors = _moved(self.errors, direction, step)
+        leverage = self.leverage[:, None] + direction[0] ** 2 * gain
+        room = folds.room[:, None] - folds.data.weights[:, None] * leverage
+        room[room < np.maximum(risk, _PIVOTAL)] = np.nan
+        left_out: Floats = errors[0] / room
+        return np.square(left_out).swapaxes(0, 1)
+
+
+def _moved(errors: Floats, direction: Floats, step: Floats) -> Floats:
+    return errors.swapaxes(1, 2)[..., None] - direction[:, None] * step[:, :, None]
+
+
+def _moved_squares(errors: Floats, direction: Floats, step: Floats) -> Floats:
+    """Return the moved errors' sums of squares, multiplied out wherever that loses no digits."""
+    before, overlap = squares(errors)[..., None], errors.swapaxes(1, 2).copy() @ direction
+    after: Floats = before + step * (step * squares(direction)[:, None] - 2 * overlap)
+    cancel = np.flatnonzero((after < before / 10).any(axis=(0, 1)))
+    after[..., cancel] = squares(_moved(errors, direction[..., cancel], step[..., cancel]))
+    return after
+
+
+class Fit:
+    """One subset's fit on every fold, by QR."""
 
     def __init__(self, folds: Folds, members: Indices) -> None:
         self._folds = folds
@@ -128,54 +205,38 @@ class Fit:
         ridge = identity * folds.penalty[:, None, members]
         self._basis, R = np.linalg.qr(np.concatenate([folds.train[..., members], ridge], axis=1))
         is_singular = (np.abs(R.diagonal(0, 1, 2)) < _NEAR).any(axis=1)
-        R[is_singular] = identity
+        R[is_singular] = identity * _NEAR**2  # which makes the risk too high
         self._inverse = np.linalg.inv(R)
-        self._diagonal = squares(self._inverse.swapaxes(1, 2))
-        self._risks = folds.risk[:, None, members]
-        self._risk = (self._risks @ self._diagonal[..., None])[:, 0] + is_singular[:, None]
         self._reach = folds.test[..., members] @ self._inverse
-        self._coefficients, self._residual, self._errors = self._regress(folds.targets)
-
-    def own(self) -> Floats:
-        """Return the errors of the subset itself."""
-        step = np.zeros((len(self._errors), len(self._folds.targets), 1))
-        return self._updated(np.zeros_like(self._errors[..., :1]), step, step[:, 0], self._risk)
+        self._coefficients, self._residual, errors = self.regress(folds.targets)
+        diagonal = squares(self._inverse.swapaxes(1, 2))
+        self.solution = Solution(folds, members, errors, diagonal, squares(self._reach[0].T))
 
     def additions(self, candidates: Indices) -> Floats:
         """Return the errors after each addition."""
-        folds = self._folds
-        weights, rest, unexplained = self._regress(candidates)
-        gain = 1 / np.maximum(squares(rest) + folds.penalty[:, candidates] ** 2, _NEAR**2 / 2)
-        step = (self._residual.swapaxes(1, 2) @ rest) * gain[:, None]
-        risk = self._risk + gain * (folds.risk[:, candidates] + (self._risks @ weights**2)[:, 0])
-        return self._updated(unexplained, step, gain, risk)
+        weights, rest, unexplained = self.regress(candidates)
+        pull = self._residual.swapaxes(1, 2) @ rest
+        joiners = Joiners(weights, squares(rest), pull, unexplained)
+        return self.solution.additions(candidates, joiners)
 
     def removals(self) -> Floats:
         """Return the errors after each removal."""
-        gain = -1 / self._diagonal
-        step = self._coefficients.swapaxes(1, 2) * gain[:, None]
-        return self._updated(self._reach @ self._inverse.swapaxes(1, 2), step, gain, self._risk)
+        duals = self._reach @ self._inverse.swapaxes(1, 2)
+        return self.solution.removals(self._coefficients, duals, self.solution.diagonal)
 
-    def _regress(self, columns: Indices) -> tuple[Floats, Floats, Floats]:
+    def regress(self, columns: Indices) -> tuple[Floats, Floats, Floats]:
         """Return the columns' coefficients on the members, and what is left in train and test."""
-        train = self._folds.train[..., columns]
+        train, test = self._folds.train.take(columns, 2), self._folds.test.take(columns, 2)
         n_rows = train.shape[1]
         inside = self._basis[:, :n_rows].swapaxes(1, 2) @ train
         rest = self._basis @ -inside
         rest[:, :n_rows] += train
-        return self._inverse @ inside, rest, self._folds.test[..., columns] - self._reach @ inside
+        return self._inverse @ inside, rest, test - self._reach @ inside
 
-    def _updated(self, direction: Floats, step: Floats, gain: Floats, risk: Floats) -> Floats:
-        """Move the test errors by a step along each direction, and the leverages by a gain."""
-        folds = self._folds
-        errors = self._errors.swapaxes(1, 2)[..., None] - direction[:, None] * step[:, :, None]
-        if not folds.by_row:
-            return np.where(risk[:, None] < 1, squares(errors), np.nan)
-        leverage = squares(self._reach[0].T)[:, None] + direction[0] ** 2 * gain
-        room = folds.room[:, None] - folds.data.weights[:, None] * leverage
-        room[room < np.maximum(risk, _PIVOTAL)] = np.nan
-        left_out: Floats = errors[0] / room
-        return np.square(left_out).swapaxes(0, 1)
+    def duals(self) -> tuple[Floats, Floats, Floats]:
+        """Return the inverse Gram matrix, and the training and the test rows times it."""
+        root = self._inverse.swapaxes(1, 2)
+        return self._inverse @ root, self._basis @ root, self._reach @ root
 
 
 def careful_errors(folds: Folds, members: Indices) -> Floats:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,13 @@ from subsetsearch.criteria.least_squares._held_out import (
     careful_errors,
     deviations,
 )
+from subsetsearch.criteria.least_squares._sweeping import Sweep
 from subsetsearch.criteria.splits import Splits, draw_splits
 from subsetsearch.engine.checkpoints.fingerprint import digest
 from subsetsearch.protocols import Floats, Indices, Loss, Subset
 
 SCORINGS = ("neg_mean_squared_error", "neg_root_mean_squared_error", "r2")
+_MANY = 6  # members, from which a search is followed by sweeps
 
 
 class LinearCV:
@@ -114,6 +117,12 @@ class LinearCV:
         self._folds = Folds(data, self._splits.pairs or None)
         self._latest: tuple[Subset, Fit] | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_sweep"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _latest=None)  # the fits of earlier releases have other members
+
     @property
     def fingerprint(self) -> str:
         """Identifies the data, the folds and the settings to a checkpoint."""
@@ -123,19 +132,26 @@ class LinearCV:
 
     def loss(self, subset: Subset) -> Loss:
         """Return minus the mean score of a subset."""
-        folds = self._losses(self._fit(subset).own(), lambda _: list(subset))[:, 0]
+        require_candidates(subset, self.n_candidates)
+        sweep = vars(self).pop("_sweep", None)
+        errors = sweep.errors_of(subset) if sweep else None
+        self._sweep = sweep
+        errors = self._fit(subset).solution.own() if errors is None else errors
+        folds = self._losses(errors, lambda _: list(subset))[:, 0]
         return Loss(folds.mean(), folds=folds)
 
     def additions(self, subset: Subset, candidates: ArrayLike) -> Floats:
         """Return the loss after adding each candidate."""
         joiners: Indices = np.asarray(candidates, dtype=np.intp)
-        errors = self._fit(subset).additions(joiners)
+        with self._swept(subset, len(joiners)) as sweep:
+            errors = (sweep or self._fit(subset)).additions(joiners)
         losses: Floats = self._losses(errors, lambda i: [*subset, joiners[i]]).mean(axis=0)
         return losses
 
     def removals(self, subset: Subset) -> Floats:
         """Return the loss after removing each member."""
-        errors = self._fit(subset).removals()
+        with self._swept(subset, 0) as sweep:
+            errors = sweep.removals(subset) if sweep else self._fit(subset).removals()
         losses: Floats = self._losses(errors, lambda i: [*subset[:i], *subset[i + 1 :]]).mean(0)
         return losses
 
@@ -146,10 +162,25 @@ class LinearCV:
 
     def _fit(self, subset: Subset) -> Fit:
         subset, latest = tuple(subset), self._latest
-        require_candidates(subset, self.n_candidates)
         if latest is None or latest[0] != subset:
             latest = self._latest = subset, Fit(self._folds, np.array(subset, dtype=np.intp))
         return latest[1]
+
+    @contextmanager
+    def _swept(self, subset: Subset, n_joiners: int) -> Iterator[Sweep | None]:
+        """Lend out a sweep at the subset, where that pays.
+
+        It is taken from the criterion meanwhile, so that no other thread meets it half changed.
+        """
+        require_candidates(subset, self.n_candidates)
+        sweep = vars(self).pop("_sweep", None)
+        if len(subset) < _MANY or not (sweep and sweep.move_to(subset)):
+            sweep = None
+            if len(subset) >= _MANY and 2 * (len(subset) + n_joiners) > self.n_candidates:
+                fit = self._fit(subset)
+                sweep = Sweep(fit) if (fit.solution.risk < 1).all() else None
+        yield sweep
+        self._sweep = sweep
 
     def _losses(self, errors: Floats, members: Callable[[int], list[int]]) -> Floats:
         """Fill in the errors that the fast way left out, and return a loss a fold and subset."""

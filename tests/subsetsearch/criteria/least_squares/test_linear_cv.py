@@ -117,3 +117,37 @@ def test_exact_fits_tie_so_the_smallest_wins():
 def test_bad_settings_are_explained(options, message):
     with pytest.raises(ValueError, match=message):
         ss.LinearCV(*correlated(20, 4, 0), **options)
+
+
+def awkward_table(kind):
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(90, 30)) * rng.lognormal(size=30) + 10 * rng.normal(size=30)
+    Y = X[:, :4] @ rng.normal(size=(4, 2)) + (kind != "exact") * rng.normal(size=(90, 2))
+    if kind == "dependent":
+        X[:, 20], X[:, 21], X[:, 22] = X[:, 3], 7.0, X[:, 5] + 1e-6 * rng.normal(size=90)
+    return X, Y
+
+
+@pytest.mark.parametrize("kind", ["plain", "dependent", "exact"])
+@pytest.mark.parametrize("options", [{}, {"ridge": 3.0}, {"cv": "loo"}, {"cv": "loo", "ridge": 1}])
+def test_a_large_subset_has_the_same_moves_by_whatever_way_it_is_reached(kind, options):
+    X, Y = awkward_table(kind)
+    walker, members = ss.LinearCV(X, Y, **options), set(range(19))
+    for mover in [20, 25, 20, 21, 17, 22, 21, 22]:
+        subset = tuple(sorted(members := members ^ {mover}))
+        others = sorted(set(range(30)) - members)
+        moved = [tuple(sorted(members ^ {j})) for j in (*subset, *others)]
+        fresh = ss.LinearCV(X, Y, **options)
+        expected = pytest.approx([fresh.loss(each) for each in moved], rel=1e-6, abs=0)
+        assert [*walker.removals(subset), *walker.additions(subset, others)] == expected
+        assert [walker.loss(each) for each in moved] == expected
+
+
+@pytest.mark.parametrize("strategy", [ss.SFS(), ss.SFS("backward"), ss.OIF()])
+def test_a_long_path_is_not_factorised_anew_at_each_step(strategy, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 70))
+    criterion, widths, qr = ss.LinearCV(X, X.sum(1) + rng.normal(size=300)), [], np.linalg.qr
+    monkeypatch.setattr(np.linalg, "qr", lambda A: widths.append(A.shape[-1]) or qr(A))
+    ss.search(criterion, strategy, 35)
+    assert sum(width > 7 for width in widths) <= 12  # of 28 steps or more
