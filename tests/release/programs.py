@@ -42,7 +42,7 @@ def answer(name):
         return plain(PROGRAMS[name][1]())
 
 
-first, second = since("048e312"), since("3c42049")
+first, second, third = since("048e312"), since("3c42049"), since("6e73122")
 LAGS = {"y_lags": 2, "u_lags": 2, "degree": 2}
 
 
@@ -295,6 +295,24 @@ def likelihoods():
     return [round(each.loss((1, 4)), 5) for each in criteria]
 
 
+@third
+def neighbours():
+    X, y = table()
+    return [ss.NeighborsCV(X, target).loss((1, 4)) for target in (y, y > 0)]
+
+
+@third
+def a_range_from_no_candidate():
+    result = ss.search(ss.ERR(*table()), ss.SFS(), range(3))
+    return {size: [each.subset, each.loss] for size, each in result.path.items()}
+
+
+@second
+def a_comparison():
+    compared = ss.compare(ss.ERR(*table()), [ss.SFS(), ss.Beam(2)], [2, 3])
+    return [compared.losses, compared.evaluations["SFS()"], compared.results["SFS()"][2].subset]
+
+
 # The selector
 
 
@@ -492,6 +510,21 @@ def an_operating_point():
     return [levels, system.A, system.B, system.C, system.D, system.dt]
 
 
+@third
+def a_run_with_hidden_signals():
+    u = record(12)[0]
+    terms = ["x(k-1)", "u(k-1)", "tanh(x(k))"]
+    model = narx.Model(terms, [0.8, 0.4, 2.0], targets=list("xxy"), hidden=["x"])
+    measured = 2 * np.tanh(lfilter([0, 0.4], [1, -0.8], u, zi=[1.0])[0])
+    return [model.simulate(u), model.simulate(u, measured[:5]).round(4), model.steady_state(0.5)]
+
+
+@third
+def a_run_with_a_disturbance():
+    u, y = record(12)
+    return plant(disturbance={"y": narx.Disturbance([0.9], 0.1)}).simulate(u, y[:2])
+
+
 # Identification
 
 
@@ -521,6 +554,13 @@ def identification_by_name_with_forced_terms():
     lags = {"y_lags": 1, "u_lags": {"valve": [1, 2]}, "degree": 2}
     fit = narx.identify({"valve": u}, {"level": y}, **lags, n_terms=4, forced=["1"], refine=False)
     return [equation(fit.model), fit.model.inputs, fit.model.outputs]
+
+
+@third
+def a_time_index_gives_seconds():
+    log = pd.DataFrame(np.column_stack(record()), pd.date_range("2024", periods=200, freq="min"))
+    model = narx.identify(log[0].rename("u"), log[1].rename("y"), **LAGS, n_terms=3).model
+    return [model.sampling_period, abs(narx.frequency_response(model, 0.1 / 60)).round(1)]
 
 
 @first

@@ -15,7 +15,7 @@ import narx
 import subsetsearch as ss
 from tests.release import interface, programs, stored
 
-RELEASES = ["048e312", "3c42049"]
+RELEASES = ["048e312", "3c42049", "6e73122"]
 SAMPLES = Path(__file__).parent / "samples"
 # Made up. X and its target are whole numbers, whose sums are the same on every machine.
 DATA = {k: np.array(x) for k, x in json.loads((SAMPLES / "data.json").read_text("utf-8")).items()}
@@ -44,14 +44,14 @@ def record_interface(release):
 
 def record_stored(release):
     folder, objects = SAMPLES / release, stored.objects(DATA)
-    if release != RELEASES[0]:
-        objects |= stored.newer_objects(DATA)
+    for newer in [stored.newer_objects, stored.objects_with_a_state][: RELEASES.index(release)]:
+        objects |= newer(DATA)
     for name, thing in objects.items():
         # numpy 1.26 opens numpy 2's arrays from protocol 4, but not from 5.
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing, protocol=4))
     add(release, "answers", {name: stored.answers(name, x, DATA) for name, x in objects.items()})
-    for name in {"model", "bounded-model"} & objects.keys():
-        objects[name].save(folder / f"{name}.json")
+    for name in {"model", "bounded-model", "hidden-model", "auto-hidden"} & objects.keys():
+        getattr(objects[name], "model", objects[name]).save(folder / f"{name}.json")
     ss.search(stored.err(DATA), ss.OIF(), range(1, 4), checkpoint=folder / "checkpoint.jsonl")
 
 

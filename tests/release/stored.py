@@ -5,6 +5,7 @@ import copy
 import attrs
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 from sklearn.linear_model import Ridge
 
 import narx
@@ -119,6 +120,42 @@ def newer_objects(data):
     return made
 
 
+def objects_with_a_state(data):
+    """One of each kind that came with 6e73122: disturbances, hidden signals, and their filter."""
+    u, y = data["u"], data["y"]
+    model = narx.Model(
+        ["x(k-1)", "u(k-1)", "u(k-2)^2", "tanh(x(k))", "y(k-1)"],
+        [0.5, 0.25, -0.125, 4.0, 0.1],
+        targets=list("xxxyy"),
+        hidden=["x"],
+        ranges={"u": (-2, 2), "x": (-1, 1), "y": (-5, 5)},
+        disturbance={"y": narx.Disturbance([0.9, -0.25], 0.25)},
+        sampling_period=0.5,
+    )
+    running = model.start(u[:50], y[:50])
+    running.step(u[50], y[50])
+    made = {
+        "hidden-model": model,
+        "hidden-running": running,
+        "hidden-validation": narx.validate(model, u, y),
+        "hidden-interval": narx.prediction_interval(model, u, y[:100]),
+        "auto-hidden": narx.auto(*sandwich(data), max_lag=2, hidden=True),
+        "auto-of-two": narx.auto(u, {"a": y, "b": sandwich(data)[1]}, max_lag=2, max_terms=4),
+        "neighbours": [ss.NeighborsCV(data["X"], data["target"])],
+    }
+    assert made["auto-hidden"].model.hidden
+    for name, thing in made.items():
+        answers(name, thing, data)
+    return made
+
+
+def sandwich(data):
+    """A record of a saturation between two filters, which calls for hidden signals."""
+    u = data["u"]
+    y = lfilter([0, 0.2], [1, -0.8], np.tanh(lfilter([1.5], [1, -0.7], u)))
+    return u, y + 0.002 * data["y"][::-1]
+
+
 def answers(name, thing, data):
     """What a stored object says, as lists, dicts, numbers and text."""
     return plain(_QUESTIONS[name](thing, data))
@@ -195,6 +232,10 @@ def _validation(result, data):
     }
 
 
+def _interval(band, data):
+    return [band.level, band.lower[-5:], band.upper[-5:], band.predicted[-5:]]
+
+
 def _regression(regression, data):
     return {
         "fields": [list(regression.terms), regression.output, regression.forced],
@@ -214,6 +255,32 @@ def _bounded_model(model, data):
 
 def _auto(fit, data):
     return [_fit(fit, data), fit.choice.held_back, fit.choice.findings]
+
+
+def _model_with_a_state(model, data):
+    """It is run from rest, so that a better filter changes nothing here."""
+    u = data["u"]
+    return {
+        "fields": [model.terms, model.coefficients, model.targets, model.hidden, model.members],
+        "disturbance": {name: [v.weights, v.scale] for name, v in model.disturbance.items()},
+        "limits": [model.ranges, model.bounds, model.change_bounds, model.saturation],
+        "simulate": model.simulate(u)[-5:],
+    }
+
+
+def _fit_with_a_state(fit, data):
+    return {
+        "model": _model_with_a_state(fit.model, data),
+        "prints": bool(str(fit) and fit._repr_html_()),
+        "choices": {
+            name: [
+                [choice.size, choice.reason, choice.scores, choice.findings],
+                [choice.held_back, choice.fold_errors, _result(choice.search, data)],
+                [model.coefficients[:3] for model in choice.fold_models],
+            ]
+            for name, choice in fit.choices.items()
+        },
+    }
 
 
 def _running(running, data):
@@ -241,7 +308,7 @@ _QUESTIONS = {
     "fit-unprinted": _fit,
     "regressor": _regressor,
     "validation": _validation,
-    "interval": lambda band, _: [band.level, band.lower[-5:], band.upper[-5:], band.predicted[-5:]],
+    "interval": _interval,
     "regression": _regression,
     "simulation-error": lambda criterion, _: [criterion.steps, criterion.loss((1, 3))],
     "realisation": lambda made, _: [made.u[:5], made.y[:5], made.model.terms, made.lags],
@@ -262,6 +329,13 @@ _QUESTIONS = {
     "ranked-result": lambda result, _: [[each.subset, each.loss] for each in result.ranked[2]],
     "selector-of-classes": _selector,
     "newer-problems": _problems,
+    "hidden-model": _model_with_a_state,
+    "hidden-running": _running,
+    "hidden-validation": _validation,
+    "hidden-interval": _interval,
+    "auto-hidden": _fit_with_a_state,
+    "auto-of-two": _fit_with_a_state,
+    "neighbours": _losses,
 }
 
 

@@ -156,13 +156,26 @@ def test_an_unpickled_regressor_can_be_cloned_and_fitted_again(release):
 
 @pytest.mark.parametrize(
     ("release", "name", "version"),
-    [("048e312", "model", 1), ("3c42049", "model", 2), ("3c42049", "bounded-model", 2)],
+    [
+        ("048e312", "model", 1),
+        ("3c42049", "model", 2),
+        ("3c42049", "bounded-model", 2),
+        ("6e73122", "bounded-model", 2),
+        ("6e73122", "hidden-model", 3),
+    ],
 )
 def test_a_model_file_gives_the_same_answers(release, name, version):
     assert sample(release, name)["version"] == version
     model = narx.load(SAMPLES / release / f"{name}.json")
     assert model == unpickled(release, name)
     assert_same(stored.answers(name, model, DATA), sample(release, "answers")[name])
+
+
+def test_the_file_of_a_mean_of_hidden_models_gives_the_same_answers():
+    model = narx.load(SAMPLES / "6e73122" / "auto-hidden.json")
+    assert model == unpickled("6e73122", "auto-hidden").model
+    pinned = sample("6e73122", "answers")["auto-hidden"]["model"]
+    assert_same(stored.answers("hidden-model", model, DATA), pinned)
 
 
 @each_release
