@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 from narx.signals import Floats
 
 ROUNDING = 1e-14  # of an inner product
+TINY = 1e-300  # stands in for a sum of squares that is 0
 _MARGIN = 1e-6  # of the way to a limit, by which a point goes on so that rounding cannot undo it
 
 
@@ -15,15 +16,21 @@ def solve(curvature: Floats, right_side: Floats) -> Floats:
     """Solve with a symmetric matrix that may be badly scaled, or singular."""
     if not curvature.size:
         return right_side
-    diagonal = curvature.diagonal()
-    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
-    scaled = curvature * scale * scale[:, None]
-    scaled.flat[:: len(scale) + 1] += ROUNDING
-    _, found, failed = lapack.dposv(scaled, right_side * scale)
+    raised = curvature.copy()
+    raised.ravel()[:: len(raised) + 1] += ROUNDING * curvature.diagonal() + TINY
+    _, found, failed = lapack.dposv(raised, right_side)  # Cholesky's method needs no scaling
     if failed:
-        found = np.linalg.lstsq(np.nan_to_num(scaled), right_side * scale, rcond=1e-13)[0]
-    solution: Floats = found * scale
+        scale = inverse_lengths(curvature)
+        scaled = curvature * scale * scale[:, None] + ROUNDING * np.eye(len(scale))
+        found = np.linalg.lstsq(np.nan_to_num(scaled), right_side * scale, rcond=1e-13)[0] * scale
+    solution: Floats = found
     return solution
+
+
+def inverse_lengths(curvature: Floats) -> Floats:
+    """Return the scales that give a curvature a diagonal of ones, or 0 where it has none."""
+    diagonal = curvature.diagonal()
+    return np.asarray(1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf)))
 
 
 def inverse_root(curvature: Floats) -> Floats:

@@ -1,33 +1,32 @@
-"""The objective behind `LinearizedSimulationError`, and a quick descent on it.
-
-A search tunes thousands of models, each by a few steps from a good start. scipy's solver would
-spend most of that time in setting up, and cannot be kept to stable models.
-"""
+"""The loss of each subset of a regression, tuned on its free run."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from narx.fitting.algebra import ROUNDING, nearest_allowed, solve
-from narx.fitting.refinement import SHRINK, FreeRun, Outcome
+import subsetsearch as ss
+from narx.fitting.algebra import ROUNDING, TINY, solve
+from narx.fitting.refinement import SHRINK
 from narx.fitting.regression import Regression
+from narx.fitting.tuning.loss import CHAOTIC, Block, Expansion, Loss, Penalty
+from narx.fitting.tuning.runs import FreeRun
+from narx.fitting.tuning.steps import Marquardt
 from narx.fitting.whitening import PLAIN, Aim, Whitener
 from narx.model.compiled.program import Program, kernels
 from narx.model.compiled.recursion import Recursion
 from narx.signals import Floats, Ints, Mask
 from narx.support.pickles import restore
 
-_TOLERANCE = 3e-3  # the relative gain below which a descent ends
-_N_TRIALS = 7  # of ever shorter steps
 _DAMPING = (1.0, 0.9999, 0.999, 0.99, 0.95, 0.8, 0.0)  # of the poles, until a start is stable
 _EXACT = 1e-22  # relative squared free-run errors below this tie
 _PIN = 1e30  # a curvature so great that a coefficient never moves
+_ONE, _MINUS_ONE = np.ones(1), -np.ones(1)
 
 
 class Solution(NamedTuple):
@@ -43,13 +42,56 @@ class Solution(NamedTuple):
         return np.array([own.get(member, 0.0) for member in subset])
 
 
-class _Point(NamedTuple):
-    loss: float
-    outcome: Outcome
-    plain: float  # each error is a sum of squares, and above 0
-    whitened: float
-    one_step: float
-    taps: Floats  # of the filter that whitens
+class Neighbourhood(NamedTuple):
+    """The logarithm of the loss about a solution, in the coefficients of all the candidates.
+
+    Its derivatives are halved.
+    """
+
+    solution: Solution
+    rows: Floats  # of the curvature, for the members
+    diagonal: Floats  # of the curvature
+    gradient: Floats
+    quadratic: ss.QuadraticLoss  # of those
+
+
+@attrs.frozen(eq=False)
+class _OneStep:
+    """The penalty that is a power of the one-step error."""
+
+    gram: Floats  # of the terms and, last, the output
+    curvature: Floats  # that of the terms, with an integrator's pinned
+    power: float
+
+    def error(self, coefficients: Floats) -> float:
+        weights = np.concatenate((coefficients, _MINUS_ONE))
+        return max(float(weights.dot(self.gram).dot(weights)), ROUNDING * self.gram[-1, -1], TINY)
+
+    def metric(self, coefficients: Floats) -> Floats:
+        """Return the form that is blind to the terms' scales."""
+        return self.curvature / self.error(coefficients)
+
+    def value(self, position: Floats) -> float:
+        return self.power * math.log(self.error(position))
+
+    def expansion(self, position: Floats) -> Expansion:
+        weight = self.power / self.error(position)
+        gradient = self.gram[:-1].dot(np.concatenate((position, _MINUS_ONE)))
+        return Expansion(weight * self.curvature, weight * gradient)
+
+
+@attrs.frozen(eq=False)
+class _Stable:
+    """The penalty that allows only stable linear terms."""
+
+    lowering: Floats  # minus what each term adds to their polynomial, by lag
+
+    def value(self, position: Floats) -> float:
+        polynomial = np.concatenate((_ONE, position.dot(self.lowering)))
+        return 0.0 if kernels().is_stable(polynomial) else math.inf
+
+    def expansion(self, position: Floats) -> Expansion:
+        return Expansion(np.zeros((len(position),) * 2), np.zeros(len(position)))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -130,8 +172,22 @@ class Objective:
         depths: Ints = np.append(program.factors[:, 1] * is_output, 0)[program.terms].max(axis=1)
         return depths
 
-    def pinned(self, curvature: Floats, subset: Sequence[int]) -> Floats:
-        """Return a subset's curvature, changed in place so as to hold an integrator's term."""
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        floor = _EXACT * self.gram[-1, -1] + TINY
+        plain = [Block(self.aim.plain, floor=floor)] if self.aim.plain else []
+        if not self.aim.whitened:
+            return plain
+        return [*plain, Block(self.aim.whitened, floor=floor, whitener=self.whitener)]
+
+    def prices_of(self, candidates: Sequence[int] | Ints) -> Floats:
+        """Return what each adds to the logarithm of the loss."""
+        return np.zeros(len(candidates)) if self.prices is None else self.prices.take(candidates)
+
+    def one_step_curvature(self, subset: Sequence[int]) -> Floats:
+        """Return the inner products of some terms, raised so as to hold an integrator's term."""
+        members = np.array(subset, np.intp)
+        curvature: Floats = self.gram[members[:, None], members]
         if self.integrator in subset:
             i = subset.index(self.integrator)
             curvature[i, i] *= _PIN
@@ -141,12 +197,11 @@ class Objective:
         """Return the least-squares coefficients, with the feedback damped until they are stable."""
         members = list(subset)
         fixed = np.array([member == self.integrator for member in subset], float)
-        gram = self.gram[np.ix_(members, members)]
-        cross = self.gram[members, -1] - gram @ fixed
-        found = solve(self.pinned(gram, subset), cross)
-        tuning = _Tuning(self, subset)
+        cross = self.gram[members, -1] - self.gram[np.ix_(members, members)] @ fixed
+        found = solve(self.one_step_curvature(subset), cross)
+        loss, rule = self._problem(subset)
         trials = (fixed + found * damping ** self._depths[members] for damping in _DAMPING)
-        start: Floats = next((trial for trial in trials if tuning.at(trial)), fixed + found)
+        start: Floats = next((x for x in trials if loss.at(rule.allowed(x))), fixed + found)
         return start
 
     def least_squares(self, subset: tuple[int, ...]) -> Solution:
@@ -155,126 +210,53 @@ class Objective:
 
     def descend(self, subset: tuple[int, ...], starts: Sequence[Floats], n_steps: int) -> Solution:
         """Tune a subset by the method of Levenberg and Marquardt, from the best of the starts."""
-        tuning = _Tuning(self, subset)
-        points = [point for point in map(tuning.at, starts) if point]
-        if not points:
+        loss, rule = self._problem(subset, n_steps)
+        if not (start := loss.best_of(map(rule.allowed, starts))):
             return Solution(subset, starts[0], math.inf)
-        point = min(points, key=lambda each: each.loss)
-        damping = 0.0
-        for _ in range(n_steps if subset else 0):
-            better, needed = tuning.step(point, damping)
-            is_slow = better.loss > (1 - _TOLERANCE) * point.loss and needed == damping
-            if better is point or is_slow:
-                return Solution(subset, better.outcome.coefficients, better.loss)
-            point, damping = better, needed / 5
-        return Solution(subset, point.outcome.coefficients, point.loss)
+        point = rule.descend(loss, start)
+        unit = (sum(self.aim) + self.power) * math.log(self.gram[-1, -1] + TINY)
+        price = self.prices_of(subset).sum()
+        return Solution(subset, point.position, math.exp(point.log_loss - unit + price))
 
-    def expand(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
-        """Return the members' rows of the curvature, its diagonal, and the gradient.
+    def expand(self, solution: Solution) -> Neighbourhood | None:
+        """Return the loss about a solution, or None if its model diverges or is chaotic."""
+        subset, coefficients, _ = solution
+        loss, _ = self._problem(subset, by=self.regression.program)
+        if not (point := loss.at(coefficients)):
+            return None
+        members, n = np.array(subset, np.intp), len(self.gram) - 1
+        weight = self.power / self._one_step(subset).error(coefficients)
+        rows, diagonal = weight * self.gram[members, :-1], weight * self.gram.diagonal()[:-1]
+        gradient = coefficients @ rows - weight * self.gram[-1, :-1]
+        rows[:, members] = weight * self.one_step_curvature(subset)
+        with np.errstate(all="ignore"):  # a chaotic run overflows
+            for jacobian, errors, weight in loss.residuals(point):
+                products = weight * (np.vstack([jacobian.T[members], errors]) @ jacobian)
+                rows += products[:-1]
+                gradient += products[-1]
+                diagonal += weight * np.einsum("ij,ij->j", jacobian, jacobian)
+        if not diagonal.max() < CHAOTIC:
+            return None
+        at = np.zeros(n)
+        at[members] = coefficients
+        quadratic = ss.QuadraticLoss(rows, gradient, at=at, rows=subset, diagonal=diagonal)
+        return Neighbourhood(solution, rows, diagonal, gradient, quadratic)
 
-        They are half those of the logarithm of the loss, by the coefficients of all the candidates,
-        and NaN for a model that diverges.
-        """
-        members, n = list(solution.subset), len(self.gram) - 1
-        rows, diagonal = np.zeros((len(members) + 1, n)), np.zeros(n)
-        tuning = _Tuning(self, solution.subset)
-        if not (point := tuning.at(solution.coefficients)):
-            return np.nan * rows[:-1], np.nan * diagonal, np.nan * diagonal
-        for jacobian, errors, weight in tuning.slopes(point, self.regression.program):
-            rows += weight * (np.vstack([jacobian.T[members], errors]) @ jacobian)
-            diagonal += weight * np.einsum("ij,ij->j", jacobian, jacobian)
-        weight, gram = self.power / point.one_step, self.gram[members, :-1]
-        one_step_gradient = solution.coefficients @ gram - self.gram[-1, :-1]
-        curvature = rows[:-1] + weight * gram
-        curvature[:, members] = self.pinned(curvature[:, members], solution.subset)
-        diagonal += weight * self.gram.diagonal()[:-1]
-        return curvature, diagonal, rows[-1] + weight * one_step_gradient
+    def _one_step(self, subset: tuple[int, ...]) -> _OneStep:
+        columns = np.array((*subset, -1), np.intp)
+        gram = self.gram[columns[:, None], columns]
+        return _OneStep(gram, self.one_step_curvature(subset), self.power)
 
-
-class _Tuning:
-    """The objective of one subset."""
-
-    def __init__(self, objective: Objective, subset: tuple[int, ...]) -> None:
-        regression, members = objective.regression, list(subset)
-        self._objective, self._subset = objective, subset
-        self._gram = objective.gram[np.ix_([*members, -1], [*members, -1])]
-        self._feedback = objective.feedback[members]
-        self._gains = None if objective.gains is None else objective.gains[:, members]
-        self._price = 1.0 if objective.prices is None else math.exp(objective.prices[members].sum())
+    def _problem(
+        self, subset: tuple[int, ...], n_steps: int = 0, by: Program | None = None
+    ) -> tuple[Loss, Marquardt]:
+        """Return a subset's loss, and the rule for its steps."""
+        regression, members = self.regression, np.array(subset, np.intp)
         recursion = Recursion(regression.program.take(members), np.empty(0), regression.limit)
         values, scored = regression.signals.values, regression.rows[:, None]
-        self._run = FreeRun(recursion, values, objective.rows, scored)
-
-    def at(self, coefficients: Floats) -> _Point | None:
-        """Return the errors with these coefficients, or None if the model is unstable."""
-        objective, aim = self._objective, self._objective.aim
-        coefficients = self._allowed(coefficients, self._gram[:-1, :-1])
-        if not kernels().is_stable(np.append(1.0, -coefficients @ self._feedback)):
-            return None
-        outcome = self._run.outcome(coefficients)
-        if outcome.error == math.inf:
-            return None
-        total, residual = self._gram[-1, -1], np.append(coefficients, -1.0)
-        whitened, taps = 0.0, np.ones(1)
-        if aim.whitened:
-            whitened, taps = objective.whitener.fit(outcome.errors[:, 0])
-        plain, whitened = outcome.error + _EXACT * total, whitened + _EXACT * total
-        one_step = max(residual @ self._gram @ residual, ROUNDING * total)
-        loss = (plain / total) ** aim.plain * (whitened / total) ** aim.whitened
-        loss *= (one_step / total) ** objective.power * self._price
-        return _Point(float(loss), outcome, plain, whitened, one_step, taps)
-
-    def slopes(self, point: _Point, by: Program) -> Iterator[tuple[Floats, Floats, float]]:
-        """Yield blocks of a Jacobian and its errors, each with its weight in the loss's logarithm.
-
-        The whitening filter is optimal, so its own change adds nothing to the gradient.
-        """
-        objective, aim = self._objective, self._objective.aim
-        whiten = objective.whitener.in_blocks(point.taps, by.max_lag) if aim.whitened else None
-        for jacobian, errors in self._run.slopes(point.outcome, by):
-            if aim.plain:
-                yield jacobian, errors, aim.plain / point.plain
-            if whiten:
-                yield *whiten(jacobian, errors), aim.whitened / point.whitened
-
-    def step(self, point: _Point, damping: float) -> tuple[_Point, float]:
-        """Return a better point and the damping that led there, or else the same point.
-
-        Steps are damped in the one-step metric, in which they are blind to the terms' scales.
-        """
-        coefficients, power = point.outcome.coefficients, self._objective.power
-        metric = self._gram[:-1] / point.one_step
-        curvature = power * metric[:, :-1]
-        gradient = power * metric @ np.append(coefficients, -1.0)
-        with np.errstate(all="ignore"):  # a chaotic run overflows, and has no slope to follow
-            for jacobian, errors, weight in self.slopes(point, self._run.recursion.program):
-                curvature += weight * (jacobian.T @ jacobian)
-                gradient += weight * (errors @ jacobian)
-        if not np.abs(curvature).max() < 1e100:
-            return point, damping
-
-        def damped(by: float) -> Floats:
-            held = curvature + by * metric[:, :-1]
-            return self._allowed(coefficients + solve(self._pinned(held), -gradient), held)
-
-        goal = damped(0.0)
-        if gradient @ (coefficients - goal) < _TOLERANCE / 3:
-            return point, damping
-        for _ in range(_N_TRIALS):
-            goal = damped(damping) if damping else goal
-            trial = self.at(goal)
-            if trial and trial.loss < point.loss:
-                return trial, damping
-            step = goal - coefficients
-            length = max(float(step @ metric[:, :-1] @ step), 1e-100)
-            damping = max(4 * damping, float(-gradient @ step) / length)
-        return point, damping
-
-    def _pinned(self, curvature: Floats) -> Floats:
-        return self._objective.pinned(curvature.copy(), self._subset)
-
-    def _allowed(self, coefficients: Floats, metric: Floats) -> Floats:
-        """Return the nearest coefficients whose gains have the right signs."""
-        if self._gains is None or (self._gains @ coefficients >= 0).all():
-            return coefficients
-        return nearest_allowed(coefficients, self._gains, self._pinned(metric))
+        run = FreeRun(recursion, values, self.rows, scored, by=by)
+        one_step = self._one_step(subset)
+        stable: list[Penalty] = [_Stable(-self.feedback[members])] if self.is_stable else []
+        gains = None if self.gains is None else self.gains[:, members]
+        loss = Loss(run, self._blocks, [one_step, *stable])
+        return loss, Marquardt(one_step.metric, n_steps, gains)

@@ -1,6 +1,8 @@
 """The simulation error of a refined model as a criterion, with moves ranked on its linearisation.
 
-docs/choosing-a-model.md derives the estimates.
+About a tuned model the logarithm of the loss is nearly a quadratic in the coefficients of all the
+candidates. One pass over the record gives the members' rows of its curvature and the diagonal, and
+those are enough for the least value after every addition, removal and swap.
 """
 
 from __future__ import annotations
@@ -9,14 +11,13 @@ import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import subsetsearch as ss
-from narx.fitting.algebra import inverse_root, solve
-from narx.fitting.descent import Objective, Solution
+from narx.fitting.algebra import solve
+from narx.fitting.descent import Neighbourhood, Objective, Solution
 from narx.fitting.regression import Regression
 from narx.signals import Floats
 from narx.support.errors import Argument, Message
@@ -27,22 +28,6 @@ _MAX_CANDIDATES = 5000
 _FIRST_STEPS = 1
 _WARM_STEPS = 8
 _COLD_STEPS = 20
-_DEPENDENT = 1e-11  # a column with this share of its square outside the members' span lies in it
-
-
-class _Expansion(NamedTuple):
-    """The loss about a solution, to second order in the coefficients of all the candidates."""
-
-    solution: Solution
-    rows: Floats  # of the curvature, for the members
-    diagonal: Floats  # of the curvature
-    gradient: Floats
-
-
-class _Estimates(NamedTuple):
-    additions: Floats
-    removals: Floats
-    swaps: Floats
 
 
 class LinearizedSimulationError:
@@ -86,7 +71,7 @@ class LinearizedSimulationError:
             )
         self._regression = regression
         self._solutions: dict[Subset, Solution] = {}
-        self._latest: tuple[_Expansion, _Estimates] | None = None
+        self._latest: Neighbourhood | None = None  # of the model whose moves were last ranked
 
     @property
     def fingerprint(self) -> str:
@@ -102,7 +87,7 @@ class LinearizedSimulationError:
 
         Of several moves from one model, only the best after a first step is tuned to the end.
         """
-        origin = self._latest[0] if self._latest else None
+        origin = self._latest
         moves = [each for each in subsets if each not in self._solutions and _is_move(origin, each)]
         if origin and len(moves) > 1:
             with ss.one_thread():
@@ -121,15 +106,26 @@ class LinearizedSimulationError:
 
     def additions(self, subset: Subset, candidates: ArrayLike) -> Floats:
         """Return an estimate of the loss after adding each candidate."""
-        return self._estimates(subset).additions.take(np.asarray(candidates, np.intp))
+        joiners = np.asarray(candidates, np.intp)
+        if not (near := self._move_to(subset)):
+            return np.full(len(joiners), math.inf)
+        prices = self._objective.prices_of(joiners)
+        return self._estimates(near, near.quadratic.additions(subset, joiners) + prices)
 
     def removals(self, subset: Subset) -> Floats:
         """Return an estimate of the loss after removing each member."""
-        return self._estimates(subset).removals
+        if not (near := self._move_to(subset)):
+            return np.full(len(subset), math.inf)
+        prices = self._objective.prices_of(subset)
+        return self._estimates(near, near.quadratic.removals(subset) - prices)
 
     def swaps(self, subset: Subset, candidates: ArrayLike) -> Floats:
         """Return an estimate of the loss after replacing each member by each candidate."""
-        return self._estimates(subset).swaps.take(np.asarray(candidates, np.intp), axis=1)
+        joiners = np.asarray(candidates, np.intp)
+        if not (near := self._move_to(subset)):
+            return np.full((len(subset), len(joiners)), math.inf)
+        prices = self._objective.prices_of(joiners) - self._objective.prices_of(subset)[:, None]
+        return self._estimates(near, near.quadratic.swaps(subset, joiners) + prices)
 
     def solution(self, subset: Subset) -> Solution:
         """Internal: return a subset's tuned model, which is found once."""
@@ -149,7 +145,7 @@ class LinearizedSimulationError:
 
     def _tuned(self, subset: Subset) -> Solution:
         objective = self._objective
-        origin = self._latest[0] if self._latest else None
+        origin = self._latest
         if origin and _is_move(origin, subset):
             warm = self._moved(origin, subset, _WARM_STEPS)
             if warm.loss < math.inf:
@@ -161,10 +157,10 @@ class LinearizedSimulationError:
         found = (objective.descend(subset, [start], _COLD_STEPS) for start in starts)
         return min(found, key=lambda each: each.loss)
 
-    def _moved(self, origin: _Expansion, subset: Subset, n_steps: int) -> Solution:
+    def _moved(self, origin: Neighbourhood, subset: Subset, n_steps: int) -> Solution:
         return self._objective.descend(subset, self._predictions(origin, subset), n_steps)
 
-    def _predictions(self, origin: _Expansion, subset: Subset) -> list[Floats]:
+    def _predictions(self, origin: Neighbourhood, subset: Subset) -> list[Floats]:
         """Return coefficients to start from, after a move away from the origin."""
         before, members = origin.solution, list(subset)
         kept = before.padded(subset)
@@ -175,9 +171,7 @@ class LinearizedSimulationError:
         # The others make up for the leaver: either one step ahead, or in the linearised run.
         gram, lost = self._objective.gram, before.coefficients[gone]
         overlap = gram[np.ix_(members, before.subset)][:, gone]
-        by_step = solve(
-            self._objective.pinned(gram[np.ix_(members, members)], subset), overlap @ lost
-        )
+        by_step = solve(self._objective.one_step_curvature(subset), overlap @ lost)
         stayed = [i for i, member in enumerate(subset) if member in before.subset]
         curvature = np.diag(origin.diagonal[members])
         curvature[stayed] = np.delete(origin.rows, gone, axis=0)[:, members]
@@ -185,45 +179,21 @@ class LinearizedSimulationError:
         by_run = solve(curvature, lost @ origin.rows[gone][:, members] - origin.gradient[members])
         return [kept + by_step, kept + by_run]
 
-    def _estimates(self, subset: Subset) -> _Estimates:
-        if not self._latest or self._latest[0].solution.subset != subset:
+    def _move_to(self, subset: Subset) -> Neighbourhood | None:
+        """Make a subset the origin of later moves, and return the loss about it, if it has one."""
+        if not self._latest or self._latest.solution.subset != subset:
             solution = self.solution(subset)
-            with ss.one_thread(), np.errstate(all="ignore"):  # a chaotic run overflows into NaN
-                expansion = _Expansion(solution, *self._objective.expand(solution))
-                # Estimates within the resolution of the present loss are not worth a refit.
-                scale = solution.loss * (1 + self.resolution)
-                changes = _priced(_changes(expansion), self._objective.prices, subset)
-                estimates = _Estimates(*(scale * (1 + change) for change in changes))
-            self._latest = expansion, estimates
-        return self._latest[1]
+            with ss.one_thread():
+                self._latest = self._objective.expand(solution)
+        return self._latest
+
+    def _estimates(self, near: Neighbourhood, logarithms: Floats) -> Floats:
+        """Return the losses of moves, given their values on the quadratic."""
+        subset, _, loss = near.solution
+        # Estimates within the resolution of the present loss are not worth a refit.
+        return loss * (1 + self.resolution) * (1 + logarithms - near.quadratic.loss(subset))
 
 
-def _is_move(origin: _Expansion | None, subset: Subset) -> bool:
+def _is_move(origin: Neighbourhood | None, subset: Subset) -> bool:
     before = origin.solution.subset if origin else ()
     return bool(before) and len({*subset} ^ {*before}) <= 2
-
-
-def _priced(changes: _Estimates, prices: Floats | None, subset: Subset) -> _Estimates:
-    if prices is None:
-        return changes
-    additions, removals, swaps = changes
-    saved = prices[list(subset)]
-    return _Estimates(additions + prices, removals - saved, swaps + prices - saved[:, None])
-
-
-def _changes(expansion: _Expansion) -> _Estimates:
-    """Return the relative change in the loss of each move, with all the other members refitted."""
-    solution, rows, diagonal, gradient = expansion
-    members, coefficients = list(solution.subset), solution.coefficients
-    root = inverse_root(rows[:, members])
-    inside = root @ rows
-    distance = diagonal - np.square(inside).sum(axis=0)
-    distance[~(distance > _DEPENDENT * diagonal)] = np.nan
-    entering = (root @ gradient[members] @ inside - gradient) / distance
-    additions = -distance * entering**2
-
-    slack = np.square(root).sum(axis=0)
-    weights = root.T @ inside
-    shifted = coefficients[:, None] - weights * entering
-    swaps = additions + shifted**2 / (slack[:, None] + weights**2 / distance)
-    return _Estimates(additions, coefficients**2 / slack, swaps)

@@ -4,118 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from functools import cached_property
-from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 import subsetsearch as ss
 from narx.fitting import _innovations
+from narx.fitting.tuning.loss import Loss
+from narx.fitting.tuning.runs import FreeRun as FreeRun
+from narx.fitting.tuning.steps import TrustRegion
 from narx.model import Model
 from narx.model.bounds import Bounds
-from narx.model.compiled.program import Program
-from narx.model.compiled.recursion import Ranges, Recursion, runaway_limit
+from narx.model.compiled.recursion import Ranges
 from narx.model.equations import check_fixed
 from narx.model.running import free_run, record
 from narx.model.starts import usable_rows
 from narx.one_step import LeastSquares, least_squares
-from narx.signals import Data, Floats, Ints, Mask, Signals
+from narx.signals import Data, Floats, Mask, Signals
 from narx.support.errors import DataError, about
-from narx.support.trust_region import descended
 from narx.terms import Term, as_terms
 
 SHRINK = 50.0  # divided by the number of samples, so that long records are hardly held back
-_BLOCK = 2**18  # entries of the Jacobian in memory at once
 _DAMPING = (0.99, 0.97, 0.9)  # of the feedback, tried in turn until the run is stable
-
-
-class Outcome(NamedTuple):
-    """One simulation."""
-
-    coefficients: Floats
-    values: Floats
-    errors: Floats  # weighted
-    error: float  # their sum of squares; infinite if the run diverged
-
-
-@attrs.frozen(eq=False)
-class FreeRun:
-    """The weighted free-run error of some equations on a record, as their coefficients vary."""
-
-    recursion: Recursion
-    values: Floats
-    rows: Mask  # the samples that are simulated
-    weights: Floats | Mask  # of each sample's error, shape (n_rows, n_equations); 0 leaves it out
-
-    @classmethod
-    def of(cls, model: Model, signals: Signals) -> FreeRun:
-        """Run a whole model, with each output's errors relative to its spread."""
-        rows = usable_rows(model, signals, model.max_lag)
-        spread = np.nanstd(signals.measured, axis=0)
-        limit = runaway_limit(signals.ranges(), model.outputs)
-        equations = list(model.equations.values())
-        recursion = Recursion.of(equations, signals.names, Bounds.of(model), limit)
-        return cls(recursion, signals.values, rows, rows[:, None] / np.where(spread > 0, spread, 1))
-
-    @cached_property
-    def _given(self) -> Ints:
-        return np.flatnonzero(~self.rows)
-
-    @cached_property
-    def _is_weighted(self) -> bool:
-        return bool((self.weights != self.rows[:, None]).any())
-
-    def outcome(self, coefficients: Floats) -> Outcome:
-        """Simulate with the given coefficients."""
-        program = self.recursion.program
-        work = self.values.copy()
-        if program.run(work, self.rows, coefficients, self.recursion.limit) is not None:
-            return Outcome(coefficients, work, np.empty((0, 0)), math.inf)
-        channels = slice(program.equations[0, 0], program.equations[-1, 0] + 1)
-        errors = (work[:, channels] - self.values[:, channels]) * self.weights
-        errors[self._given] = 0.0
-        return Outcome(coefficients, work, errors, float(np.einsum("ij,ij->", errors, errors)))
-
-    def error(self, coefficients: Floats | None = None) -> float:
-        """Return the sum of squared errors, by default with the recursion's own coefficients."""
-        own = self.recursion.coefficients
-        return self.outcome(own if coefficients is None else coefficients).error
-
-    def normal_equations(self, outcome: Outcome) -> tuple[Floats, Floats]:
-        """Return JᵀJ and Jᵀr, for a stable run's errors r and their Jacobian J, built in blocks."""
-        n = len(outcome.coefficients)
-        curvature, gradient = np.zeros((n, n)), np.zeros(n)
-        for jacobian, errors in self.slopes(outcome, self.recursion.program):
-            curvature += jacobian.T @ jacobian
-            gradient += errors @ jacobian
-        return curvature, gradient
-
-    def slopes(self, outcome: Outcome, by: Program) -> Iterator[tuple[Floats, Floats]]:
-        """Yield blocks of the errors' Jacobian by the coefficients of some terms, and the errors.
-
-        Each block is overwritten by the next.
-        """
-        coefficients, work, errors, _ = outcome
-        program, n = self.recursion.program, len(by.terms)
-        lag = max(program.max_lag, by.max_lag)
-        height = min(max(_BLOCK // n, 128), len(work))
-        slopes = np.zeros((lag + height, len(program.equations), n))
-        for start in range(lag, len(work), height):
-            new, reach = slice(start, start + height), slice(start - lag, start + height)
-            rows = self.rows[reach]
-            slopes[:lag] = slopes[height:]
-            block = slopes[lag : len(rows)]
-            if start > lag:
-                block[~rows[lag:]] = 0.0
-            program.sensitivities(work[reach], rows, lag, coefficients, by, slopes)
-            if self._is_weighted:
-                block = block * self.weights[new, :, None]
-            yield block.reshape(-1, n), errors[new].ravel()
-
-    def starting_at(self, coefficients: Floats) -> FreeRun:
-        """Return the same run with other coefficients."""
-        return attrs.evolve(self, recursion=attrs.evolve(self.recursion, coefficients=coefficients))
 
 
 @ss.one_thread()
@@ -133,39 +43,26 @@ def minimise(
     has. That evens out the scales, and makes the squared length the natural thing to `shrink`.
     """
     is_free = np.ones(len(run.recursion.coefficients), bool) if is_free is None else is_free
-    stable = _stabilised(run, is_free)
-    start, first, n = stable.coefficients, stable.error, len(stable.coefficients)
-    if not 0 < first < math.inf:
-        return start
-    units = np.zeros((n, n))
+    loss = Loss(run)
+    start = next(filter(None, map(loss.at, _ever_stabler(run, is_free))), None)
+    if not start:
+        return run.recursion.coefficients
+    units = np.zeros((len(is_free),) * 2)
     for fit, (_, begin, end) in zip(fits, run.recursion.program.equations, strict=True):
         free = np.flatnonzero(is_free[begin:end])
-        size = math.sqrt(fit.error(start[begin:end]))
+        size = math.sqrt(fit.error(start.position[begin:end]))
         units[np.ix_(begin + free, begin + free)] = fit.only(free).inverse * size
-    penalty = shrink * np.eye(n)
-
-    def evaluate(x: Floats) -> tuple[float, Outcome]:
-        outcome = run.outcome(start + units @ x)
-        return outcome.error / first + shrink * float(x @ x), outcome
-
-    def linearise(x: Floats, outcome: Outcome) -> tuple[Floats, Floats]:
-        curvature, gradient = run.normal_equations(outcome)
-        return units.T @ curvature @ units / first + penalty, gradient @ units / first + shrink * x
-
-    with np.errstate(all="ignore"):  # a chaotic run overflows
-        _, best = descended((1.0, stable), n, evaluate, linearise, tolerance, go_on)
-    return best.coefficients
+    rule = TrustRegion(units, tolerance, shrink * np.eye(len(units)), go_on)
+    return rule.descend(loss, start).position
 
 
-def _stabilised(run: FreeRun, is_free: Mask) -> Outcome:
-    """Return the run, with the feedback damped a little if that ends a divergence."""
+def _ever_stabler(run: FreeRun, is_free: Mask) -> Iterator[Floats]:
+    """Yield the run's coefficients, and then those with the feedback damped more and more."""
     program, start = run.recursion.program, run.recursion.coefficients
-    if (plain := run.outcome(start)).error < math.inf:
-        return plain
+    yield start
     is_output = (program.factors[:, [0, 2], None] == program.equations[:, 0]).any(axis=(1, 2))
     feeds_back = np.append(is_output, False)[program.terms].any(axis=1) & is_free
-    trials = (run.outcome(start * np.where(feeds_back, damping, 1.0)) for damping in _DAMPING)
-    return next((trial for trial in trials if trial.error < math.inf), plain)
+    yield from (start * np.where(feeds_back, damping, 1.0) for damping in _DAMPING)
 
 
 def refined(

@@ -12,11 +12,13 @@ from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
+from narx.fitting.algebra import TINY
 from narx.signals import Floats, Ints, Mask, runs
 
 _ORDER = 3
+_IDENTITY = np.eye(_ORDER)
 _SAMPLES_PER_TAP = 6
 _RIDGE = 1e-13  # of the errors' own sum of squares: they may be a pure sine, or a constant
 
@@ -70,11 +72,12 @@ class Whitener:
     def fit(self, errors: Floats) -> tuple[float, Floats]:
         """Return the sum of squares of one output's whitened errors, and the filter's taps."""
         lagged = errors.take(self._pasts)
-        products = lagged @ lagged.T
-        ridge = (_RIDGE * products.trace() + 1e-300) * np.eye(_ORDER)
-        taps = np.append(1.0, -lapack.dposv(products[1:, 1:] + ridge, products[0, 1:])[1])
-        left = taps @ lagged
-        return float(left @ left), taps
+        products = lagged.dot(lagged.T)
+        ridge = (_RIDGE * products.trace() + TINY) * _IDENTITY
+        taps = np.ones(_ORDER + 1)
+        taps[1:] = -lapack.dposv(products[1:, 1:] + ridge, products[0, 1:])[1]
+        left = taps.dot(lagged)
+        return float(left.dot(left)), taps
 
     def unforeseen(self, errors: Floats, taps: Floats) -> Floats:
         """Return those same errors, less their forecast from where each run has settled."""
@@ -93,37 +96,19 @@ class Whitener:
         found: Floats = left[self.is_whitened]
         return found
 
-    def in_blocks(
-        self, taps: Floats, row: int
-    ) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
-        """Return what whitens the blocks of a Jacobian and its errors in turn, from a row on."""
-        of_slopes, of_errors = _Filter(taps, self.spacing), _Filter(taps, self.spacing)
+    def in_blocks(self, taps: Floats) -> Callable[[int, Floats, Floats], tuple[Floats, Floats]]:
+        """Return what whitens a Jacobian and its errors, given each block's first row in turn."""
+        from narx.fitting._filtering import filtered
 
-        def whiten(jacobian: Floats, errors: Floats) -> tuple[Floats, Floats]:
-            nonlocal row
-            whitened = of_slopes(jacobian)
-            whitened[~self.is_whitened[row : row + len(errors)]] = 0.0
-            row += len(errors)
-            return whitened, of_errors(errors[:, None])[:, 0]
+        pasts: list[Floats] = []
+
+        def whiten(start: int, jacobian: Floats, errors: Floats) -> tuple[Floats, Floats]:
+            if not pasts:
+                pasts.extend(np.zeros((_ORDER * self.spacing, n)) for n in (jacobian.shape[1], 1))
+            how = self.is_whitened[start : start + len(errors)], taps, self.spacing
+            return (
+                filtered(np.ascontiguousarray(jacobian), pasts[0], *how),
+                filtered(errors.reshape(-1, 1), pasts[1], *how).ravel(),
+            )
 
         return whiten
-
-
-class _Filter:
-    """A moving sum down the rows of a matrix that comes in blocks."""
-
-    def __init__(self, taps: Floats, spacing: int) -> None:
-        self._taps, self._spacing = taps, spacing
-        self._past: Floats | None = None
-
-    def __call__(self, block: Floats) -> Floats:
-        reach, (height, width) = _ORDER * self._spacing, block.shape
-        past = np.zeros((reach, width)) if self._past is None else self._past
-        rows = np.vstack([past, block])
-        self._past = rows[-reach:]
-        total = (self._taps[0] * block).ravel()
-        for i, tap in enumerate(self._taps[1:].tolist(), 1):
-            start = reach - i * self._spacing
-            total = blas.daxpy(rows[start : start + height].ravel(), total, a=tap)
-        filtered: Floats = total.reshape(height, width)
-        return filtered

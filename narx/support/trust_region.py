@@ -1,7 +1,7 @@
 """Least squares in a trust region, by Moré's method, from the normal equations.
 
-Without bounds it takes the steps of ``scipy.optimize.least_squares``, which a test holds it to. On a
-few dozen coefficients that solver spends most of its time in checks, and in factorising a Jacobian.
+Without bounds it takes the steps of ``scipy.optimize.least_squares``, which a test holds it to. On
+a few dozen coefficients that solver spends most of its time in checks and in factorising.
 """
 
 from __future__ import annotations

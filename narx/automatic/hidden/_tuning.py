@@ -153,7 +153,7 @@ class Tuning:
         curvature, gradient = np.zeros((n, n)), np.zeros(n)
         recursion = Recursion(network.program, point.position[: len(network.links)], _LIMIT)
         pairs = zip(self._whiteners, point.whitened, strict=True)
-        filters = [whitener.in_blocks(taps, 0) for whitener, (_, taps) in pairs]
+        filters = [whitener.in_blocks(taps) for whitener, (_, taps) in pairs]
         end = np.flatnonzero(self._is_scored.any(axis=1)).max(initial=0) + 1
         run = point.values[:end], self.rows[:end], len(point.plain)
         for where, slopes in recursion.slopes(*run, given=self._given):
@@ -162,7 +162,9 @@ class Tuning:
                 own[0][~self._is_scored[where, i]] = 0.0
                 parts = [(*own, aim.plain / squares)]
                 if filters:
-                    parts.append((*filters[i](*own), aim.whitened / point.whitened[i][0]))
+                    parts.append(
+                        (*filters[i](where.start, *own), aim.whitened / point.whitened[i][0])
+                    )
                 for jacobian, errors, weight in parts if self._is_scored[where, i].any() else ():
                     rough = jacobian.astype(np.float32)  # twice as fast, and only shapes the step
                     curvature += weight * (rough.T @ rough).astype(float)

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 import narx
 import subsetsearch as ss
 from narx.fitting import conclusion, sweeping
-from narx.fitting.refinement import FreeRun
+from narx.fitting.tuning.runs import FreeRun
 
 RNG = np.random.default_rng(0)
 U = np.repeat(RNG.uniform(-1, 1, 100), 3)
@@ -46,7 +46,7 @@ def press_once(after=0):
 
 def test_the_budget_ends_the_refinement_of_the_sizes(monkeypatch, ticks):
     plain = narx.identify(U, Y, refine=False, **SMALL)
-    before_each(monkeypatch, FreeRun, "normal_equations", lambda: ticks.append(0))
+    before_each(monkeypatch, FreeRun, "slopes", lambda: ticks.append(0))
     fit = narx.identify(U, Y, max_seconds=5, **SMALL)
     assert (fit.choices["y"].search.status, len(ticks)) == ("budget", 6)
     assert fit.model == plain.model
@@ -55,7 +55,7 @@ def test_the_budget_ends_the_refinement_of_the_sizes(monkeypatch, ticks):
 
 def test_the_budget_ends_the_last_refinement_which_keeps_its_gain(monkeypatch, ticks):
     plain = narx.identify(U, Y, n_terms=3, refine=False, **SMALL)
-    before_each(monkeypatch, FreeRun, "normal_equations", lambda: ticks.append(0))
+    before_each(monkeypatch, FreeRun, "slopes", lambda: ticks.append(0))
     fit = narx.identify(U, Y, n_terms=3, refine=True, method="paper", max_seconds=0.1, **SMALL)
     assert (fit.finished, fit.refined, len(ticks)) == (False, True, 1)
     assert fit.rmse["y"] < plain.rmse["y"]
@@ -81,7 +81,7 @@ def test_a_search_with_past_errors_that_is_cut_short_leaves_the_terms_before(mon
     ("owner", "name", "after"),
     [
         (ss.ERR, "swaps", 5),
-        (FreeRun, "normal_equations", 0),
+        (FreeRun, "slopes", 0),
         (sweeping, "_finalists", 1),
         (sweeping.Regression, "_blocks", 1),
         (conclusion, "refined", 0),

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
 import narx
-from narx.fitting import refinement
+from narx.fitting.tuning import runs
+from narx.fitting.tuning.loss import Loss
 from narx.signals import gather
 
 COUPLED = narx.Model(
@@ -37,7 +38,7 @@ def record(model, seed, n=400, noise=0.1):
 
 
 def test_the_sensitivities_match_finite_differences(monkeypatch):
-    monkeypatch.setattr(refinement, "_BLOCK", 64)
+    monkeypatch.setattr(runs, "_BLOCK", 64)
     u, y = record(COUPLED, 0)
     y[100] = y[127] = np.nan
 
@@ -47,8 +48,9 @@ def test_the_sensitivities_match_finite_differences(monkeypatch):
 
     at = COUPLED.coefficients
     jacobian = np.array([(errors(at + h) - errors(at - h)) / 2e-7 for h in 1e-7 * np.eye(9)]).T
-    run = refinement.FreeRun.of(COUPLED, gather(u, y, COUPLED.inputs, COUPLED.outputs))
-    curvature, gradient = run.normal_equations(run.outcome(at))
+    run = runs.FreeRun.of(COUPLED, gather(u, y, COUPLED.inputs, COUPLED.outputs))
+    loss = Loss(run)
+    curvature, gradient = (run.error() * each for each in loss.expansion(loss.at(at)))
     assert run.error() == pytest.approx(errors(at) @ errors(at))
     np.testing.assert_allclose(curvature, jacobian.T @ jacobian, rtol=1e-5)
     np.testing.assert_allclose(gradient, errors(at) @ jacobian, rtol=1e-5)

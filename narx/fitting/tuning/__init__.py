@@ -1,0 +1,1 @@
+"""Tuning coefficients on a run: its errors, the one loss of them, and two rules for steps."""
