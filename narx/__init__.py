@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from narx.model.dynamics.operating import EquilibriumWarning as EquilibriumWarning
     from narx.model.online.stepping import RunningModel as RunningModel
     from narx.one_step import Estimate as Estimate
+    from narx.process.entry import process_model as process_model
+    from narx.process.result import ProcessFit as ProcessFit
     from narx.reading.reader import read as read
     from narx.support.errors import DataWarning as DataWarning
     from narx.support.errors import DivergenceWarning as DivergenceWarning
@@ -53,6 +55,7 @@ _HOMES = {
     "Interval": "analysis.intervals",
     "LinearizedSimulationError": "fitting.linearized",
     "Model": "model",
+    "ProcessFit": "process.result",
     "Regression": "fitting.regression",
     "ResidualTest": "analysis.residuals",
     "RunningModel": "model.online.stepping",
@@ -65,6 +68,7 @@ _HOMES = {
     "identify": "fitting.identification",
     "load": "model",
     "prediction_interval": "analysis.intervals",
+    "process_model": "process.entry",
     "prune": "fitting.estimation",
     "read": "reading.reader",
     "refine": "fitting.refinement",

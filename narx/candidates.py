@@ -104,6 +104,17 @@ class Candidates(Sequence[Term]):
         return Candidates(factors, table), places
 
 
+def unfiltered(terms: Iterable[Term]) -> list[Term]:
+    """Return terms that the caller asks a search to use, having checked that it can."""
+    terms = list(terms)
+    if filtered := [term for term in terms if term.filtered]:
+        raise ValueError(
+            f"The filtered term {filtered[0]} cannot be forced or offered. auto and process_model "
+            "find such terms themselves, and refine tunes the coefficients of a Model with them."
+        )
+    return terms
+
+
 def base_factors(
     outputs: Names, inputs: Names, y_lags: Lags, u_lags: Lags, extra: Iterable[str]
 ) -> list[Factor]:
@@ -122,7 +133,7 @@ def base_factors(
                 )
             )
         else:
-            (term,) = bound(as_terms([item]), outputs, inputs)
+            (term,) = bound(unfiltered(as_terms([item])), outputs, inputs)
             if term.degree != 1:
                 raise ValueError(
                     Message(

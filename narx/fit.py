@@ -91,6 +91,7 @@ class Fit:
     refined: bool
     refinement: str
     signals: Signals  # the training data
+    _is_cut_short: bool = False  # outside the searches of its choices
 
     __setstate__ = restore
 
@@ -104,7 +105,7 @@ class Fit:
     @property
     def finished(self) -> bool:
         """False if the time ran out, or Ctrl-C was pressed, during a search."""
-        return all(choice.search.finished for choice in self.choices.values())
+        return not self._is_cut_short and all(x.search.finished for x in self.choices.values())
 
     @cached_property
     def table(self) -> tuple[Estimate, ...]:
@@ -124,7 +125,7 @@ class Fit:
             lines += ["", printing.paragraph(f"Output {output}")]
             lines += [printing.paragraph(sentence, "  ") for sentence in self._notes(output)]
             if self._shows_table(output):
-                lines += ["", *_aligned(cells(self, output))]
+                lines += ["", *printing.aligned(cells(self, output))]
             lines += ["", *printing.equation_lines(self.model, output)]
         if len(self.choices) > 1:
             lines.append("")
@@ -258,11 +259,6 @@ def cells(fit: Fit, output: str) -> list[list[str]]:
         if row.output == output
     ]
     return [["term", *columns], *rows]
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    first, *rest = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], rest)]) for row in rows]
 
 
 def _html_row(tag: str, row: list[str]) -> str:

@@ -123,10 +123,10 @@ def tabulate(model: Model, signals: Signals) -> tuple[Estimate, ...]:
     """Return what `significance` does, for signals that are already gathered."""
     from scipy.special import stdtr
 
-    if model.hidden:
+    if model.expanded.hidden:
         raise ValueError(
             "One-step least squares needs measurements of all that the terms read, and this model "
-            "has hidden signals. prune tests its terms on the free run instead."
+            "has hidden signals or filters. prune tests its terms on the free run instead."
         )
     signals = noise.with_errors(model, signals)
     rows = {}

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, reduce
 from numbers import Real
 from typing import Any, TypeAlias
@@ -97,11 +97,29 @@ class Signals:
             self, values=np.hstack([self.values, columns]), inputs=self.inputs + names
         )
 
+    def only(self, outputs: Sequence[str], inputs: Sequence[str]) -> Signals:
+        """Return some of the signals, in these roles."""
+        values = self.values.take([self.names.index(n) for n in (*outputs, *inputs)], axis=1)
+        return attrs.evolve(self, values=values, outputs=tuple(outputs), inputs=tuple(inputs))
+
     def for_output(self, output: str) -> Signals:
         """Return the signals with every other output taken as an input."""
-        inputs = tuple(name for name in self.names if name != output)
-        values = self.values.take([self.names.index(name) for name in (output, *inputs)], axis=1)
-        return attrs.evolve(self, values=values, outputs=(output,), inputs=inputs)
+        return self.only([output], [name for name in self.names if name != output])
+
+    def column(self, name: str) -> Floats:
+        """Return one signal."""
+        return self.values[:, self.names.index(name)]
+
+    def cut(self, stretches: Sequence[tuple[int, int]]) -> tuple[Signals, Ints]:
+        """Return each stretch as an experiment, and the row that each new row came from."""
+        rows = np.concatenate([np.r_[start:stop, -1] for start, stop in stretches])[:-1]
+        values = self.values[rows]
+        values[rows < 0] = np.nan
+        spans = tuple(slice(start, stop) for start, stop in runs(rows >= 0))
+        lengths = tuple(stop - start for start, stop in stretches)
+        return attrs.evolve(
+            self, values=values, spans=spans, n_measured=lengths, is_list=True
+        ), rows
 
     def ranges(self) -> dict[str, tuple[float, float]]:
         """Return the least and greatest value of each signal."""

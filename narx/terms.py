@@ -7,10 +7,11 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Self
+from typing import Any, Self
 
 import attrs
 
+from narx.filters import Filter
 from narx.functions import FUNCTIONS
 from narx.support.pickles import restore
 
@@ -30,6 +31,31 @@ _BARE = re.compile(rf"\s*(){_SAMPLE}()()()()(){_POWER}")
 _WRAPPED = re.compile(
     rf"\s*+(\w*)\s*\(\s*{_SAMPLE}\s*+(?:-\s*{_SAMPLE}\s*+)?{_SHIFT}(,\s*+0\s*+)?\){_POWER}"
 )
+_MARKS = re.compile(r'"(?:[^"\\]|\\.)*+"|[][()]')  # a name in quotes hides its brackets
+_MOST_NESTED = 8  # filters
+
+
+class Filtered(str):
+    """A term passed through a filter. That is a signal, and its name is how it is written."""
+
+    source: Term
+    filter: Filter
+
+    def __new__(cls, source: Term, filter: Filter) -> Self:
+        """Name the signal."""
+        source = Term(tuple(sorted(source.factors, key=str)))
+        self = super().__new__(cls, applied(f"[{filter}]", source, str(source)))
+        self.source, self.filter = source, filter
+        return self
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Term, Filter]]:
+        return type(self), (self.source, self.filter)
+
+
+def applied(transfer_function: str, source: Term, text: str) -> str:
+    """Return a filter before its source, which is in brackets unless it is one plain factor."""
+    is_plain = source.degree == 1 and not source.factors[0].function
+    return transfer_function + (text if is_plain else f"({text})")
 
 
 def quoted(name: str) -> str:
@@ -39,6 +65,8 @@ def quoted(name: str) -> str:
 
 def sample_text(signal: str, lag: int, mark: str = "") -> str:
     """Return a sample as it stands in a term, with any mark after the signal's name."""
+    if isinstance(signal, Filtered):
+        return str(signal)
     return f"{quoted(signal)}{mark}(k-{lag})" if lag else f"{quoted(signal)}{mark}(k)"
 
 
@@ -49,6 +77,8 @@ class Factor:
     Attributes
     ----------
     signal : str
+        A name. That of a filtered signal is its text, and has the attributes ``source``, a term,
+        and ``filter``, with ``time_constants``, ``dead_time``, ``damping`` and ``integral_time``.
     lag : int
     function : str
         "", "abs", "sign", "sqrt", "tanh", "sin", "cos", "exp", "log", "reciprocal", "max" or "min".
@@ -77,16 +107,34 @@ class Factor:
     def __attrs_post_init__(self) -> None:
         if self.function and self.function not in FUNCTIONS:
             raise ValueError(f"Unknown function {self.function!r}. Use one of {tuple(FUNCTIONS)}.")
-        if not all(0 <= lag <= MAX_LAG for _, lag in self.samples):
+        if any(lag and isinstance(name, Filtered) for name, lag in self.operands):
+            raise ValueError("A filtered signal has no lag. Give the filter a dead time instead.")
+        if not all(0 <= lag <= MAX_LAG for _, lag in self.operands):
             raise ValueError(f"Lags run from 0 to {MAX_LAG}, but {self} has another.")
         if not math.isfinite(self.offset):
             raise ValueError(f"The offset in {self} is not finite. Give a finite number.")
 
     @property
-    def samples(self) -> tuple[tuple[str, int], ...]:
-        """The signal and lag of each sample that the factor reads."""
+    def operands(self) -> tuple[tuple[str, int], ...]:
+        """Internal: the signal with its lag, and any that is subtracted."""
         own = self.signal, self.lag
         return (own, self.minus) if self.minus else (own,)
+
+    @property
+    def samples(self) -> tuple[tuple[str, int], ...]:
+        """The signal and lag of each sample that it reads. A filter reads its source at lag 1."""
+        found: tuple[tuple[str, int], ...] = ()
+        for name, lag in self.operands:
+            if isinstance(name, Filtered):
+                found += tuple((x, back + 1) for f in name.source.factors for x, back in f.samples)
+            else:
+                found += ((name, lag),)
+        return found
+
+    def renamed(self, rename: Callable[[str], str], later: int = 0) -> Factor:
+        """Internal: return the factor of other signals, so many samples further back."""
+        (signal, lag), *minus = ((rename(name), lag + later) for name, lag in self.operands)
+        return Factor(signal, lag, self.function, minus[0] if minus else None, self.offset)
 
     def __str__(self) -> str:
         return spelled(self, sample_text, CALLS)
@@ -103,7 +151,7 @@ def spelled(
 
     Each call is a template, with %s for the argument. So is `hold`, which applies any bounds.
     """
-    argument = hold % " - ".join(sample(signal, lag) for signal, lag in factor.samples)
+    argument = hold % " - ".join(sample(signal, lag) for signal, lag in factor.operands)
     argument += shift_text(factor.offset, number)
     call = calls[factor.function] if factor.function else "%s"
     needs_brackets = call.endswith("%s") and (factor.minus or factor.offset)
@@ -123,10 +171,13 @@ def positions(signals: Sequence[str]) -> dict[str, int]:
 
 
 def in_order(factors: Iterable[Factor], position: Mapping[str, int]) -> list[Factor]:
-    """Sort factors by the position of their signal, and then by lag."""
-    return sorted(
-        factors, key=lambda f: (position[f.signal], f.lag, f.function, f.minus or (), f.offset)
-    )
+    """Sort factors by the position of their signal, with filtered ones last, and then by lag."""
+
+    def rank(f: Factor) -> tuple[Any, ...]:
+        place = position.get(f.signal, len(position))
+        return place, f.signal, f.lag, f.function, f.minus or (), f.offset
+
+    return sorted(factors, key=rank)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -147,6 +198,11 @@ class Term:
     (3, 2, True)
     >>> print(Term.parse('sign("flow rate"(k-1)-"flow rate"(k-2))'))
     sign("flow rate"(k-1) - "flow rate"(k-2))
+
+    A transfer function in square brackets filters what follows it:
+
+    >>> print(Term.parse("[exp(-3.5 s) / (25 s + 1)] (u(k)^2) * [1/(6s^2 + 5s + 1)] v(k)"))
+    [exp(-3.5s)/(25s+1)](u(k)^2)*[1/((3s+1)(2s+1))]v(k)
     """
 
     factors: tuple[Factor, ...] = ()
@@ -156,6 +212,9 @@ class Term:
         """Return the term that prints as the text."""
         if text.strip() == "1":
             return cls()
+        if "[" in text and (filtered := _filtered_in(text))[1]:
+            plain, signals = filtered
+            return cls(cls.parse(plain).renamed(lambda name: signals.get(name, name)).factors)
         factors: list[Factor] = []
         position, more = 0, "*"
         while more:
@@ -197,8 +256,20 @@ class Term:
 
     @property
     def is_linear(self) -> bool:
-        """Whether the term is the constant, or one factor without a function."""
-        return self.degree <= 1 and not any(factor.function for factor in self.factors)
+        """Whether the term is the constant, or one factor with no function of a linear signal."""
+        if self.degree != 1:
+            return not self.degree
+        return not self.factors[0].function and all(x.source.is_linear for x in self.filtered)
+
+    @property
+    def filtered(self) -> list[Filtered]:
+        """Internal: its filtered signals, each after those in its source."""
+        own = (x for f in self.factors for x, _ in f.operands if isinstance(x, Filtered))
+        return [each for signal in own for each in (*signal.source.filtered, signal)]
+
+    def renamed(self, rename: Callable[[str], str], later: int = 0) -> Term:
+        """Internal: return the term of other signals, so many samples further back."""
+        return Term(tuple(factor.renamed(rename, later) for factor in self.factors))
 
     @property
     def max_lag(self) -> int:
@@ -227,9 +298,49 @@ class Term:
 
 def product_text(term: Term, text: Callable[[Factor], str]) -> str:
     """Return a term, given the way to write a factor."""
-    parts = [f"{text(f)}^{power}" if power > 1 else text(f) for f, power in term.powers.items()]
+    parts = [_raised(text(factor), power) for factor, power in term.powers.items()]
     above = "*".join(part for part in parts if not part.startswith("1/")) or "1"
     return above + "".join(part[1:] for part in parts if part.startswith("1/"))
+
+
+def _raised(text: str, power: int) -> str:
+    if power == 1:
+        return text
+    return f"({text})^{power}" if text.startswith("[") else f"{text}^{power}"
+
+
+def _filtered_in(text: str) -> tuple[str, dict[str, Filtered]]:
+    """Return the text with a sample in the place of each filtered signal, and those by its name."""
+    plain, signals = "", {}
+    opened: list[re.Match[str]] = []  # the square brackets of the signal that is being read
+    depth = done = 0
+    for mark in _MARKS.finditer(text):
+        if mark[0] in "[]":
+            opened.append(mark)
+        elif opened and opened[-1][0] == "]" and mark[0] in "()":
+            depth += 1 if mark[0] == "(" else -1
+            if not depth:
+                signals[name := f"\0{len(signals)}"] = _filtered(text, opened, mark.end())
+                plain += text[done : opened[0].start()] + sample_text(name, 0)
+                opened, done = [], mark.end()
+    return plain + text[done:], signals
+
+
+def _filtered(text: str, brackets: Sequence[re.Match[str]], end: int) -> Filtered:
+    """Return the signal that begins at the first of some square brackets."""
+    if len(brackets) > 2 * _MOST_NESTED or len(brackets) < 2:
+        raise ValueError(f"{_brief(text)} must have 1 to {_MOST_NESTED} filters in a signal.")
+    source = text[brackets[1].end() : end].strip()
+    if text[end:].lstrip().startswith(("^", "**")):
+        raise ValueError(
+            f"In {_brief(text)}, the power may come before the filter or after it. Write "
+            "[...](u(k)^2) or ([...]u(k))^2."
+        )
+    try:
+        term = Term.parse(source)
+    except ValueError:
+        term = Term.parse(source[1:-1] if source.startswith("(") else source)
+    return Filtered(term, Filter.parse(text[brackets[0].end() : brackets[1].start()]))
 
 
 def _brief(text: str) -> str:

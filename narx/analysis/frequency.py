@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -86,7 +87,16 @@ def frequency_response(
     period = model.sampling_period if sampling_period is None else sampling_period
     if period is not None and not 0 < period < math.inf:
         raise ValueError(about("sampling_period", f"must be positive, not {period}."))
-    angles = [2 * np.pi * (period or 1.0) * f for f in _grids(frequencies)]
+    grids = _grids(frequencies)
+    highest = max(float(np.abs(f).max(initial=0.0)) for f in grids)
+    if sampling_period is None and period and 1.001 / (2 * period) < highest <= 0.5:
+        warnings.warn(
+            f"Frequencies are in Hz, since the model has a sampling period, and {highest:.3g} Hz "
+            f"is above its Nyquist frequency of {0.5 / period:.3g} Hz. For cycles per sample, give "
+            "sampling_period=1.",
+            stacklevel=2,
+        )
+    angles = [2 * np.pi * (period or 1.0) * f for f in grids]
     names = [inputs] * len(angles) if inputs is None or isinstance(inputs, str) else list(inputs)
     if len(names) != len(angles):
         raise ValueError(

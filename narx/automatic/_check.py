@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import attrs
@@ -9,28 +10,29 @@ import numpy as np
 
 from narx.automatic.contest import Contest, Entry, Final, Winners
 from narx.automatic.judge import EXACT, TENTH, HeldBack
-from narx.automatic.planning.folds import only
+from narx.automatic.planning.plan import Plan, is_sound
 from narx.automatic.poles import growth
-from narx.automatic.probing import holds_signs
-from narx.automatic.work import Work, together
+from narx.automatic.step_tests import Bench
 from narx.model import Model, running
+from narx.screening import rest
 from narx.signals import Signals
 from narx.support.errors import Argument, DataError, Message
 
 _MOST_RISE = 2.0  # of the squared error, from the worst fold to the whole record
 
 
-def winners(contest: Contest, known: Mapping[Entry, Final]) -> Work[Winners]:
+def winners(contest: Contest, known: Mapping[Entry, Final]) -> Winners:
     """Fit the leaders on all the data. A kind whose model then fails makes way for the next."""
     left: list[Entry] = contest.entries
     finals = dict(known)
     while lineup := contest.leaders(left):
-        contest.tell("tuning the winner on all the data")
+        contest.workers.tell("tuning the winner on all the data")
         new = [entry for entry in lineup if entry not in finals]
-        for entry, final in zip(new, (yield from together(e.finish() for e in new)), strict=True):
+        for entry in new:
+            final = entry.finish()
             model = _without_traps(_without_zeros(final.model, contest), contest.plan.filled)
             finals[entry] = attrs.evolve(final, model=model)
-        failed = {(e.name, e.outputs) for e in new if not _passes(contest, e, finals[e].model)}
+        failed = {(e.name, e.outputs) for e in new if not _passes(contest, e, finals[e])}
         if not failed:
             return Winners(contest, {entry: finals[entry] for entry in lineup})
         left = [entry for entry in left if (entry.name, entry.outputs) not in failed]
@@ -45,14 +47,18 @@ def winners(contest: Contest, known: Mapping[Entry, Final]) -> Work[Winners]:
     )
 
 
-def _passes(contest: Contest, entry: Entry, model: Model) -> bool:
-    request = contest.request
+def _passes(contest: Contest, entry: Entry, final: Final) -> bool:
+    request, plan, model = contest.request, contest.plan, final.model
+    is_too_long = model.filtered and model.max_lag > (plan.reach or math.inf)
+    if not final.accounts or not request.is_forced_in(model) or is_too_long:
+        return False
+    if all(not term.degree for term in model.terms):
+        return True
     return (
-        request.is_forced_in(model)
-        and max(map(len, model.equations.values())) <= request.max_terms
+        max(map(len, model.equations.values())) <= request.max_terms
         and (not entry.is_bounded or growth(model) < 1)
-        and holds_signs(model, contest.plan.filled, request.signs)
-        and (model.max_lag == 0 or _holds_up(contest, entry, model))
+        and is_sound(plan, model, request.signs, may_swing=bool(entry.horizon or entry.may_swing))
+        and _holds_up(contest, entry, model)
     )
 
 
@@ -88,7 +94,9 @@ def _without_traps(model: Model, signals: Signals) -> Model:
     Beyond its data a nonlinear model may have a steady state that the plant has not, and one
     unusual input would then spoil all the rest of a run.
     """
-    signals = only(signals, model.outputs, model.inputs)
+    if model.filtered:  # its start is fitted, and so cannot be put at an end
+        return model
+    signals = signals.only(model.outputs, model.inputs)
     rows = signals.rows(model.max_lag)
 
     def is_trap(output: str, end: float) -> bool:

@@ -10,21 +10,24 @@ import attrs
 import numpy as np
 
 from narx.automatic.contest import Contest, Entry
-from narx.automatic.judge import WHITE, spread_of, typical
-from narx.automatic.planning import excitation
+from narx.automatic.judge import WHITE, typical
+from narx.automatic.planning.plan import leaves_rest
+from narx.automatic.planning.survey import Survey
 from narx.automatic.poles import growth
-from narx.automatic.probing import first_lag, held_at
+from narx.automatic.step_tests import Bench
 from narx.fit import Choice
 from narx.fitting.diagnosis import instability
 from narx.model import Model
 from narx.model.dynamics import characteristics
-from narx.support.errors import DataWarning, counted
+from narx.screening import excitation, feedback, patterns, rest
+from narx.signals import Floats
+from narx.support.errors import Argument, DataWarning, Message, counted
+from narx.support.scales import spread_of
 
 Finding = str | Warning
 
 _NO_BETTER = 0.95  # of a constant's RMSE
-_UNSETTLED = 0.2  # of a transient, that is left after the record and any rest before it
-_RISING = 2.0  # from a quarter of that time to its end; an integrator has 4
+_RISING = 2.0  # from a quarter of the record's length to its end; an integrator has 4
 _AGREEING = 0.5  # of a dead time, by which the folds may differ
 _SMALL = 0.1  # of the output's spread: a smaller error leaves little room for what was not found
 
@@ -36,19 +39,32 @@ class Findings:
     _contest: Contest
     _winner: Entry
     _model: Model
-    _output: str
+    _survey: Survey
     _choice: Choice
+    _run: Floats
 
     def __iter__(self) -> Iterator[Finding]:
+        plan = self._contest.plan
+        yield from patterns.wraps(plan.measured)
         yield from self._on_trust()
-        yield from self._on_feedback()
-        yield from self._on_excitation()
+        yield from map(feedback.described, plan.loops)
+        yield from (*excitation.doubts(plan.measured), *rest.doubts(plan.measured))
+        yield from self._on_cycle()
         if not self._model.members:  # in a mean, some member reads every input at once
             yield from self._on_dead_times()
         yield from self._on_dynamics()
         if not self._model.hidden:  # those have nonlinear terms, whether the plant has or not
             yield from self._on_nonlinearity()
         yield from self._on_unread()
+        if plan.is_step_test:
+            yield "A step test cannot show a nonlinearity, nor how the model does on another input."
+        if plan.n_at_rest:
+            yield "The plant is taken to be at rest when the record begins."
+        if not self._winner.horizon and leaves_rest(plan, attrs.evolve(self._model, inputs=plan.measured.inputs)):
+            yield DataWarning(
+                "The record seems to begin at rest, but the model settles elsewhere under those "
+                "inputs. Do not rely on its steady states."
+            )
 
     def _on_trust(self) -> Iterator[Finding]:
         errors, horizon, name = self._choice.held_back, self._winner.horizon, self._output
@@ -56,11 +72,17 @@ class Findings:
             yield instability(name)
             return
         # A good controller leaves little of the input's work to be seen in the output.
-        if errors["model"] >= _NO_BETTER * errors["constant"] and not self._is_under_feedback:
+        if errors["model"] >= _NO_BETTER * errors["constant"] and not self._contest.plan.answering:
+            why: str = (
+                "It may be driven by noise or chaos, by a signal that is not among the inputs, or "
+                "at a lag beyond the longest."
+            )
+            if self._contest.workers.budget.status:
+                why = Message(
+                    "The search was cut short. Allow more time in ", Argument("max_seconds"), "."
+                )
             yield DataWarning(
-                f"No model simulates {name!r} better than a constant does. It may be driven by "
-                "noise or chaos, by a signal that is not among the inputs, or at a lag beyond the "
-                "longest."
+                Message(f"No model simulates {name!r} better than a constant does. ", why)
             )
         if horizon:
             yield (
@@ -68,42 +90,14 @@ class Findings:
                 f"run. There the held-back RMSE is {self._spread * math.sqrt(self._errors[0]):.4g}."
             )
 
-    def _on_feedback(self) -> Iterator[Finding]:
-        test = "Move the set point in steps, or add a test signal to the input, and log that."
-        for name, output, kind in self._contest.plan.loops:
-            answers = f"There is feedback: {name!r} answers to {output!r}"
-            if kind == "possible":
-                yield DataWarning(
-                    f"{name!r} and {output!r} move as under feedback with a fixed set point. If a "
-                    f"controller set {name!r}, this model is its inverse and not the plant, and "
-                    f"the record cannot separate the two. {test}"
-                )
-            elif kind == "only":
-                yield DataWarning(
-                    f"{answers}, and to little else. So the record cannot separate the plant from "
-                    f"its controller. {test}"
-                )
-            elif kind == "weak":
-                yield f"{answers}, though weakly. The model may hold a little of that answer."
-            else:
-                yield (
-                    f"{answers}. The models were fitted and judged on their whitened errors, since "
-                    "the plain ones favour the controller's inverse."
-                )
-
-    def _on_excitation(self) -> Iterator[Finding]:
-        signals = self._contest.plan.measured
-        for group in self._inseparable:
-            yield DataWarning(
-                f"The inputs {_listed(group)} move together, so their effects cannot be told "
-                "apart. The model holds only while they do. Move one at a time to separate them."
+    def _on_cycle(self) -> Iterator[Finding]:
+        missed = (self._contest.plan.measured.column(self._output) - self._run) / self._spread
+        is_large = np.isfinite(missed).any() and _SMALL < np.nanstd(missed) < math.inf
+        if is_large and self._survey.inputs and (n := patterns.cycle(missed)):
+            yield (
+                f"What the model misses has a cycle of {n} samples. If a clock drives it, such as "
+                "the time of day or the day of the week, give that as further inputs."
             )
-        for name in signals.inputs:
-            if n := excitation.n_sines(signals, name):
-                yield DataWarning(
-                    f"The input {name!r} holds only {counted(n, 'sine')}, which excites the plant "
-                    "too little to fix its response at other frequencies. Test with steps or noise."
-                )
 
     def _on_dead_times(self) -> Iterator[Finding]:
         """Name a delay on which the folds' models agree. Sines cannot tell one from a lag."""
@@ -111,7 +105,7 @@ class Findings:
         late = [name for name in own if own[name] > 2 and not excitation.n_sines(signals, name)]
         folds = [self._first_lags(model) for model in self._choice.fold_models] if late else []
         for name in late:
-            lags = [each[name] for each in (own, *folds)]
+            lags = [each.get(name, 0) for each in (own, *folds)]
             least, most = min(lags), max(lags)
             if least > 2 and most - least <= max(1, _AGREEING * least):
                 spread = f" The folds' models have {least} to {most}." if most > least else ""
@@ -120,18 +114,21 @@ class Findings:
                 )
 
     def _first_lags(self, model: Model) -> dict[str, int]:
-        """Return when each input first acts, by a step response that a stray term cannot upset."""
-        found = {name: first_lag(model, self._output, name) or 0 for name in model.inputs}
-        terms = model.equations[self._output]
+        """Return when each input first acts: through its filters, or by a step response."""
+        terms, period = model.equations[self._output], model.sampling_period or 1.0
+        if filtered := [x for term in terms for x in term.filtered if x.source.is_linear]:
+            filtered.sort(key=lambda signal: -signal.filter.dead_time)
+            return {
+                n: round(x.filter.dead_time / period) + 1
+                for x in filtered
+                for n in x.source.signals
+            }
         samples = [each for term in terms for factor in term.factors for each in factor.samples]
         if all(lag <= 2 for name, lag in samples if name in model.inputs):
-            return found  # no later term could hold the true delay
+            return {}
         point = {name: float(np.mean(model.ranges[name])) for name in model.inputs}
-        in_samples = attrs.evolve(model, sampling_period=None)
-        for name, response in characteristics.about(in_samples, point, self._output).items():
-            if response.dead_time > 1:
-                found[name] = round(response.dead_time) + 1
-        return found
+        responses = characteristics.about(model, point, self._output).items()
+        return {n: round(x.dead_time / period) + 1 for n, x in responses if x.dead_time > period}
 
     def _on_dynamics(self) -> Iterator[Finding]:
         plan = self._contest.plan
@@ -144,13 +141,13 @@ class Findings:
 
     def _keeps_rising(self, n_samples: int) -> bool:
         """Return whether a slow pole carries much of the response to a step of some input."""
-        if not self._growth < 1 or self._growth**n_samples < _UNSETTLED:
+        if not self._growth < 1 or self._growth**n_samples < 0.1:
             return False
-        signals, i = self._contest.plan.filled, self._model.outputs.index(self._output)
-        for name in signals.inputs:
-            low, high = held_at(self._model, signals, name, self._model.ranges[name], n_samples)
-            rise = np.abs(high - low)[:, i]
-            if rise[-1] > _RISING * rise[n_samples // 4]:
+        model, i = self._model, self._model.outputs.index(self._output)
+        bench = Bench.of(model, self._contest.plan.extremes)
+        for j in range(len(model.inputs)):
+            early, late = (np.ptp(bench.ends(j, 2, n)[:, i]) for n in (n_samples // 4, n_samples))
+            if late > max(_RISING * early, _SMALL):
                 return True
         return False
 
@@ -174,7 +171,8 @@ class Findings:
             yield f"No nonlinearity was found{self._but}."
 
     def _on_unread(self) -> Iterator[Finding]:
-        accounted = self._read.union(*self._inseparable)
+        left_out = {*self._contest.plan.measured.inputs} - {*self._survey.inputs}
+        accounted = self._read.union(left_out, *self._inseparable)
         if unread := [name for name in self._model.inputs if name not in accounted]:
             signed = any(name in self._contest.request.signs[self._output] for name in unread)
             how = " with the sign asked for" if signed else ""
@@ -198,24 +196,25 @@ class Findings:
     @cached_property
     def _read(self) -> set[str]:
         """The signals that reach the output, through other equations too."""
-        return characteristics.causes(self._model, self._output)
+        return self._model.causes(self._output)
 
     @cached_property
     def _growth(self) -> float:
-        return growth(self._model, self._read)
+        plant = self._model.expanded
+        return growth(plant, plant.causes(self._output))
 
     @cached_property
     def _inseparable(self) -> list[tuple[str, ...]]:
         return excitation.inseparable(self._contest.plan.measured)
 
     @property
-    def _is_under_feedback(self) -> bool:
-        return bool(self._contest.plan.answering)
+    def _output(self) -> str:
+        return self._survey.output
 
     @property
     def _spread(self) -> float:
         signals = self._contest.plan.measured
-        return spread_of(signals.values[:, signals.names.index(self._output)])
+        return spread_of(signals.column(self._output))
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -4,39 +4,36 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Literal
 
 import attrs
 import numpy as np
 
-import subsetsearch as ss
-from narx.automatic._disturbance import with_disturbance
 from narx.automatic._findings import Findings
 from narx.automatic.contest import Account, Contest, Entry, Winners
-from narx.automatic.judge import Trial, spread_of, typical
+from narx.automatic.judge import Trial, typical
+from narx.automatic.planning.plan import Plan
+from narx.automatic.planning.survey import Survey
 from narx.fit import Choice, Fit
-from narx.model import Model
-from narx.signals import Signals
-from narx.terms import Term
+from narx.fitting.disturbances import with_disturbance
+from narx.model import Model, running
+from narx.signals import Floats, Signals
+from narx.support.scales import spread_of
 
 
 def of(
     contest: Contest,
     winners: Winners,
+    surveys: Sequence[Survey],
     blank: Model,
     signals: Signals,
-    stop: Literal["budget", "interrupted"] | None,
     notes: Sequence[str],
 ) -> tuple[Fit, list[Warning]]:
-    """Return the fit, and what to warn of. `blank` has the caller's signals and period."""
+    """Return the fit, and what to warn of. `blank` has the caller's signals."""
 
     def as_given(model: Model) -> Model:
-        ranges = {**model.ranges, **blank.ranges}
-        return attrs.evolve(
-            model, inputs=blank.inputs, ranges=ranges, sampling_period=blank.sampling_period
-        )
+        return attrs.evolve(model, inputs=blank.inputs, ranges={**model.ranges, **blank.ranges})
 
-    plan = contest.plan
+    plan, is_cut_short = contest.plan, bool(contest.workers.budget.status)
     winner_of = {name: entry for entry in winners.finals for name in entry.outputs}
     free_runs = {entry: contest.trials(entry, None) for entry in winners.finals}
     errors = {
@@ -44,11 +41,12 @@ def of(
         for name in blank.outputs
     }
     model, folds = winners.model, winners.fold_models
-    if winners.run_free:
-        model = with_disturbance(plan, model, folds, np.array([*errors.values()]))
+    run = _run(plan, model)
+    if winners.run_free and np.isfinite(run).any():
+        model = _disturbed(plan, model, run, folds, errors)
     model, fold_models = as_given(model), tuple(map(as_given, folds))
     choices, doubts = {}, []
-    for name in model.outputs:
+    for name, survey, own in zip(model.outputs, surveys, run.T, strict=True):
         entry = winner_of[name]
         account = winners.finals[entry].accounts[name]
         choice = Choice(
@@ -56,7 +54,7 @@ def of(
             reason=account.reason or _reason(contest, entry, name),
             scores=dict(account.scores or _curves(contest, name)),
             candidates=account.candidates,
-            search=_ending_at(account, model.equations[name], stop),
+            search=account.search,
             models=_of_each_size(contest, model, name, account),
             held_back={
                 "model": _rmse(contest, free_runs[entry], name),
@@ -65,9 +63,9 @@ def of(
             fold_errors=tuple(errors[name]),
             fold_models=fold_models,
         )
-        found = list(Findings(contest, entry, model, name, choice))
+        found = [*survey.doubts, *Findings(contest, entry, model, survey, choice, own)]
         doubts += [each for each in found if isinstance(each, Warning)]
-        findings = tuple(map(str, [*found, *contest.plan.folds.notes, *notes]))
+        findings = tuple(map(str, [*found, *notes]))
         choices[name] = attrs.evolve(choice, findings=findings)
     final = max(winners.finals.values(), key=lambda each: each.is_refined)
     fit = Fit(
@@ -76,14 +74,46 @@ def of(
         refined=final.is_refined,
         refinement=final.refinement,
         signals=signals,
+        is_cut_short=is_cut_short,
     )
     return fit, list({str(doubt): doubt for doubt in doubts}.values())
+
+
+def _run(plan: Plan, model: Model) -> Floats:
+    """Return the free run along the record, and NaN where it has not settled from its start."""
+    signals = plan.filled.only(model.outputs, model.inputs)
+    rows = signals.rows(max(plan.max_lag, model.max_lag))
+    # A run starts with the disturbance in its state, and what it then misses is no disturbance.
+    settled = rows & signals.rows(2 * plan.max_lag)
+    counted = settled if settled.sum() > rows.sum() / 2 else rows
+    return running.free_run(model, signals, rows).only(counted).outputs
+
+
+def _disturbed(
+    plan: Plan, model: Model, run: Floats, folds: Sequence[Model], errors: Mapping[str, list[float]]
+) -> Model:
+    """Return the model with a disturbance, given each output's held-back RMSE in each fold."""
+    if model.noise or any(each.weights for each in model.disturbance.values()):
+        return model
+    signals = plan.measured.only(model.outputs, model.inputs)
+    spreads = np.array([*map(spread_of, signals.measured.T)])
+
+    def squares(missed: Floats) -> Floats:
+        return np.asarray(
+            np.nansum((missed / spreads) ** 2, axis=0) / np.isfinite(missed).sum(0).clip(1)
+        )
+
+    # On new data a model misses by more than on its own, and by as much as its folds differ.
+    flattered = squares(np.transpose([*errors.values()])) - squares(signals.measured - run)
+    disagreed = squares(np.vstack([_run(plan, each) - run for each in folds]))
+    doubts = spreads * np.sqrt(np.nan_to_num(flattered.clip(0) + disagreed, nan=1.0, posinf=1.0))
+    return with_disturbance(model, signals, run, doubts)
 
 
 def _rmse(contest: Contest, trials: Sequence[Trial], output: str) -> float:
     signals = contest.plan.measured
     share = typical(trials)[trials[0].model.outputs.index(output), 0]
-    return spread_of(signals.values[:, signals.names.index(output)]) * math.sqrt(share)
+    return spread_of(signals.column(output)) * math.sqrt(share)
 
 
 def _yardsticks(contest: Contest, output: str) -> dict[str, float]:
@@ -107,8 +137,8 @@ def _yardsticks(contest: Contest, output: str) -> dict[str, float]:
 def _reason(contest: Contest, winner: Entry, output: str) -> str:
     n_models = sum(output in entry.outputs for entry in contest.entries)
     return (
-        f"Of {n_models} models, it is the simplest not clearly beaten on held-back data, and is "
-        f"among the {winner.name} models."
+        f"Of {n_models} models, it is the simplest that none clearly beats on data left out of the "
+        f"fit. Its kind is: {winner.name}."
     )
 
 
@@ -120,13 +150,6 @@ def _curves(contest: Contest, output: str) -> dict[str, dict[int, float]]:
                 contest, entry.trials, output
             )
     return {name: dict(sorted(curve.items())) for name, curve in curves.items()}
-
-
-def _ending_at(
-    account: Account, equation: Mapping[Term, float], stop: Literal["budget", "interrupted"] | None
-) -> ss.Result:
-    subset = tuple(i for i, term in enumerate(account.candidates) if term in equation)
-    return attrs.evolve(account.search, subset=subset, status=stop or "complete")
 
 
 def _of_each_size(

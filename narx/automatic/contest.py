@@ -5,18 +5,22 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Self, TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
+import numpy as np
 
 import subsetsearch as ss
-from narx.automatic.judge import Judge, Trial
-from narx.automatic.planning.plan import Plan
+from narx.automatic.judge import HeldBack, Judge, Trial
+from narx.automatic.planning.folds import Fold
+from narx.automatic.planning.plan import Plan, leaves_rest
 from narx.automatic.request import Request
-from narx.automatic.work import Work
+from narx.automatic.workers import Workers
 from narx.model import Model
 from narx.signals import Names
 from narx.terms import Term
+
+_RESTLESS = 1.0  # the handicap of a model that does not rest where the record does
 
 
 @attrs.frozen(eq=False)
@@ -29,32 +33,16 @@ class Account:
     reason: str = ""  # if there is more to say than that it won
     scores: Mapping[str, dict[int, float]] | None = None  # if it was chosen on curves of its own
 
-    @classmethod
-    def without_search(cls, terms: Sequence[Term]) -> Self:
-        """Return the account of terms that were found elsewhere."""
-        subset, n = tuple(range(len(terms))), len(terms)
-        search = ss.Result(
-            subset=subset,
-            loss=0.0,
-            path={n: ss.Record(subset, 0.0)},
-            trace=(),
-            sizes=(n,),
-            status="complete",
-            optimal=False,
-            n_candidates=n,
-            n_evaluations=0,
-        )
-        return cls(tuple(terms), search, {})
-
 
 @attrs.frozen(eq=False)
 class Final:
     """An entry's model, fitted on all the data."""
 
     model: Model
-    accounts: Mapping[str, Account]  # by output
+    accounts: Mapping[str, Account]  # by output; none if its search found no sound model
     is_refined: bool
     refinement: str
+    refits: Sequence[Model] = ()  # its terms in each fold, if those are not the trials'
 
 
 @attrs.frozen(eq=False)
@@ -68,7 +56,7 @@ class Entry:
     trials : sequence of Trial
         What each fold found by itself, and how that did on what the fold held back.
     finish : callable
-        Returns the work that fits it on all the data, should it win.
+        Fits it on all the data, should it win.
     is_linear : bool
     handicap : float
         For each output, beside that on size.
@@ -76,15 +64,18 @@ class Entry:
         How many samples ahead it was tried. None is a free run.
     is_bounded : bool
         False if it integrates or is unstable by design.
+    may_swing : bool
+        Whether it need not settle, since it is known to be the plant's own equation.
     """
 
     name: str
     trials: Sequence[Trial]
-    finish: Callable[[], Work[Final]]
+    finish: Callable[[], Final]
     is_linear: bool = attrs.field(kw_only=True)
     handicap: float = attrs.field(kw_only=True, default=0.0)
     horizon: int | None = attrs.field(kw_only=True)
     is_bounded: bool = attrs.field(kw_only=True, default=True)
+    may_swing: bool = attrs.field(kw_only=True, default=False)
 
     @property
     def outputs(self) -> Names:
@@ -103,12 +94,12 @@ Lineup: TypeAlias = tuple[Entry, ...]  # entries that model each output once
 
 @attrs.frozen(eq=False)
 class Contest:
-    """What a contender is given. A contender is any function from this to `Work` that enters."""
+    """What a contender is given. A contender is any function of this that enters models."""
 
     plan: Plan
     request: Request
     judge: Judge
-    tell: Callable[[str], object]  # what is being done
+    workers: Workers
     _entries: dict[tuple[str, Names, int], Entry] = attrs.field(factory=dict)
 
     @property
@@ -118,11 +109,34 @@ class Contest:
 
     def enter(self, entry: Entry) -> None:
         """Enter a model, in place of any of the same kind and size."""
-        self._entries[entry.name, entry.outputs, len(entry.trials[0].model.terms)] = entry
+        if not entry.horizon and leaves_rest(self.plan, entry.trials[-1].model):
+            entry = attrs.evolve(entry, handicap=entry.handicap + _RESTLESS)
+        size = sum(len(trial.model.terms) for trial in entry.trials)
+        self._entries[entry.name, entry.outputs, size] = entry
+
+    def in_folds(
+        self, fit: Callable[..., Model | None], horizon: int | None, *more: Iterable[Any]
+    ) -> list[Trial] | None:
+        """Fit on each fold, and perhaps on one of each of `more`, and try what it held back."""
+        task = functools.partial(_tried, fit, horizon)
+        trials = self.workers.map(task, self.judge.folds, self.plan.folds.judged, *more)
+        return None if None in trials else [*filter(None, trials)]
+
+    def given(self, model: Model, horizon: int | None, reason: str = "") -> dict[str, Account]:
+        """Return the accounts of terms that were chosen elsewhere: searches that must keep them."""
+        errors = HeldBack.of_all(self.plan).trial(model, horizon).errors[:, 0]
+        losses = dict(zip(model.outputs, np.nan_to_num(errors, nan=1.0).tolist(), strict=True))
+
+        def account(name: str, n: int) -> Account:
+            strategy, every = self.request.strategy, range(n)
+            search = ss.search(lambda _: losses[name], strategy, n, n_candidates=n, forced=every)
+            return Account((*model.equations[name],), search, {}, reason)
+
+        return {name: account(name, model.targets.count(name)) for name in model.outputs}
 
     def aside(self) -> Contest:
         """Return a contest of the same rules, for a contender's own use."""
-        return Contest(self.plan, self.request, self.judge, self.tell)
+        return Contest(self.plan, self.request, self.judge, self.workers)
 
     def allows(self, entry: Entry) -> bool:
         """Return whether an entry has no more terms than were asked for."""
@@ -183,13 +197,25 @@ class Winners:
     @functools.cached_property
     def fold_models(self) -> list[Model]:
         """The same for each fold."""
-        by_fold = zip(*(entry.trials for entry in self.finals), strict=True)
-        return [self._contest.plan.joined([trial.model for trial in each]) for each in by_fold]
+        pairs = self.finals.items()
+        models = (final.refits or [each.model for each in entry.trials] for entry, final in pairs)
+        return [*map(self._contest.plan.joined, zip(*models, strict=True))]
 
     @property
     def run_free(self) -> bool:
         """Whether all were judged on their free run."""
         return not any(entry.horizon for entry in self.finals)
+
+
+def _tried(
+    fit: Callable[..., Model | None],
+    horizon: int | None,
+    held_back: HeldBack,
+    fold: Fold,
+    *more: Any,
+) -> Trial | None:
+    model = fit(fold, *more)
+    return held_back.trial(model, horizon) if model else None
 
 
 def _shortest(entries: Iterable[Entry]) -> int | None:

@@ -2,32 +2,32 @@
 
 from __future__ import annotations
 
-import math
-import time
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import partial
 from numbers import Integral
 
+import attrs
+
 import subsetsearch as ss
 from narx.automatic import _check, _outcome
-from narx.automatic._budget import Budget, budget_of
-from narx.automatic.contenders import identified
+from narx.automatic.contenders import filtered, identified
 from narx.automatic.contenders.coupled import coupled
-from narx.automatic.contenders.growth import Growth
+from narx.automatic.contenders.lags import Lags
 from narx.automatic.contenders.rivals import Function, Rival, rivals_of
 from narx.automatic.contest import Contest
-from narx.automatic.hidden import hint
 from narx.automatic.hidden.contender import Hidden
 from narx.automatic.judge import Judge
-from narx.automatic.planning.gaps import with_slow_inputs_filled
 from narx.automatic.planning.plan import Plan
-from narx.automatic.request import Request, Signs
-from narx.automatic.work import together
+from narx.automatic.planning.survey import Survey
+from narx.automatic.request import Request
+from narx.automatic.workers import workers_of
 from narx.fit import Fit
 from narx.fitting.conclusion import blank_model
 from narx.fitting.regression import Forced
 from narx.fitting.vetting import screened
+from narx.process.knowledge import ByPath
+from narx.screening.gaps import with_slow_inputs_filled
 from narx.signals import Data, gather, period_of
 from narx.support.arguments import check_seconds
 from narx.support.errors import DataWarning, about
@@ -45,9 +45,11 @@ def auto(
     n_jobs: int | None = None,
     forced: Forced = (),
     factors: Iterable[str] = (),
-    signs: Signs | None = None,
+    signs: ByPath[float] | None = None,
     rivals: Iterable[Function] = (),
     hidden: bool = False,
+    at_rest: bool | None = None,
+    strategy: ss.Strategy | None = None,
 ) -> Fit:
     """Find a small model that simulates well, and say how far to trust it.
 
@@ -118,7 +120,7 @@ def auto(
     "There is a dead time: 'u' first acts 12 samples later."
     """
     check_seconds(max_seconds)
-    deadline = time.monotonic() + (max_seconds or math.inf)
+    budget = ss.Budget(max_seconds)
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(
             about("n_jobs", f"must be a number of workers, or -1 for all, not {n_jobs!r}.")
@@ -128,43 +130,53 @@ def auto(
     signals, filled = with_slow_inputs_filled(signals)
     for note in filled:
         warnings.warn(note, DataWarning, stacklevel=2)
-    request = Request.of(signals, max_terms, forced, factors, signs)
-    plan = Plan.of(signals, max_lag, request)
+    request = Request.of(signals, max_terms, forced, factors, signs, strategy)
+    plan = Plan.of(signals, request, max_lag, at_rest, sampling_period)
     blank = blank_model(signals, sampling_period)
     own = rivals_of(rivals, u, y, signals)
 
-    with budget_of(deadline, n_jobs, progress) as budget:
-        contest = Contest(plan, request, Judge.of(plan), budget.tell)
-        _compete(contest, budget, own)
-        winners = budget.insist(lambda: _check.winners(contest, {}))
+    with workers_of(budget, n_jobs, progress) as workers:
+        workers.tell("process models")
+        survey = partial(Survey.of, plan, request, budget)
+        surveys = workers.insist(lambda: workers.map(survey, signals.outputs))
+        request = attrs.evolve(request, signs={each.output: each.signs for each in surveys})
+        contest = Contest(plan, request, Judge.of(plan), workers)
+        _compete(contest, surveys, own)
+        winners = workers.insist(partial(_check.winners, contest, {}))
         if hidden:
-            contender = Hidden(contest, winners, signals.names)
-            budget.run(contender.grow())
-            budget.insist(contender.enter)
-            winners = budget.insist(partial(_check.winners, contender.last_round, winners.finals))
+            contender = Hidden(contest, winners, surveys, signals.names)
+            workers.attempt(contender.grow)
+            workers.insist(contender.enter)
+            winners = workers.insist(partial(_check.winners, contender.last_round, winners.finals))
             notes = [*contender.findings(winners), *notes]
-        elif not budget.stop:
-            notes = [*budget.insist(partial(hint.findings, plan, winners)), *notes]
-        fit, doubts = _outcome.of(contest, winners, blank, signals, budget.stop, [*notes, *filled])
-    if budget.stop == "interrupted":
+        said = [*notes, *filled]
+        fit, doubts = workers.insist(
+            partial(_outcome.of, contest, winners, surveys, blank, signals, said)
+        )
+    if budget.status == "interrupted":
         doubts.append(ss.SearchWarning("Interrupted: the result is the best so far."))
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     return fit
 
 
-def _compete(contest: Contest, budget: Budget, rivals: Sequence[Rival]) -> None:
+def _compete(contest: Contest, surveys: Sequence[Survey], rivals: Sequence[Rival]) -> None:
     """Run the contenders, the quick ones first, so that a stop leaves each output a fair model."""
-    outputs = contest.plan.measured.outputs
-    growths = [Growth(contest, name) for name in outputs]
-    budget.insist(lambda: together(each.least_squares() for each in growths))
-    budget.run(together(each.arx() for each in growths))
-    budget.run(together(identified.unstable(contest, name) for name in outputs))
-    budget.run(together(rival(contest) for rival in rivals))
-    budget.run(together(each.linear() for each in growths))
-    budget.run(together(each.nonlinear() for each in growths))
-    budget.run(identified.exact(contest))
-    if contest.request.couples:  # no other model can hold the forced terms
-        budget.insist(partial(coupled, contest))
-    else:
-        budget.run(coupled(contest))
+    workers, lags = contest.workers, [Lags(contest, survey) for survey in surveys]
+    for survey, each in zip(surveys, lags, strict=True):
+        workers.insist(each.least_squares)
+        workers.insist(partial(filtered.linear, contest, survey))
+    for work in (
+        *(each.arx for each in lags),
+        *(partial(identified.unstable, contest, survey.output) for survey in surveys),
+        *(partial(rival, contest) for rival in rivals),
+        *(each.linear for each in lags),
+        *(partial(filtered.nonlinear, contest, survey) for survey in surveys),
+        *(each.nonlinear for each in lags),
+        partial(identified.exact, contest),
+    ):
+        workers.attempt(work)
+    # No other model can hold forced terms that read another output.
+    (workers.insist if contest.request.couples else workers.attempt)(
+        partial(coupled, contest, surveys)
+    )

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
 
 from narx.automatic.planning.evidence import n_independent
-from narx.automatic.planning.folds import Fold, cut, only
+from narx.automatic.planning.folds import Fold
 from narx.automatic.planning.plan import Plan
-from narx.fitting.whitening import PLAIN, Aim, Whitener
+from narx.fitting.whitening import PLAIN, LossWeights, Whitener
 from narx.model import Model, running
-from narx.signals import Floats, Mask, Signals, runs
+from narx.signals import Floats, Ints, Mask, Signals, runs
+from narx.support.scales import spread_of
 
 TENTH = 0.1  # the handicap that a cut of the squared error by a tenth makes up for
 WHITE = 0.5  # of the squared error: if so much is left after whitening, it is mostly noise
-_UNDER_FEEDBACK = Aim(plain=0.0, whitened=3.0)
+_UNDER_FEEDBACK = LossWeights(plain=0.0, whitened=3.0)
 _MOST_WHITENED = 1.4  # of a weight of 2, where the plain error holds no evidence
 _AMPLE = 40  # independent errors, at which it is half that
 _LUCK = 3.0  # over their number: what a richer kind of model may gain by chance
 _LUCK_PER_SIZE = 0.3  # the same for the logarithm of the size
+_PER_SIZE = 0.15  # twice the terms must lower the product of the errors by a tenth
 EXACT = 1e-10  # errors below this share of the variance tie
 
 
@@ -38,6 +41,7 @@ class HeldBack:
     """What a fold holds back."""
 
     _signals: Signals
+    _origins: Ints  # the row of the record that each row came from
     _is_judged: dict[str, Mask]  # by output
     _spreads: dict[str, float]
     _spacings: dict[str, int]
@@ -46,11 +50,11 @@ class HeldBack:
     @classmethod
     def of(cls, plan: Plan, fold: Fold) -> Self:
         """Cut it out of the record."""
-        signals, rows = cut(plan.filled, runs(fold.held_back))
+        signals, rows = plan.filled.cut(runs(fold.held_back))
         columns = dict(zip(signals.outputs, plan.measured.measured.T, strict=True))
         is_judged = {name: (fold.judged & ~np.isnan(y))[rows] for name, y in columns.items()}
         spreads = {name: spread_of(y) for name, y in columns.items()}
-        return cls(signals, is_judged, spreads, plan.spacings, plan.max_lag)
+        return cls(signals, rows, is_judged, spreads, plan.spacings, plan.max_lag)
 
     @classmethod
     def of_all(cls, plan: Plan) -> Self:
@@ -60,7 +64,7 @@ class HeldBack:
 
     def trial(self, model: Model, horizon: int | None) -> Trial:
         """Run a model free, or else predict so many samples ahead."""
-        signals = only(self._signals, model.outputs, model.inputs)
+        signals = self._signals.only(model.outputs, model.inputs)
         rows = signals.rows(max(self._max_lag, model.max_lag) + (horizon or 1) - 1)
         if horizon:
             outputs = running.predict(model, signals, horizon).outputs
@@ -70,6 +74,12 @@ class HeldBack:
         return Trial(
             model, np.array([self._squares(n, e, rows, horizon) for n, e in missed.items()])
         )
+
+    def trial_along(self, model: Model, run: Floats) -> Trial:
+        """Take the run of one output along the whole record, where none of it feeds back."""
+        (name,), rows = model.outputs, self._signals.rows(self._max_lag)
+        errors = run[self._origins] - self._signals.column(name)
+        return Trial(model, np.array([self._squares(name, errors, rows, None)]))
 
     def _squares(
         self, output: str, errors: Floats, rows: Mask, horizon: int | None
@@ -96,9 +106,9 @@ class Judge:
     """Says how good the trials of a model are, in a score that is to be low."""
 
     folds: Sequence[HeldBack]
-    _aim: Aim
+    _loss_weights: LossWeights
     _per_size: float
-    luck: float  # what a richer kind of model may gain by chance
+    margin: float  # what a richer kind of model may gain by chance
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -106,23 +116,30 @@ class Judge:
         folds = [HeldBack.of(plan, fold) for fold in plan.folds.judged]
         n = n_independent(plan.measured)
         whitened = _MOST_WHITENED * _AMPLE / (_AMPLE + n)
-        luck = 2 * TENTH + _LUCK / n
-        aim = _UNDER_FEEDBACK if plan.answering else Aim(2 - whitened, whitened)
-        return cls(folds, aim, plan.folds.per_size + _LUCK_PER_SIZE / n, luck)
+        margin = 2 * TENTH + _LUCK / n
+        loss_weights = _UNDER_FEEDBACK if plan.answering else LossWeights(2 - whitened, whitened)
+        return cls(folds, loss_weights, _PER_SIZE + _LUCK_PER_SIZE / n, margin)
 
     def of_accuracy(self, plan: Plan) -> Judge:
         """Return one that asks only for a low error: the plain one, unless that is biased."""
-        return Judge(self.folds, Aim(0.0, 1.0) if plan.answering else PLAIN, 0.0, self.luck)
+        return Judge(
+            self.folds, LossWeights(0.0, 1.0) if plan.answering else PLAIN, 0.0, self.margin
+        )
 
     def handicap(self, *, is_linear: bool, is_bounded: bool) -> float:
         """Return what a model that is less plain than a stable linear one must make up for."""
-        return self.luck * ((not is_linear) + (not is_bounded))
+        return self.margin * ((not is_linear) + (not is_bounded))
 
     def weighed(self, logarithms: Floats) -> Floats:
         """Return one figure for each output, given those of its plain and its whitened error."""
-        weights = np.array(self._aim)
+        weights = np.array(self._loss_weights)
         counts = weights > 0  # so that an infinite error without a weight is no NaN
         return np.asarray(logarithms[:, counts] @ weights[counts])
+
+    @property
+    def scorer(self) -> Callable[[Trial], float]:
+        """Scores the trial of one fold. It holds no samples."""
+        return partial(_score_alone, attrs.evolve(self, folds=()))
 
     def score(self, trials: Sequence[Trial], handicap: float) -> float:
         """Return log error + per_size * log size + handicap, summed over the outputs."""
@@ -136,6 +153,10 @@ class Judge:
         )
 
 
+def _score_alone(judge: Judge, trial: Trial) -> float:
+    return judge.score([trial], 0.0)
+
+
 def typical(trials: Sequence[Trial]) -> Floats:
     """Return the geometric mean of the folds' squared errors.
 
@@ -146,9 +167,3 @@ def typical(trials: Sequence[Trial]) -> Floats:
     counts = np.maximum(np.sum(~np.isnan(logarithms), axis=0), 1)
     mean: Floats = np.exp(np.nansum(logarithms, axis=0) / counts)
     return mean
-
-
-def spread_of(signal: Floats) -> float:
-    """Return the standard deviation of the known samples, without a square that overflows."""
-    size = float(np.nanmax(np.abs(signal)))
-    return float(np.nanstd(signal / size)) * size

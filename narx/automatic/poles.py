@@ -9,17 +9,18 @@ import attrs
 import numpy as np
 import scipy.linalg
 
-from narx.model import Model
+from narx.model.equations import Equations
 from narx.signals import Floats, Ints
 from narx.terms import Term
 
 
-def growth(model: Model, among: Collection[str] | None = None) -> float:
+def growth(model: Equations, among: Collection[str] | None = None) -> float:
     """Return the factor by which a run can grow in each sample, without bound.
 
     That is the largest pole of the linear terms among the signals that do not saturate, as all else
     that an equation reads is held within bounds.
     """
+    model = model.expanded
     free = [n for n in model.computed if n not in model.saturation and (not among or n in among)]
     links = zip(model.targets, model.terms, strict=True)
     return float(Poles.of(links, free).radii(model.coefficients).max(initial=0.0))

@@ -4,19 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Self, TypeAlias
+from typing import Self
 
 import attrs
 
-from narx.candidates import base_factors
+import subsetsearch as ss
+from narx.candidates import base_factors, unfiltered
 from narx.fitting.regression import Forced
 from narx.model import Model
+from narx.process.knowledge import ByPath, checked_signs
 from narx.signals import Signals
 from narx.support.arguments import check_count
 from narx.support.errors import Argument, Message, about
 from narx.terms import Term, as_terms, bound
 
-Signs: TypeAlias = Mapping[str, float] | Mapping[str, Mapping[str, float]]
+_MOST_FLOATING = 20  # terms, beyond which swaps cost much and gain little
+
+
+@attrs.frozen
+class _Floating:
+    """The default strategy: `OIF`, and `SFS` from a large start."""
+
+    def run(self, search: ss.Search) -> None:
+        (ss.SFS() if len(search.initial or ()) > _MOST_FLOATING else ss.OIF()).run(search)
 
 
 @attrs.frozen
@@ -31,12 +41,14 @@ class Request:
     factors : tuple of str
     signs : dict of str to dict of str to int
         For each output, that of some inputs' steady gains.
+    strategy : subsetsearch.Strategy
     """
 
     max_terms: float
     forced: dict[str, tuple[Term, ...]]
     factors: tuple[str, ...]
     signs: dict[str, dict[str, int]]
+    strategy: ss.Strategy
 
     @classmethod
     def of(
@@ -45,12 +57,14 @@ class Request:
         max_terms: int | None,
         forced: Forced,
         factors: Iterable[str],
-        signs: Signs | None,
+        signs: ByPath[float] | None,
+        strategy: ss.Strategy | None,
     ) -> Self:
         """Return the request, or say what is wrong with it."""
         most = math.inf if max_terms is None else check_count("max_terms", max_terms, 1)
         factors = (factors,) if isinstance(factors, str) else tuple(factors)
         base_factors(signals.outputs, signals.inputs, 1, 1, factors)
+        strategy = ss.Grow(_Floating() if strategy is None else strategy).strategy  # checks it
         held = _forced(signals, forced)
         if (fewest := 1 + max(map(len, held.values()))) > most:
             raise ValueError(
@@ -62,7 +76,7 @@ class Request:
                     f" from {most} to that.",
                 )
             )
-        return cls(most, held, factors, _signs(signals, signs or {}))
+        return cls(most, held, factors, checked_signs(signs, signals), strategy)
 
     def is_forced_in(self, model: Model) -> bool:
         """Return whether a model holds the forced terms of its outputs."""
@@ -93,23 +107,6 @@ def _forced(signals: Signals, forced: Forced) -> dict[str, tuple[Term, ...]]:
         raise ValueError(
             about("forced", f"names {list(forced)}, but the outputs are {list(outputs)}.")
         )
-    every = {n: bound(as_terms(forced.get(n, ())), outputs, signals.inputs) for n in outputs}
+    given = {n: unfiltered(as_terms(forced.get(n, ()))) for n in outputs}
+    every = {n: bound(given[n], outputs, signals.inputs) for n in outputs}
     return {n: tuple(term for term in dict.fromkeys(every[n]) if term.degree) for n in outputs}
-
-
-def _signs(signals: Signals, signs: Signs) -> dict[str, dict[str, int]]:
-    if not isinstance(signs, Mapping):
-        raise TypeError(about("signs", f"must map inputs to 1 or -1, not be {signs!r}."))
-    found: dict[str, dict[str, int]] = {name: {} for name in signals.outputs}
-    for key, value in signs.items():
-        is_nested = key in found and isinstance(value, Mapping)
-        for name, sign in value.items() if is_nested else [(key, value)]:  # type: ignore[union-attr]
-            if name not in signals.inputs:
-                raise ValueError(
-                    about("signs", f"names {name!r}, but the inputs are {list(signals.inputs)}.")
-                )
-            if sign not in (1, -1):
-                raise ValueError(about("signs", f"must give {name!r} 1 or -1, not {sign!r}."))
-            for output in [key] if is_nested else found:
-                found[output][name] = 1 if sign == 1 else -1
-    return found

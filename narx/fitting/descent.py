@@ -17,7 +17,7 @@ from narx.fitting.regression import Regression
 from narx.fitting.tuning.loss import CHAOTIC, Block, Expansion, Loss, Penalty
 from narx.fitting.tuning.runs import FreeRun
 from narx.fitting.tuning.steps import Marquardt
-from narx.fitting.whitening import PLAIN, Aim, Whitener
+from narx.fitting.whitening import PLAIN, LossWeights, Whitener
 from narx.model.compiled.program import Program, kernels
 from narx.model.compiled.recursion import Recursion
 from narx.signals import Floats, Ints, Mask
@@ -101,7 +101,7 @@ class Objective:
     Attributes
     ----------
     regression : Regression
-    aim : Aim
+    weights : LossWeights
         How much the plain and the whitened free-run error count.
     spacing : int
         How many samples apart the output is measured.
@@ -116,7 +116,7 @@ class Objective:
     """
 
     regression: Regression
-    aim: Aim = PLAIN
+    weights: LossWeights = PLAIN
     spacing: int = 1
     is_stable: bool = False
     integrator: int | None = None
@@ -175,10 +175,10 @@ class Objective:
     @cached_property
     def _blocks(self) -> list[Block]:
         floor = _EXACT * self.gram[-1, -1] + TINY
-        plain = [Block(self.aim.plain, floor=floor)] if self.aim.plain else []
-        if not self.aim.whitened:
+        plain = [Block(self.weights.plain, floor=floor)] if self.weights.plain else []
+        if not self.weights.whitened:
             return plain
-        return [*plain, Block(self.aim.whitened, floor=floor, whitener=self.whitener)]
+        return [*plain, Block(self.weights.whitened, floor=floor, whitener=self.whitener)]
 
     def prices_of(self, candidates: Sequence[int] | Ints) -> Floats:
         """Return what each adds to the logarithm of the loss."""
@@ -214,7 +214,7 @@ class Objective:
         if not (start := loss.best_of(map(rule.allowed, starts))):
             return Solution(subset, starts[0], math.inf)
         point = rule.descend(loss, start)
-        unit = (sum(self.aim) + self.power) * math.log(self.gram[-1, -1] + TINY)
+        unit = (sum(self.weights) + self.power) * math.log(self.gram[-1, -1] + TINY)
         price = self.prices_of(subset).sum()
         return Solution(subset, point.position, math.exp(point.log_loss - unit + price))
 

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.candidates import Candidates, Lags, base_factors, count_products, products
+from narx.candidates import Candidates, Lags, base_factors, count_products, products, unfiltered
 from narx.fitting import _moments
 from narx.fitting.vetting import constant_inputs, screened
 from narx.model import Model, noise
@@ -259,7 +259,7 @@ def regressions(
 
     result = {}
     for output in outputs:
-        held = bound(as_terms(forced.get(output, ())), outputs, inputs)
+        held = bound(unfiltered(as_terms(forced.get(output, ()))), outputs, inputs)
         terms, positions = common.extended(held)
         if not len(terms):
             raise ValueError(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import Any
@@ -50,14 +49,9 @@ class Settings:
     information: str = "ebic"
     refine: bool | None = None
     noise_lags: int = 0
-    deadline: float | None = None  # by time.monotonic, for a caller without a budget
     progress: bool = False
     n_jobs: int | None = None
-    budget: ss.Budget = attrs.field()
-
-    @budget.default
-    def _until_deadline(self) -> ss.Budget:
-        return ss.Budget(self.deadline and max(self.deadline - time.monotonic(), 0.0))
+    budget: ss.Budget = attrs.field(factory=ss.Budget)
 
     @property
     def compares_refined(self) -> bool:

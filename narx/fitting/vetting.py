@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from narx import screening
+from narx.screening import rest
 from narx.signals import Names, Signals
 from narx.support.errors import DataWarning, Message, Setting, about
 
@@ -33,6 +34,8 @@ def screened(signals: Signals, outliers: str) -> tuple[Signals, list[str]]:
         f"The input {name!r} is constant, so its effect cannot be found. It is left out."
         for name in constant_inputs(signals)
     ]
+    if notes and len(notes) == len(signals.inputs):
+        notes[-1] += f" {rest.NO_PAST}"
     if outliers != "keep":
         if stuck := screening.describe_frozen(signals, screening.frozen(signals)):
             notes.append(f"{stuck} If the sensor was frozen, mark those samples as missing.")

@@ -23,15 +23,15 @@ _SAMPLES_PER_TAP = 6
 _RIDGE = 1e-13  # of the errors' own sum of squares: they may be a pure sine, or a constant
 
 
-class Aim(NamedTuple):
+class LossWeights(NamedTuple):
     """The powers of the plain and of the whitened squared error, whose product is to be small."""
 
     plain: float = 1.0
     whitened: float = 0.0
 
 
-PLAIN = Aim()
-WHITENED = Aim(plain=0.03, whitened=2.0)  # the plain error's part keeps the level
+PLAIN = LossWeights()
+WHITENED = LossWeights(plain=0.03, whitened=2.0)  # the plain error's part keeps the level
 
 
 @attrs.frozen(eq=False)

@@ -78,6 +78,7 @@ def _add(
     Bounds go by signal. Where an earlier member has other bounds on an input, this one's nonlinear
     terms read a copy of it.
     """
+    model = model.expanded
     own = {name: name + suffix for name in model.computed}
     renamed = dict(own)
     read = {name for term in model.terms if not term.is_linear for name in term.signals}
@@ -97,8 +98,4 @@ def _add(
 
 
 def _renamed(term: Term, names: Mapping[str, str]) -> Term:
-    def factor(old: Factor) -> Factor:
-        minus = old.minus and (names.get(old.minus[0], old.minus[0]), old.minus[1])
-        return attrs.evolve(old, signal=names.get(old.signal, old.signal), minus=minus)
-
-    return Term(tuple(map(factor, term.factors)))
+    return term.renamed(lambda name: names.get(name, name))

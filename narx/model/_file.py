@@ -14,7 +14,7 @@ from narx.support.files import write_text
 from narx.terms import MAX_TERMS
 
 _FORMAT = "narx-model"
-_VERSION = 3
+_VERSION = 4
 _MAX_BYTES = 16 * 2**20
 _NUMBER = (int, float)
 # A list stands for a list of its item; a dict for those keys, or with the key `str` for any names.
@@ -34,7 +34,9 @@ _SCHEMA = {
     "saturation": {str: [_NUMBER]},
     "hidden": [str],
     "members": {str: {str: _NUMBER}},
-    "disturbance": {str: {"weights": [_NUMBER], "scale": _NUMBER, "doubt": _NUMBER}},
+    "disturbance": {
+        str: {"weights": [_NUMBER], "scale": _NUMBER, "doubt": _NUMBER, "upset": _NUMBER}
+    },
 }
 # The entries that each version brought, as earlier files stand for them.
 _NEW: dict[int, dict[str, Any]] = {
@@ -78,6 +80,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise ValueError(f"its version is {version!r}.")
     for since, entries in _NEW.items():
         document = entries | document if document["version"] < since else document
+    if version < 4 and _matches(given := document.get("disturbance"), {str: dict}):
+        document["disturbance"] = {name: {"upset": 0.0, **each} for name, each in given.items()}
     if odd := sorted(document.keys() ^ _SCHEMA.keys()):
         raise ValueError(f"the entries {odd} are missing or unknown.")
     if wrong := [key for key, shape in _SCHEMA.items() if not _matches(document[key], shape)]:

@@ -26,7 +26,7 @@ def to_simulate(model: Equations, u: Data, y_init: Data, n_samples: int | None) 
     else:
         first = y_init
     signals = record(model, u, first, pad=True, n_samples=n_samples)
-    return _from_rest(model, signals) if y_init is None and not model.hidden else signals
+    return _from_rest(model, signals) if y_init is None and not model.expanded.hidden else signals
 
 
 def to_start(model: Equations, u_past: Data, y_past: Data) -> Signals:

@@ -52,7 +52,9 @@ class Bounds:
 
     def read_by(self, terms: Iterable[Term]) -> Bounds:
         """Return only the bounds that some of the terms are subject to."""
-        factors = [factor for term in terms if not term.is_linear for factor in term.factors]
+        nonlinear = [term for term in terms if not term.is_linear]
+        sources = [signal.source for term in nonlinear for signal in term.filtered]
+        factors = [factor for term in nonlinear + sources for factor in term.factors]
         levels = {factor.signal for factor in factors if not factor.minus}
         changes = {factor.signal for factor in factors if factor.minus}
         return Bounds(

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Self, TypeVar
 
 import attrs
 import numpy as np
 
+from narx.model import _filters
 from narx.signals import Floats, Names, check_names
 from narx.support.errors import about
 from narx.support.pickles import restore
-from narx.terms import MAX_LAG, MAX_TERMS, Term, positions
+from narx.terms import MAX_LAG, MAX_TERMS, Filtered, Term, positions
 
 Intervals = dict[str, tuple[float, ...]]
 
@@ -42,21 +44,27 @@ class Disturbance:
     doubt : float, default 0
         That of the free run's own error, which comes of not knowing the model exactly. It only
         widens prediction intervals.
+    upset : float, default 0
+        That of white noise which enters the plant's own equation. It sets the gain with which
+        measurements correct the plant's state; with none, they correct only v. Hidden and filtered
+        signals get their share, by their ranges. A surprise of over five standard deviations is
+        then taken for a kick to the plant.
 
     Examples
     --------
     >>> Disturbance([0.9], 0.1)
-    Disturbance(weights=(0.9,), scale=0.1, doubt=0.0)
+    Disturbance(weights=(0.9,), scale=0.1, doubt=0.0, upset=0.0)
     """
 
     weights: tuple[float, ...] = attrs.field(converter=_weights)
     scale: float = attrs.field(converter=float)
     doubt: float = attrs.field(default=0.0, converter=float)
+    upset: float = attrs.field(default=0.0, converter=float)
 
     __setstate__ = restore
 
     def __attrs_post_init__(self) -> None:
-        for name, value in ("scale", self.scale), ("doubt", self.doubt):
+        for name, value in ("scale", self.scale), ("doubt", self.doubt), ("upset", self.upset):
             if not 0 <= value < math.inf:
                 raise ValueError(f"A disturbance's {name} must be finite and 0 or more: {value}.")
         if len(self.weights) > _MAX_WEIGHTS or not np.isfinite(self.weights).all():
@@ -100,11 +108,27 @@ class Equations:
             raise ValueError(
                 about("sampling_period", f"must be positive, not {self.sampling_period}.")
             )
+        self.expanded  # noqa: B018  (its checks are those of the filters)
+
+    @cached_property
+    def filtered(self) -> tuple[Filtered, ...]:
+        """Internal: the filtered signals, each after those in its source."""
+        return tuple(dict.fromkeys(signal for term in self.terms for signal in term.filtered))
+
+    @property
+    def expanded(self) -> Equations:
+        """Internal: the equations that run, in which each filtered signal is a hidden one."""
+        return self._expanded if self.filtered else self
+
+    @cached_property
+    def _expanded(self) -> Expanded:
+        fields = attrs.asdict(self, recurse=False)
+        return Expanded(**fields | _filters.as_hidden(self.filtered, fields), origin=self)
 
     @property
     def max_lag(self) -> int:
         """How far back the terms reach, and so how many initial values a free run needs."""
-        return max(term.max_lag for term in self.terms)
+        return max(term.max_lag for term in self.expanded.terms)
 
     @property
     def computed(self) -> Names:
@@ -119,7 +143,7 @@ class Equations:
     @property
     def has_state(self) -> bool:
         """Internal: whether a run needs more than the measured past, and so has an observer."""
-        return bool(self.hidden or self.disturbance)
+        return bool(self.hidden or self.disturbance or self.filtered)
 
     @property
     def equations(self) -> dict[str, dict[Term, float]]:
@@ -128,6 +152,14 @@ class Equations:
         for name, term, c in zip(self.targets, self.terms, self.coefficients.tolist(), strict=True):
             equations[name][term] = c
         return equations
+
+    def causes(self, name: str) -> set[str]:
+        """Internal: return the signals that reach one, directly or through other equations."""
+        equations, found, new = self.equations, set[str](), {name}
+        while new:
+            found |= new
+            new = {x for each in new for t in equations.get(each, ()) for x in t.signals} - found
+        return found
 
     def with_equations(self, equations: Mapping[str, Mapping[Term, float]]) -> Self:
         """Return a copy in which the given signals have other terms and coefficients."""
@@ -138,6 +170,19 @@ class Equations:
             coefficients=np.array([c for equation in every.values() for c in equation.values()]),
             targets=tuple(name for name, equation in every.items() for _ in equation),
         )
+
+    def with_period(self, period: float | None) -> Self:
+        """Internal: return the same recursion with another sampling period, and so other times."""
+        factor = (period or 1.0) / (self.sampling_period or 1.0)
+        terms = tuple(_filters.scaled(term, factor) for term in self.terms)
+        return attrs.evolve(self, terms=terms, sampling_period=period)
+
+
+@attrs.frozen(repr=False, slots=False)
+class Expanded(Equations):
+    """Equations whose first hidden signals, and whose last terms, are those of filters."""
+
+    origin: Equations = attrs.field(kw_only=True)
 
 
 M = TypeVar("M", bound=Equations)  # for what returns a Model when it is given one

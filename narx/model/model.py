@@ -26,6 +26,7 @@ class Model(Equations):
     Parameters
     ----------
     terms : iterable of Term or str
+        The times of filters are in seconds, or in samples without a sampling period.
     coefficients : array_like of shape (n_terms,)
     outputs : sequence of str, default ("y",)
     inputs : sequence of str, optional
@@ -149,8 +150,9 @@ class Model(Equations):
         ExtrapolationWarning
             If a signal passes its fitted range by more than a tenth of that range.
         """
-        signals = beginnings.to_simulate(self, u, y_init, n_samples)
-        run = running.forecast(self, signals, starts.blank_rows(self, signals))
+        model = self.expanded
+        signals = beginnings.to_simulate(model, u, y_init, n_samples)
+        run = running.forecast(model, signals, starts.blank_rows(model, signals))
         run.warn(self.ranges)
         return run.shaped()
 

@@ -13,7 +13,18 @@ import attrs
 from narx.functions import FUNCTIONS
 from narx.model import noise
 from narx.model.equations import Disturbance, Equations
-from narx.terms import CALLS, Factor, Term, product_text, quoted, sample_text, shift_text, spelled
+from narx.terms import (
+    CALLS,
+    Factor,
+    Filtered,
+    Term,
+    applied,
+    product_text,
+    quoted,
+    sample_text,
+    shift_text,
+    spelled,
+)
 
 _WIDTH = 80
 _LONGEST_SYMBOL = 14
@@ -24,6 +35,11 @@ _MOST_WEIGHTS = 4  # of a disturbance that does
 def number(value: float) -> str:
     """Return a number to the digits that an equation shows."""
     return f"{value:.6g}"
+
+
+def time(value: float) -> str:
+    """Return a filter's time to the digits that an equation shows."""
+    return number(float(f"{value:.4g}"))
 
 
 @attrs.frozen
@@ -52,6 +68,8 @@ class Notation:
 
     def sample(self, name: str, lag: int, mark: str = "") -> str:
         """Return a sample, with any mark after its symbol."""
+        if isinstance(name, Filtered):
+            return applied(f"[{name.filter.text(time)}]", name.source, self.term(name.source))
         return sample_text(self.symbol(name), lag, mark)
 
     def is_centred(self, factor: Factor) -> bool:
@@ -109,7 +127,8 @@ def _is_symbol(text: str) -> bool:
 
 def _centres(model: Equations) -> dict[str, float]:
     offsets = defaultdict(set)
-    for factor in (factor for term in model.terms for factor in term.factors):
+    terms = [*model.terms, *(signal.source for signal in model.filtered)]
+    for factor in (factor for term in terms for factor in term.factors):
         if factor.offset and not factor.function and not factor.minus:
             offsets[factor.signal].add(factor.offset)
     return {name: min(offsets[name]) for name in model.channels if len(offsets[name]) == 1}
@@ -135,6 +154,9 @@ def legend(model: Equations) -> Iterator[str]:
         yield f"Symbols: {', '.join(f'{symbol(n)} is {quoted(n)}' for n in notation.symbols)}."
     if model.hidden:
         yield f"Hidden, and not measured: {', '.join(map(symbol, model.hidden))}."
+    if model.filtered:
+        unit = "seconds" if model.sampling_period else "samples"
+        yield f"A transfer function in brackets filters what follows it, with times in {unit}."
     primed = [
         f"{symbol(name)}' = {symbol(name)}{shift_text(centre, number)}"
         for name, centre in notation.centres.items()
@@ -156,6 +178,8 @@ def legend(model: Equations) -> Iterator[str]:
 def _disturbances(model: Equations, symbol: Callable[[str], str]) -> Iterator[str]:
     for name, disturbance in model.disturbance.items():
         yield f"The measured {symbol(name)} also holds {_described(disturbance)}."
+        if disturbance.upset:
+            yield f"Noise of standard deviation {disturbance.upset:.3g} upsets the plant itself."
 
 
 def _described(disturbance: Disturbance) -> str:
@@ -184,6 +208,12 @@ def paragraph(sentence: str, indent: str = "") -> str:
         subsequent_indent=f"{indent}  ",
         break_on_hyphens=False,
     )
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """Return the lines of a table whose first column is text."""
+    first, *rest = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], rest)]) for row in rows]
 
 
 def equation_lines(model: Equations, name: str) -> list[str]:

@@ -37,8 +37,8 @@ def _measured_reads(model: Equations) -> set[Sample]:
 
     Hidden signals carry the inputs' past on, so it must be whole. The outputs' may be missing.
     """
-    read = samples_read(model.terms)
-    if not model.hidden:
+    read = samples_read(model.expanded.terms)
+    if not model.expanded.hidden:
         return read
     lags = range(model.max_lag + 1)
     least = {name: lag for name, lag in sorted(read, reverse=True) if name in model.inputs}
@@ -65,13 +65,13 @@ def n_skipped(model: Equations, steps: int | None) -> int:
     """Return how many first samples do not count, in a free run or in predictions so far ahead."""
     if steps is None:
         return model.max_lag
-    return reach(model) + steps - 1 + (N_REVEALING if model.hidden else 0)
+    return reach(model) + steps - 1 + (N_REVEALING if model.expanded.hidden else 0)
 
 
 def _read_ahead(model: Equations, signals: Signals, steps: int) -> set[Sample]:
     """Return the measured samples on which a prediction rests."""
     own = _measured_reads(model)
-    if model.hidden:
+    if model.expanded.hidden:
         backs = range(min(N_REVEALING + steps, len(signals.values)))
         return {(name, lag + back) for name, lag in own for back in backs}
     own |= {(name, lag + 1) for name, weights in model.noise.items() for lag in range(len(weights))}
@@ -87,6 +87,7 @@ def _read_ahead(model: Equations, signals: Signals, steps: int) -> set[Sample]:
 
 def state_samples(model: Equations) -> list[tuple[str, int]]:
     """Return the signal and lag of each entry of a state: every lag up to the last that is read."""
+    model = model.expanded
     depths = dict.fromkeys(model.outputs + model.hidden + model.inputs, 0)
     for name, lag in samples_read(model.terms):
         depths[name] = max(depths[name], lag)
@@ -148,7 +149,7 @@ def rows_beyond(model: Equations, signals: Signals) -> Mask:
 
 def blank_rows(model: Equations, signals: Signals, argument: str = "y_init") -> Mask:
     """Mark the blank outputs that a run can fill, having checked that it gets to the end."""
-    lag = model.max_lag
+    model, lag = model.expanded, model.max_lag
     if (fewest := min(signals.n_measured)) < lag and not model.hidden:
         raise DataError(
             about(

@@ -9,7 +9,6 @@ import numpy as np
 
 from narx.analysis.sweeps import InputSweep
 from narx.model import Model
-from narx.model.dynamics.characteristics import causes
 from narx.model.rest.equilibria import Equilibria
 from narx.plots.operating import CURVE, STEP_SIZE, STEPS, draw_curve, draw_steps
 from narx.writing import _page
@@ -28,7 +27,7 @@ def static_curves(model: Model) -> list[Curve]:
 
 def section(curves: Sequence[Curve], output: str) -> Iterator[str]:
     """Yield a pair of figures for each input that can move an output."""
-    curves = [curve for curve in curves if curve[0].input in causes(curve[0].statics.model, output)]
+    curves = [curve for curve in curves if curve[0].input in curve[0].statics.model.causes(output)]
     if not curves:
         return
     yield _page.tag("h3", "Static curve and step responses")

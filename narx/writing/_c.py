@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from narx.model import Model
 from narx.model.bounds import OPEN
+from narx.model.equations import Equations
 from narx.model.rest.resting import STILL, middle_and_spans
 from narx.writing import _code
 from narx.writing._code import Code, Language, indented
@@ -170,13 +170,13 @@ _C = Language(
 )
 
 
-def header(model: Model, name: str) -> str:
+def header(model: Equations, name: str) -> str:
     """Return the declarations, for the files that call the source."""
     code = Code(model, name, _C)
     return _introduction(code) + _HEADER.format(name=name, declarations=_declarations(code))
 
 
-def source(model: Model, name: str) -> str:
+def source(model: Equations, name: str) -> str:
     """Return a file that stands alone."""
     code = Code(model, name, _C)
     computed = {array: names for array, names in code.arrays.items() if array != "u"}
@@ -238,7 +238,7 @@ def _declarations(code: Code) -> str:
     )
 
 
-def _written_arrays(model: Model) -> str:
+def _written_arrays(model: Equations) -> str:
     return "double *x, double *y" if model.hidden else "double *y"
 
 
@@ -256,7 +256,7 @@ def _latest(code: Code, signal: str) -> str:
     return f"state->{code.element(signal, str(code.model.max_lag))}"
 
 
-def _error_weights(model: Model) -> dict[int, tuple[float, ...]]:
+def _error_weights(model: Equations) -> dict[int, tuple[float, ...]]:
     """Return those of a disturbance or a noise model, by the output's position, oldest first."""
     weights = model.noise | {name: each.weights for name, each in model.disturbance.items()}
     return {i: weights[name][::-1] for i, name in enumerate(model.outputs) if weights.get(name)}

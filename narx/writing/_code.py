@@ -13,8 +13,8 @@ from functools import cached_property
 import attrs
 
 from narx.functions import FUNCTIONS, Function
-from narx.model import Model
 from narx.model.bounds import OPEN, Bounds
+from narx.model.equations import Equations
 from narx.terms import Factor, Term, spelled
 
 REST_STEPS = 100_000  # the most that code runs in search of rest
@@ -44,7 +44,7 @@ class Language:
 class Code:
     """Writes the parts of one file, and collects the helper functions that they call."""
 
-    model: Model
+    model: Equations
     prefix: str
     language: Language
     helpers: dict[str, str] = attrs.field(factory=dict)
@@ -109,7 +109,7 @@ class Code:
         return f"{name}(%s)"
 
 
-def followers(model: Model) -> Mapping[str, str]:
+def followers(model: Equations) -> Mapping[str, str]:
     """Return the output that each member of a mean stands for. It starts where that output does."""
     return {name: output for output, members in model.members.items() for name in members}
 

@@ -10,7 +10,7 @@ from functools import partial
 from narx.functions import FUNCTIONS
 from narx.model import Model, noise, printing
 from narx.model.printing import Notation
-from narx.terms import Factor, Term, shift_text, spelled
+from narx.terms import Factor, Filtered, Term, shift_text, spelled
 
 _CALLS = {name: function.latex for name, function in FUNCTIONS.items()}
 _WIDTH = 65  # characters of plain text that fit a line of an article
@@ -126,8 +126,11 @@ def _legend(model: Model, notation: Notation) -> Iterator[str]:
 
 
 def _product(notation: Notation, magnitude: float, term: Term) -> str:
-    powers = (_power(factor, power, notation) for factor, power in term.powers.items())
-    return r"\,".join([_number(magnitude), *powers])
+    return r"\,".join([_number(magnitude), *_powers(notation, term)])
+
+
+def _powers(notation: Notation, term: Term) -> list[str]:
+    return [_power(factor, power, notation) for factor, power in term.powers.items()]
 
 
 def _number(value: float) -> str:
@@ -144,6 +147,12 @@ def _power(factor: Factor, power: int, notation: Notation) -> str:
 
 
 def _sample(notation: Notation, signal: str, lag: int, mark: str = "") -> str:
+    if isinstance(signal, Filtered):
+        exponent, factors = signal.filter.fraction(_number)
+        above, below = f"e^{{{exponent}}}" if exponent else "1", "".join(factors)
+        transfer = rf"\frac{{{above}}}{{{below}}}" if below else above
+        source = r"\,".join(_powers(notation, signal.source)) or "1"
+        return rf"\left[{transfer}\,{source}\right]"
     return _symbol(notation.symbol(signal)) + mark + (f"(k-{lag})" if lag else "(k)")
 
 

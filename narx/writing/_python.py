@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from narx.model import Model
+from narx.model.equations import Equations
 from narx.model.rest.resting import STILL, middle_and_spans
 from narx.writing import _code
 from narx.writing._code import Code, Language, indented
@@ -100,7 +100,7 @@ _PYTHON = Language(
 )
 
 
-def module(model: Model, name: str) -> str:
+def module(model: Equations, name: str) -> str:
     """Return the source."""
     code, is_flat = Code(model, name, _PYTHON), len(model.outputs) == 1
     step, helpers = indented(_step(code)), "".join(code.helpers.values())

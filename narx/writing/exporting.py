@@ -16,7 +16,7 @@ def export(
     r"""Return a model as LaTeX equations, or as source code that stands alone.
 
     Code has exact coefficients, and runs free as `Model.simulate` does. It does not watch for
-    divergence, and starts any hidden signals at rest.
+    divergence, and starts any hidden signals and filters at rest.
 
     Parameters
     ----------
@@ -49,4 +49,4 @@ def export(
         raise ValueError(
             about("language", f"must be 'c-header', 'latex', 'python' or 'c', not {language!r}.")
         )
-    return writers[language](model, name)
+    return writers[language](model.expanded, name)

@@ -149,7 +149,7 @@ def _trust(fit: Fit, output: str) -> Iterator[str]:
 
 
 def _terms(fit: Fit, output: str) -> Iterator[str]:
-    if fit.model.hidden:  # one-step statistics need every signal measured
+    if fit.model.expanded.hidden:  # one-step statistics need every signal measured
         return
     explained = sum(row.err for row in fit.table if row.output == output)
     yield tag("h3", "Terms")

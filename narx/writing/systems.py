@@ -17,6 +17,7 @@ from narx.model.bounds import OPEN, Bounds
 from narx.model.compiled.recursion import Recursion
 from narx.model.dynamics import linear
 from narx.model.dynamics.linear import Linear
+from narx.model.equations import Equations
 from narx.model.levels import one_sample
 from narx.model.starts import state_samples
 from narx.signals import Data, Floats
@@ -71,7 +72,7 @@ def to_control(
     """
     check_model(model)
     control = _extra("control", "python-control")
-    labels = {name: name.replace(".", "_") for name in model.channels}
+    labels = {name: name.replace(".", "_") for name in model.expanded.channels}
     if len(set(labels.values())) < len(labels):
         raise ValueError(f"The signals {tuple(labels)} differ only in '.' and '_'. Rename one.")
     settings = {
@@ -87,7 +88,7 @@ def to_control(
     if near is not None or order is not None or continuous:
         raise ValueError("near, order and continuous are for a linear system. Give at= as well.")
     states = [str(Factor(labels[name], lag)) for name, lag in state_samples(model)]
-    update, output = _dynamics(model)
+    update, output = _dynamics(model.expanded)
     return control.NonlinearIOSystem(
         update if states else None, output, states=states or None, **settings
     )
@@ -119,7 +120,7 @@ def _linear(
     return result.scaled(1 / spans), linear.step_error(exact, sampled)
 
 
-def _dynamics(model: Model) -> tuple[Any, Any]:
+def _dynamics(model: Equations) -> tuple[Any, Any]:
     """Return python-control's functions for the next state and for the output."""
     names, n_computed = model.channels, len(model.computed)
     places = [(lag, names.index(name)) for name, lag in state_samples(model)]
@@ -168,7 +169,7 @@ def to_casadi(model: Model) -> Any:
     (DM([10, 7]), DM(10))
     """
     check_model(model)
-    casadi, bounds = _extra("casadi", "CasADi"), Bounds.of(model)
+    casadi, bounds = _extra("casadi", "CasADi"), Bounds.of(model.expanded)
     state, inputs = state_samples(model), [(name, 0) for name in model.inputs]
     samples = {sample: casadi.SX.sym(str(Factor(*sample))) for sample in state + inputs}
 
@@ -190,7 +191,7 @@ def to_casadi(model: Model) -> Any:
     def column(wanted: Iterable[tuple[str, int]]) -> Any:
         return casadi.vertcat(casadi.SX(0, 1), *(samples[sample] for sample in wanted))
 
-    for name, equation in model.equations.items():
+    for name, equation in model.expanded.equations.items():
         total = sum(product(c, term) for term, c in equation.items())
         samples[name, 0] = held(total, *model.saturation.get(name, OPEN))
     next_state = column((name, lag - 1) for name, lag in state)

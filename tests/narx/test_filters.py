@@ -13,8 +13,8 @@ from narx.filters import Filter
         ({"time_constants": [0.3, 7]}, [2.1, 7.3, 1]),
         ({"time_constants": [4, 4]}, [16, 8, 1]),
         ({"time_constants": [3], "damping": 0.2}, [9, 1.2, 1]),
-        ({"integrates": True}, [1, 0]),
-        ({"time_constants": [6], "integrates": True}, [6, 1, 0]),
+        ({"integral_time": 2}, [2, 0]),
+        ({"time_constants": [6], "integral_time": 1}, [6, 1, 0]),
     ],
 )
 def test_the_recursion_gives_the_samples_of_the_continuous_response(
@@ -33,7 +33,7 @@ def test_the_recursion_gives_the_samples_of_the_continuous_response(
         {"time_constants": [0]},
         {"dead_time": -1},
         {"time_constants": [1], "damping": 1},
-        {"time_constants": [1, 2], "integrates": True},
+        {"time_constants": [1, 2], "integral_time": 1},
     ],
 )
 def test_a_filter_that_makes_no_sense_is_refused(settings):

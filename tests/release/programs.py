@@ -307,7 +307,7 @@ def a_range_from_no_candidate():
     return {size: [each.subset, each.loss] for size, each in result.path.items()}
 
 
-@second
+@third
 def a_comparison():
     compared = ss.compare(ss.ERR(*table()), [ss.SFS(), ss.Beam(2)], [2, 3])
     return [compared.losses, compared.evaluations["SFS()"], compared.results["SFS()"][2].subset]

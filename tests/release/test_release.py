@@ -18,19 +18,19 @@ from tests.release.record import DATA, RELEASES, SAMPLES, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
-# Where the releases disagree, the one whose answer holds. docs/upgrading.md tells users.
-RIGHT = {
-    "a_budget_of_evaluations": "048e312",
-    "a_criterion_with_attributes_of_its_own": "048e312",
-    "a_proof_for_a_subclass_of_err": "048e312",
-    "integer_labels_are_classes": "048e312",
-    "stamps_with_a_colon_after_the_date": "048e312",
-    "the_score_of_a_classifier_on_an_unscaled_column": "048e312",
-    "a_free_prediction_after_a_gap": "3c42049",
-    "a_free_prediction_after_a_gap_in_the_input": "3c42049",
-    "a_free_prediction_of_blank_outputs": "3c42049",
-    "identification_with_gaps_and_experiments": "3c42049",
-    "validation_across_a_gap": "3c42049",
+# Where the releases disagree, the one that was wrong. docs/upgrading.md tells users.
+WRONG = {
+    "a_budget_of_evaluations": "3c42049",
+    "a_criterion_with_attributes_of_its_own": "3c42049",
+    "a_proof_for_a_subclass_of_err": "3c42049",
+    "integer_labels_are_classes": "3c42049",
+    "stamps_with_a_colon_after_the_date": "3c42049",
+    "the_score_of_a_classifier_on_an_unscaled_column": "3c42049",
+    "a_free_prediction_after_a_gap": "048e312",
+    "a_free_prediction_after_a_gap_in_the_input": "048e312",
+    "a_free_prediction_of_blank_outputs": "048e312",
+    "identification_with_gaps_and_experiments": "048e312",
+    "validation_across_a_gap": "048e312",
 }
 
 
@@ -72,7 +72,7 @@ def test_a_program_gives_what_the_releases_gave(name):
     pinned = {release: sample(release, "programs").get(name) for release in RELEASES}
     found = programs.answer(name)
     for release in RELEASES[RELEASES.index(programs.PROGRAMS[name][0]) :]:
-        if RIGHT.get(name, release) == release:
+        if WRONG.get(name) != release:
             assert_same(found, pinned[release], release)
         else:
             with pytest.raises(AssertionError):

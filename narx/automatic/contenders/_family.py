@@ -1,106 +1,107 @@
-"""A family of models: a search in each fold, and an entry for each size that all reach."""
+"""A family of models of lags: a search in each fold, and an entry for each size."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import attrs
 
 import subsetsearch as ss
-from narx.automatic.contenders._finishing import averaged, retuned
 from narx.automatic.contenders._kind import Kind, Modeller
+from narx.automatic.contenders._tried import TriedError
 from narx.automatic.contest import Account, Contest, Entry, Final
 from narx.automatic.judge import HeldBack, Trial
-from narx.automatic.work import Work, each
+from narx.automatic.step_tests import Extremes
+from narx.candidates import Candidates
 from narx.fitting.descent import Objective, Solution
-from narx.fitting.linearized import LinearizedSimulationError
+from narx.signals import Floats
 
-_STRIDE = 5  # sizes in one stage
-_FIRST_STRIDE = 8  # the first few nonlinear terms often pay only together
-_MOST_FLOATING = 20  # terms, beyond which swaps cost much and gain little
-_RESOLUTION_IN_SAMPLES = 10  # over their number: a smaller gain is not worth a swap
-_RETUNING_STEPS = 8
+_STRIDE = 6  # sizes in one stage of growth
 _MOST_GROWTH = 80  # terms beyond the start
+_RETUNING_STEPS = 8
+_FINAL_STEPS = 12
+_HURRIED_STEPS = 2
 
 
-@attrs.frozen
-class _Visit:
-    """The strategy that takes any initial subset, and then the given ones."""
-
-    subsets: Sequence[tuple[int, ...]] = ()
-    tunes: bool = True  # or else leaves those at least squares
-
-    def run(self, search: ss.Search) -> None:
-        if search.initial is not None:
-            search.visit(search.initial, "start")
-        for subset in self.subsets:
-            search.visit(search.locate(subset), "start")
+class _Tried(NamedTuple):
+    solution: Solution
+    trial: Trial
 
 
-class _Stage(NamedTuple):
-    """What one search of one fold found."""
-
-    result: ss.Result
-    solutions: dict[int, Solution]  # by size
-    trials: dict[int, Trial]
-
-
-def objectives_of(kind: Kind) -> list[Objective]:
-    """Return each fold's objective. They grow large, so no family keeps them."""
-    return [kind.objective(part, kind.terms, kind.library.forced) for part in kind.record.fitted]
-
-
-def prepared(objectives: Sequence[Objective]) -> Work[list[Objective]]:
-    """Return objectives that hold what all their searches would each compute."""
-    return each(partial(_prepared, objective) for objective in objectives)
-
-
-def _prepared(objective: Objective, _: float | None) -> Objective:
-    objective.gram, objective.feedback  # noqa: B018  (they are kept once computed)
-    return objective
-
-
-class _Judging(NamedTuple):
-    """How a search's solutions are tried."""
+@attrs.frozen(eq=False)
+class _Fitter:
+    """What the task of a fold needs. It holds no samples, and so is quickly sent to a worker."""
 
     model: Modeller
-    fold: HeldBack
     horizon: int | None
+    score: Callable[[Trial], float]
+    strategy: ss.Strategy
+    budget: ss.Budget
+    extremes: Floats | None
 
+    def given(
+        self,
+        subsets: Sequence[tuple[int, ...]],
+        is_tuned: bool,
+        objective: Objective,
+        fold: HeldBack,
+    ) -> dict[int, _Tried]:
+        """Fit and try the given subsets, each of a size of its own."""
+        criterion, found = TriedError(objective, [], None), {}
+        for subset in subsets:
+            solution = criterion.solution(subset) if is_tuned else objective.least_squares(subset)
+            found[len(subset)] = _Tried(solution, fold.trial(self.model(solution), self.horizon))
+            if is_tuned and self.budget.status:
+                break
+        return found
 
-def _searched(
-    objective: Objective,
-    strategy: ss.Strategy,
-    sizes: Sequence[int],
-    start: Solution | None,
-    judging: _Judging,
-    seconds: float | None,
-) -> _Stage:
-    """Search, from a start if there is one, and try the best model of each size."""
-    known = [start] if start else []
-    if start and isinstance(strategy, _Visit):  # it was tuned for another kind
-        known = [objective.descend(start.subset, [start.coefficients], _RETUNING_STEPS)]
-    elif isinstance(strategy, _Visit) and not strategy.tunes:
-        known, seconds = [objective.least_squares(subset) for subset in strategy.subsets], None
-    criterion = LinearizedSimulationError(objective.regression)
-    luck = _RESOLUTION_IN_SAMPLES / objective.regression.n_samples
-    criterion.resume(objective, known, sum(objective.aim) * (criterion.resolution + luck))
-    result = ss.search(
-        criterion,
-        strategy,
-        sizes,
-        forced=objective.regression.forced,
-        initial=start.subset if start else None,
-        max_seconds=seconds,
-        n_jobs=1,
-        warn_exhausted=False,
-    )
-    solutions = {size: criterion.solution(best.subset) for size, best in result.path.items()}
-    model, fold, horizon = judging
-    trials = {size: fold.trial(model(each), horizon) for size, each in solutions.items()}
-    return _Stage(result, solutions, trials)
+    def grown(
+        self, largest: int, objective: Objective, fold: HeldBack, start: Solution
+    ) -> dict[int, _Tried]:
+        """Search from a start, up and down for as long as that pays on what is held back."""
+        start = objective.descend(start.subset, [start.coefficients], _RETUNING_STEPS)
+        criterion, forced = (
+            TriedError(objective, [start], self.extremes),
+            objective.regression.forced,
+        )
+
+        @cache
+        def tried(subset: tuple[int, ...]) -> _Tried:
+            solution = criterion.solution(subset)
+            return _Tried(solution, fold.trial(self.model(solution), self.horizon))
+
+        strategy = ss.Grow(self.strategy, _STRIDE, score=lambda s, _: self.score(tried(s).trial))
+        result = self.search(criterion, strategy, range(len(forced), largest + 1), start, forced)
+        path = result.path if result else {}
+        return {size: tried(best.subset) for size, best in path.items() if best.loss < math.inf}
+
+    def search(
+        self,
+        criterion: TriedError,
+        strategy: ss.Strategy,
+        sizes: range,
+        start: Solution,
+        forced: Sequence[int],
+    ) -> ss.Result | None:
+        """Return the result of a search, unless it found no sound model."""
+        try:
+            return ss.search(
+                criterion,
+                strategy,
+                sizes,
+                forced=forced,
+                initial=start.subset,
+                budget=self.budget,
+                n_jobs=1,
+                warn_exhausted=False,
+            )
+        except ValueError:
+            if criterion.loss(start.subset) < math.inf:
+                raise
+            return None
 
 
 class Family:
@@ -110,7 +111,17 @@ class Family:
         self.kind = kind
         self.entries: dict[int, Entry] = {}  # by size
         self._contest = contest
-        self._stages: list[list[_Stage]] = [[] for _ in contest.judge.folds]
+        self._found: list[dict[int, _Tried]] = []
+        signals, judge = kind.library.signals, contest.judge
+        extremes = Extremes.of(signals).columns(signals.names)
+        self._fitter = _Fitter(
+            kind.model,
+            contest.plan.horizon,
+            judge.scorer,
+            contest.request.strategy,
+            contest.workers.budget,
+            extremes if contest.plan.must_settle and not kind.record.reads_outputs else None,
+        )
 
     def score(self, size: int) -> float:
         """Return the judge's score of a size."""
@@ -124,111 +135,81 @@ class Family:
 
     def solutions(self, size: int) -> list[Solution]:
         """Return each fold's best model of a size."""
-        return [self._latest(stages, size).solutions[size] for stages in self._stages]
+        return [each.solution for each in self._nearest(size)]
 
-    def visit(self, subsets: Sequence[tuple[int, ...]]) -> Work[None]:
-        """Fit the given subsets, each of a size of its own."""
-        self._tell("")
-        objectives, strategy = objectives_of(self.kind), _Visit(subsets, self.kind.is_tuned)
-        sizes = [len(subset) for subset in subsets]
-        yield from self._search(objectives, strategy, sizes, [None] * len(objectives))
+    def visit(self, subsets: Sequence[tuple[int, ...]]) -> Family:
+        """Fit the given subsets, and return the family."""
+        return self._enter(partial(self._fitter.given, subsets, self.kind.is_tuned))
 
-    def spread_from(self, other: Family, size: int, objectives: Sequence[Objective]) -> Work[None]:
-        """Float away from another family's models of a size, for as long as that pays."""
-        yield from self._search(objectives, _Visit(), [size], other.solutions(size))
-        most = self._contest.request.max_terms
-        largest = int(min(size + _MOST_GROWTH, len(self.kind.terms), most))
-        if not self.kind.has_products or size >= most:
-            yield from self._spread(objectives, size, len(self.kind.library.forced))
-        if size < largest:
-            yield from self._spread(objectives, size, largest)
+    def grow(self, starts: Sequence[Solution]) -> Family:
+        """Search from a model for each fold, and return the family."""
+        size = max(len(start.subset) for start in starts)
+        largest = min(size + _MOST_GROWTH, len(self.kind.terms), self._contest.request.max_terms)
+        return self._enter(partial(self._fitter.grown, int(max(largest, size))), starts)
 
-    def prune(self, objectives: Sequence[Objective]) -> Work[None]:
-        """Float down from the best size. Growth keeps the terms of its start, useful or not."""
-        if self.best_size <= _MOST_FLOATING:
-            yield from self._spread(objectives, self.best_size, len(self.kind.library.forced))
-
-    def _spread(self, objectives: Sequence[Objective], edge: int, end: int) -> Work[None]:
-        """Float towards an end in stages, until the best size lies well behind."""
-        stride = _FIRST_STRIDE if self._lacks_products(edge) else _STRIDE
-        while edge != end and edge in self.entries:
-            goal = min(edge + stride, end) if end > edge else max(edge - stride, end)
-            self._tell(f" of {edge} to {goal} terms")
-            strategy = ss.OIF() if edge <= _MOST_FLOATING else ss.SFS()
-            sizes = range(min(edge, goal), max(edge, goal) + 1)
-            yield from self._search(objectives, strategy, sizes, self.solutions(edge))
-            edge, stride = goal, _STRIDE
-            if abs(self.best_size - edge) >= _STRIDE - 1:
-                return
-
-    def _lacks_products(self, size: int) -> bool:
-        members = self.solutions(size)[0].subset if size in self.entries else ()
-        return self.kind.has_products and all(self.kind.terms[i].is_linear for i in members)
-
-    def _tell(self, sizes: str) -> None:
-        self._contest.tell(f"{self.kind.name} models{sizes} for {self.kind.record.output!r}")
-
-    def _search(
-        self,
-        objectives: Sequence[Objective],
-        strategy: ss.Strategy,
-        sizes: Sequence[int],
-        starts: Sequence[Solution | None],
-    ) -> Work[None]:
+    def _enter(self, task: Callable[..., dict[int, _Tried]], *more: Sequence[Solution]) -> Family:
         kind, contest = self.kind, self._contest
-        judgings = (_Judging(kind.model, f, contest.plan.horizon) for f in contest.judge.folds)
-        found = yield from each(
-            partial(_searched, objective, strategy, sizes, start, judging)
-            for objective, start, judging in zip(objectives, starts, judgings, strict=True)
+        contest.workers.tell(f"{kind.name} models for {kind.record.output!r}")
+        objectives = (
+            kind.objective(x, kind.terms, kind.library.forced) for x in kind.record.fitted
         )
-        for stages, stage in zip(self._stages, found, strict=True):
-            stages.append(stage)
-        for size in sizes:
-            if all(size in stage.solutions for stage in found):
-                self.entries[size] = Entry(
-                    kind.name,
-                    [stage.trials[size] for stage in found],
-                    partial(self._finish, [stage.solutions[size] for stage in found]),
-                    is_linear=kind.is_linear,
-                    handicap=contest.judge.handicap(
-                        is_linear=kind.is_linear, is_bounded=not kind.library.integrates
-                    ),
-                    horizon=contest.plan.horizon,
-                    is_bounded=not kind.library.integrates,
-                )
-                contest.enter(self.entries[size])
-
-    @staticmethod
-    def _latest(stages: Sequence[_Stage], size: int) -> _Stage:
-        return next(stage for stage in reversed(stages) if size in stage.solutions)
-
-    def _finish(self, found: Sequence[Solution]) -> Work[Final]:
-        kind = self.kind
-        fold, model = yield from retuned(kind, found)
-        account = self._account(fold, found[fold].loss)
-        mean = averaged(kind, found, model)
-        if mean and len(mean.terms) <= self._contest.request.max_terms:
-            reason = (
-                f"It is the mean of the folds' {kind.name} models of {len(found[0].subset)} terms, "
-                "the simplest not clearly beaten on held-back data."
+        self._found = contest.workers.map(task, objectives, contest.judge.folds, *more)
+        is_bounded = not kind.variant.integrates
+        for size in sorted(
+            {size for each in self._found for size in each} if all(self._found) else ()
+        ):
+            self.entries[size] = Entry(
+                kind.name,
+                [each.trial for each in self._nearest(size)],
+                partial(self._finish, size),
+                is_linear=kind.is_linear,
+                handicap=contest.judge.handicap(is_linear=kind.is_linear, is_bounded=is_bounded),
+                horizon=contest.plan.horizon,
+                is_bounded=is_bounded,
             )
-            model, account = mean, attrs.evolve(account, reason=reason)
-        return Final(model, {kind.record.output: account}, kind.is_tuned, kind.refinement)
+            contest.enter(self.entries[size])
+        return self
 
-    def _account(self, fold: int, loss: float) -> Account:
-        """Return a fold's searches as one."""
-        stages, output = self._stages[fold], self.kind.record.output
-        sizes = sorted({size for stage in stages for size in stage.solutions})
-        latest = {size: self._latest(stages, size) for size in sizes}
-        solutions = {size: stage.solutions[size] for size, stage in latest.items()}
-        results = [stage.result for stage in stages]
-        search = attrs.evolve(
-            results[-1],
-            loss=loss,
-            path={size: ss.Record(one.subset, one.loss) for size, one in solutions.items()},
-            trace=tuple(move for result in results for move in result.trace),
-            sizes=tuple(sizes),
-            n_evaluations=sum(result.n_evaluations for result in results),
+    def _nearest(self, size: int) -> list[_Tried]:
+        """Return each fold's model of a size, or of the nearest that it reached."""
+        return [each[min(each, key=lambda k: (abs(k - size), k))] for each in self._found]
+
+    def _finish(self, size: int) -> Final:
+        """Search among the terms that the folds found, on all the data."""
+        kind, fitter, workers = self.kind, self._fitter, self._contest.workers
+        found, record = self.solutions(size), kind.record
+        members = sorted({i for solution in found for i in solution.subset})
+        terms = Candidates.of([kind.terms[i] for i in members])
+        forced = [*map(members.index, kind.library.forced)]
+        objective = kind.objective(record.final, terms, forced)
+        starts = [Solution(tuple(map(members.index, s)), c, loss) for s, c, loss in found]
+        n_steps = _HURRIED_STEPS if workers.budget.status else _FINAL_STEPS
+        retune = partial(_retuned, n_steps if kind.is_tuned else 0)
+        starts = sorted(
+            workers.map(retune, [objective] * len(starts), starts), key=lambda s: s.loss
         )
-        others = {k: stage.trials[k].model.equations[output] for k, stage in latest.items()}
-        return Account(self.kind.terms_in_units, search, others)
+        criterion = TriedError(objective, reversed(starts), fitter.extremes)
+        start = min(starts, key=lambda each: criterion.loss(each.subset))
+        # A failure costs a term, and not the model.
+        fewest = len(start.subset) if criterion.loss(start.subset) < math.inf else len(forced)
+        strategy, sizes = ss.Grow(fitter.strategy, 1, 1), range(fewest, len(start.subset) + 1)
+        result = fitter.search(criterion, strategy, sizes, start, forced)
+        best = criterion.solution(result.subset) if result else start
+        model = kind.model(best, terms)
+        if not result:
+            return Final(model, {}, kind.is_tuned, kind.refinement)
+        folds = (kind.objective(part, terms, forced) for part in record.fitted)
+        refits = [
+            kind.model(each, terms) for each in workers.map(retune, folds, [best] * len(found))
+        ]
+        others = {
+            k: each.trial.model.equations[record.output] for k, each in self._found[0].items()
+        }
+        account = Account([*map(record.units.term, terms)], result, others)
+        return Final(model, {record.output: account}, kind.is_tuned, kind.refinement, refits)
+
+
+def _retuned(n_steps: int, objective: Objective, start: Solution) -> Solution:
+    """Return a subset's model on other data: tuned, or with no steps that of least squares."""
+    starts = [objective.cold_start(start.subset), *([start.coefficients] if n_steps else [])]
+    return objective.descend(start.subset, starts, n_steps)

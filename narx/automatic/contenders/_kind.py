@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import attrs
 
@@ -11,13 +12,15 @@ from narx.automatic.contenders._library import LAST_OUTPUT, Library
 from narx.automatic.contenders._record import Record, Stretch
 from narx.automatic.contenders._saturation import ends
 from narx.automatic.contenders._signs import gains
-from narx.automatic.contenders.units import Units
+from narx.automatic.contenders._variants import Variant
 from narx.automatic.planning.extent import Extent
 from narx.candidates import Candidates
 from narx.fitting.descent import Objective, Solution
-from narx.fitting.whitening import PLAIN, Aim
+from narx.fitting.units import Units
 from narx.model import Model
 from narx.signals import Names
+
+Form: TypeAlias = Literal["constant", "least-squares ARX", "ARX", "linear", "nonlinear"]
 
 
 @attrs.frozen(eq=False)
@@ -31,9 +34,9 @@ class Modeller:
     _inputs: Names
     _saturation: Mapping[str, Sequence[float]]
 
-    def __call__(self, solution: Solution) -> Model:
-        """Return the model, in the signals' own units."""
-        terms = [self._terms[i] for i in solution.subset]
+    def __call__(self, solution: Solution, among: Candidates | None = None) -> Model:
+        """Return the model, in the signals' own units, of a subset of all candidates or of some."""
+        terms = [(among or self._terms)[i] for i in solution.subset]
         equation = dict(zip(terms, solution.coefficients.tolist(), strict=True))
         equations = {self._output: self._units.restored(self._output, equation)}
         return self._extent.model(equations, self._saturation, self._inputs)
@@ -41,37 +44,31 @@ class Modeller:
 
 @attrs.frozen(eq=False, slots=False)
 class Kind:
-    """What the models of a family have in common.
+    """What the models of a family have in common."""
 
-    Attributes
-    ----------
-    form : str
-        Its name, less what the other attributes add.
-    record : Record
-    library : Library
-    has_products : bool
-        Whether the nonlinear terms are on offer.
-    is_tuned : bool
-        Whether the coefficients are tuned on the free run, or are left at least squares.
-    aim : Aim
-    """
-
-    form: str
+    form: Form
     record: Record
-    library: Library
-    has_products: bool = attrs.field(kw_only=True, default=False)
-    is_tuned: bool = attrs.field(kw_only=True, default=True)
-    aim: Aim = attrs.field(kw_only=True, default=PLAIN)
+    variant: Variant = attrs.field(factory=Variant)
+
+    @cached_property
+    def library(self) -> Library:
+        """The terms on offer."""
+        return self.record.integrating if self.variant.integrates else self.record.library
 
     @property
     def name(self) -> str:
-        """The form, and whether it integrates, has a stop, or allows for a disturbance."""
-        marks = {
-            "integrating": self.library.integrates,
-            "saturating": any(self.library.stops),
-            "whitened": self.aim.whitened,
-        }
-        return ", ".join([self.form, *(mark for mark, applies in marks.items() if applies)])
+        """The form, with the variant."""
+        return ", ".join([self.form, *self.variant.marks])
+
+    @property
+    def has_products(self) -> bool:
+        """Whether the nonlinear terms are on offer."""
+        return self.form == "nonlinear"
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether the coefficients are tuned on the free run, or are left at least squares."""
+        return self.form not in ("constant", "least-squares ARX")
 
     @property
     def refinement(self) -> str:
@@ -79,23 +76,18 @@ class Kind:
         if not self.is_tuned:
             return "Coefficients: one-step least squares."
         run = "forecasts" if self.record.plan.horizon else "the free run"
-        how = ", allowing for a disturbance" if self.aim.whitened else ""
+        how = ", allowing for a disturbance" if self.variant.weights.whitened else ""
         return f"Coefficients: tuned on {run}{how}."
 
     @property
     def is_linear(self) -> bool:
         """Whether its models are, but for any forced terms."""
-        return not self.has_products and not any(self.library.stops)
+        return not self.has_products and not any(self.variant.stops)
 
     @property
     def terms(self) -> Candidates:
         """The candidates."""
         return self.library.everything if self.has_products else self.library.linear
-
-    @property
-    def terms_in_units(self) -> Candidates:
-        """The same, as they read the signals in their own units."""
-        return Candidates.of([self.record.units.term(term) for term in self.terms])
 
     @cached_property
     def saturation(self) -> tuple[float, ...]:
@@ -104,7 +96,7 @@ class Kind:
         is_linear = self.is_linear and all(term.is_linear for term in library.forced_terms)
         if is_linear or library.integrates:
             return ()
-        return ends(library.signals.values[:, 0], library.stops)
+        return ends(library.signals.values[:, 0], self.variant.stops)
 
     def objective(self, stretch: Stretch, terms: Candidates, forced: Sequence[int]) -> Objective:
         """Return what some of the terms are tuned on. They begin as the library's do."""
@@ -114,7 +106,7 @@ class Kind:
         regression = stretch.regression(terms, forced, bounds)
         return Objective(
             regression,
-            self.aim,
+            self.variant.weights,
             library.spacing,
             # An oscillation that sustains itself has an unstable centre, and saturation bounds it.
             is_stable=not (record.plan.horizon and self.saturation),

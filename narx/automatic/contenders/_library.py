@@ -9,8 +9,8 @@ from itertools import combinations_with_replacement, product
 import attrs
 import numpy as np
 
-from narx.automatic.contenders._saturation import NO_STOPS, Stops
 from narx.candidates import Candidates
+from narx.screening.excitation import bending
 from narx.signals import Floats, Signals
 from narx.terms import HINGES, Factor, Term
 
@@ -45,7 +45,6 @@ class Library:
     forced_terms: tuple[Term, ...] = ()
     factors: tuple[Factor, ...] = ()  # further ones, for nonlinear terms
     integrates: bool = False
-    stops: Stops = NO_STOPS
 
     @cached_property
     def linear(self) -> Candidates:
@@ -158,7 +157,7 @@ class Library:
             yield from ((hinge,) for hinge in self._hinges(factor))
 
     def _hinges(self, factor: Factor) -> list[Factor]:
-        values = self.signals.values[:, self.signals.names.index(factor.signal)]
+        values = self.signals.column(factor.signal)
         if factor.minus:
             values = values[self.spacing :] - values[: -self.spacing]
         values = values[~np.isnan(values)]
@@ -168,7 +167,6 @@ class Library:
             knots.add(0.0)  # where friction turns round
         return [
             attrs.evolve(factor, function=function, offset=knot)
-            for knot in sorted(knots)
-            if values.min() < knot < values.max()
+            for knot in bending(values, sorted(knots))
             for function in HINGES
         ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -10,12 +10,13 @@ import attrs
 import numpy as np
 
 from narx.automatic.contenders._library import Library
-from narx.automatic.contenders.units import Units, is_bare
-from narx.automatic.planning.folds import cut, only, pieces
+from narx.automatic.planning.folds import pieces
 from narx.automatic.planning.plan import Plan
+from narx.automatic.planning.survey import Survey
 from narx.automatic.request import Request
 from narx.candidates import Candidates, base_factors
 from narx.fitting.regression import Regression
+from narx.fitting.units import Units, is_bare
 from narx.fitting.whitening import Whitener
 from narx.functions import FUNCTIONS
 from narx.model.bounds import Bounds
@@ -44,18 +45,19 @@ class Record:
     units: Units
     whole: Stretch
     _request: Request
+    _dead_times: Mapping[str, int]
 
     @classmethod
-    def of(cls, plan: Plan, request: Request, output: str, others: Sequence[str] = ()) -> Self:
+    def of(cls, plan: Plan, request: Request, survey: Survey, others: Sequence[str] = ()) -> Self:
         """Take an output with the inputs, and with some other outputs as if they were inputs."""
-        signals = plan.measured
+        signals, output = plan.measured, survey.output
         named = [term for term in request.named_terms(signals) if not is_bare(term)]
         unscaled = {name for term in named for name in term.signals}
         has_function = any(item in FUNCTIONS for item in request.factors)
         units = Units.of(signals, signals.names if has_function else unscaled)
-        filled = units.removed(only(plan.filled, [output], [*signals.inputs, *others]))
-        is_measured = ~np.isnan(signals.values[:, signals.names.index(output)])
-        return cls(plan, units, Stretch(filled, is_measured), request)
+        filled = units.removed(plan.filled.only([output], [*survey.inputs, *others]))
+        is_measured = ~np.isnan(signals.column(output))
+        return cls(plan, units, Stretch(filled, is_measured), request, survey.dead_times)
 
     @property
     def output(self) -> str:
@@ -81,15 +83,14 @@ class Record:
 
     @cached_property
     def library(self) -> Library:
-        """The terms on offer, if the plant neither integrates nor has a stop."""
+        """The terms on offer."""
         plan, signals = self.plan, self._rounded
-        delays = plan.dead_times(signals, self.output)
         late = plan.answering.union(plan.measured.outputs)
         library = Library(
             signals,
             plan.max_lag,
             plan.spacings[self.output],
-            {name: delays.get(name, 0) for name in signals.inputs},
+            {name: min(self._dead_times.get(name, 0), plan.max_lag - 1) for name in signals.inputs},
             late,
         )
         named = base_factors(
@@ -105,6 +106,16 @@ class Record:
         ]
         return attrs.evolve(library, forced_terms=tuple(forced), factors=tuple(factors))
 
+    @cached_property
+    def integrating(self) -> Library:
+        """The terms on offer if the plant integrates."""
+        return attrs.evolve(self.library, integrates=True)
+
+    @property
+    def reads_outputs(self) -> bool:
+        """Whether other outputs are taken as inputs."""
+        return not {*self.whole.signals.inputs}.isdisjoint(self.plan.measured.outputs)
+
     @property
     def can_be_whitened(self) -> bool:
         """Whether every fold's runs are long enough for that."""
@@ -117,7 +128,7 @@ class Record:
     def signs(self) -> dict[str, float]:
         """Those that the inputs' gains must have, without units."""
         asked, scales = self._request.signs[self.output], self.units.scales
-        inputs = [name for name in asked if name in scales]
+        inputs = [name for name in asked if name in self.whole.signals.inputs]
         return {n: asked[n] * np.sign(scales[n]) * np.sign(scales[self.output]) for n in inputs}
 
     @cached_property
@@ -129,5 +140,5 @@ class Record:
 
     def _part(self, signals: Signals, mask: Mask, counted: Mask) -> Stretch:
         """Return the marked rows, of which only some count as measured."""
-        part, rows = cut(signals, pieces(mask, self.plan.max_lag, self.plan.horizon))
+        part, rows = signals.cut(pieces(mask, self.plan.max_lag, self.plan.horizon))
         return Stretch(part, (self.whole.is_measured & counted)[rows])

@@ -9,20 +9,19 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from narx.automatic.contest import Account, Contest, Entry, Final
-from narx.automatic.judge import HeldBack, Trial
+from narx.automatic.contest import Contest, Entry, Final
 from narx.automatic.planning.extent import nonlinear_outputs
 from narx.automatic.planning.folds import Fold
 from narx.automatic.planning.plan import Plan
 from narx.automatic.poles import growth
-from narx.automatic.work import Work, each, is_hurried
 from narx.fit import Fit
 from narx.model import Model
+from narx.process.result import ProcessFit
 from narx.signals import Data, Floats, Names, Signals
 from narx.support.errors import DataWarning, DivergenceWarning, about
 from narx.support.silence import ignoring
 
-Function: TypeAlias = Callable[[Any, Any], Model | Fit]
+Function: TypeAlias = Callable[[Any, Any], Model | Fit | ProcessFit]
 
 
 @attrs.frozen(eq=False)
@@ -36,12 +35,11 @@ class Rival:
     _forms: tuple[str, ...]  # of u and y
     _is_list: bool
 
-    def __call__(self, contest: Contest) -> Work[None]:
+    def __call__(self, contest: Contest) -> None:
         """Enter the function's models."""
-        plan, judge = contest.plan, contest.judge
-        contest.tell(self.name)
-        folds = zip(plan.folds.judged, judge.folds, strict=True)
-        trials = yield from each(partial(self._trial, plan, *fold) for fold in folds)
+        plan = contest.plan
+        contest.workers.tell(self.name)
+        trials = contest.in_folds(partial(self._in_fold, plan), plan.horizon) or []
         models = [trial.model for trial in trials]
         is_linear = not any(nonlinear_outputs(model) or model.saturation for model in models)
         is_bounded = max(map(growth, models)) < 1
@@ -49,26 +47,23 @@ class Rival:
             Entry(
                 self.name,
                 trials,
-                partial(self._finish, plan, models[-1]),
+                partial(self._finish, contest, models[-1]),
                 is_linear=is_linear,
-                handicap=judge.handicap(is_linear=is_linear, is_bounded=is_bounded),
+                handicap=contest.judge.handicap(is_linear=is_linear, is_bounded=is_bounded),
                 horizon=plan.horizon,
                 is_bounded=is_bounded,
             )
         )
 
-    def _trial(self, plan: Plan, fold: Fold, held_back: HeldBack, _: float | None) -> Trial:
-        part = fold.fitted_part(plan.measured)
+    def _in_fold(self, plan: Plan, fold: Fold) -> Model:
         with ignoring(DataWarning), ignoring(DivergenceWarning):
-            return held_back.trial(self._fitted(plan, part), plan.horizon)
+            return self._fitted(plan, fold.fitted_part(plan.measured))
 
-    def _finish(self, plan: Plan, of_fold: Model) -> Work[Final]:
-        (model,) = yield from each([partial(self._final, plan, of_fold)])
-        accounts = {n: Account.without_search([*terms]) for n, terms in model.equations.items()}
-        return Final(model, accounts, False, f"Coefficients: as {self.name} gave them.")
-
-    def _final(self, plan: Plan, of_fold: Model, seconds: float | None) -> Model:
-        return of_fold if is_hurried(seconds) else self._fitted(plan, plan.measured)
+    def _finish(self, contest: Contest, of_fold: Model) -> Final:
+        plan = contest.plan
+        model = of_fold if contest.workers.budget.status else self._fitted(plan, plan.measured)
+        note = f"Coefficients: as {self.name} gave them."
+        return Final(model, contest.given(model, plan.horizon), False, note)
 
     def _fitted(self, plan: Plan, signals: Signals) -> Model:
         try:
@@ -76,7 +71,7 @@ class Rival:
         except Exception as error:
             error.add_note(f"This came from {self.name}. NaN marks the gaps in a fold's data.")
             raise
-        model = found.model if isinstance(found, Fit) else found
+        model = found.model if isinstance(found, Fit | ProcessFit) else found
         if not isinstance(model, Model):
             raise TypeError(
                 about(

@@ -9,15 +9,16 @@ import attrs
 import numpy as np
 from scipy.ndimage import distance_transform_cdt
 
-from narx.automatic.contenders.units import Units
 from narx.automatic.hidden import _starts
 from narx.automatic.hidden._network import ONE, Network
 from narx.automatic.hidden._tuning import Data, Point, Tuning
 from narx.automatic.planning.extent import Extent, far_ends
-from narx.automatic.planning.folds import Fold, cut
+from narx.automatic.planning.folds import Fold
 from narx.automatic.planning.plan import Plan
+from narx.automatic.planning.survey import Survey
 from narx.automatic.poles import growth
-from narx.fitting.whitening import Aim
+from narx.fitting.units import Units
+from narx.fitting.whitening import LossWeights
 from narx.model import Disturbance, Model
 from narx.model.bounds import Bounds
 from narx.signals import Names, Sample, Signals, runs
@@ -40,17 +41,18 @@ class Frame:
     _taken: Names  # that no hidden signal may have
 
     @classmethod
-    def of(cls, plan: Plan, taken: Names) -> Self:
+    def of(cls, plan: Plan, surveys: Sequence[Survey], taken: Names) -> Self:
         """Take those of a plan."""
         units = Units.of(plan.measured, ())
         signals = units.snapped(units.removed(plan.filled))
-        found = [plan.dead_times(signals, name) for name in signals.outputs]
+        found = [survey.dead_times for survey in surveys]
         delays = [(name, int(name in plan.answering)) for name in signals.inputs]
         # The present sample stays, for a response that sets in slowly looks like a dead time too.
-        late = [(name, min(each[name] for each in found)) for name in signals.inputs]
+        firsts = {n: min((x[n] for x in found if n in x), default=0) for n in signals.inputs}
+        late = [(name, min(lag, plan.max_lag - 1)) for name, lag in firsts.items()]
         return cls(plan, units, signals, delays + [each for each in late if each[1] > 1], taken)
 
-    def data(self, fold: Fold | None, aim: Aim) -> Data:
+    def data(self, fold: Fold | None, aim: LossWeights) -> Data:
         """Return what a fold fits on and the nearest of what it holds back, or the whole record.
 
         A run goes through both, so that the held-back part needs no start of its own.
@@ -66,7 +68,7 @@ class Frame:
             if room > 0 and len(stretches) < _MOST_STRETCHES:
                 stretches.append((start, min(stop, start + room)))
                 room -= stop - start
-        signals, rows = cut(self.signals, sorted(stretches))
+        signals, rows = self.signals.cut(sorted(stretches))
         is_known, is_judged = ~np.isnan(self.plan.measured.measured[rows]), is_judged[rows]
         for span in signals.spans:  # its first outputs fix a run's start
             is_judged[span][: min(N_FIRST, (span.stop - span.start) // 12)] = False
@@ -119,6 +121,6 @@ class Frame:
         }
         misses = zip(network.outputs, tuning.misses(point), strict=True)
         noise = {name: Disturbance([], x / abs(units.scales[name])) for name, x in misses}
-        return Extent(ranges, bounds).model(
+        return Extent(ranges, bounds, extent.period).model(
             equations, saturation, network.inputs, hidden, disturbance=noise
         )

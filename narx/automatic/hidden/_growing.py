@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
+import subsetsearch as ss
 from narx.automatic.hidden import _starts
 from narx.automatic.hidden._frame import Frame
 from narx.automatic.hidden._network import Network
 from narx.automatic.hidden._offers import with_offers, with_sums
 from narx.automatic.hidden._selection import reselected
 from narx.automatic.hidden._tuning import Data, Tuning, anchored, run_of
-from narx.automatic.work import Work, each
-from narx.fitting.whitening import Aim
+from narx.fitting.whitening import LossWeights
 from narx.model import Model
 from narx.signals import Floats
 
@@ -43,7 +42,7 @@ class Recipe(NamedTuple):
 
     n_states: int  # of a linear model; with none, the best model so far
     n_sums: int  # whose tanh every equation reads
-    aim: Aim
+    aim: LossWeights
 
 
 class Stage(NamedTuple):
@@ -65,26 +64,22 @@ class Grower:
     _weighed: Callable[[Floats], Floats]  # the judge's, of the logarithms of the errors
     _most_terms: float
 
-    def grow(self, base: Network | None, stages: dict[Grower, Stage]) -> Work[None]:
-        """Keep its best stage so far among the others'. `base` is the fold's winner."""
-        (first,) = yield from each([partial(self._started, base)])
-        network, best, n_idle = first.network, first, 0
+    def grown(self, base: Network | None, lead: float, budget: ss.Budget) -> Stage | None:
+        """Return its best stage, given the fold's best model of lags and best score so far."""
+        best = self._started(base)
+        network, n_idle = best.network, 0
         for i in range(_N_STAGES):
-            (stage,) = yield from each([partial(self._advanced, network, i)])
-            rivals = [own.score for other, own in stages.items() if other.fold == self.fold]
-            needed = max(_GAIN, _CATCHING_UP * (stage.score - min(rivals, default=stage.score)))
+            if n_idle >= _PATIENCE or budget.status:
+                break
+            stage = self._advanced(network, i)
+            needed = max(_GAIN, _CATCHING_UP * (stage.score - min(lead, stage.score)))
             n_idle = 0 if stage.score < best.score - needed else n_idle + 1
             network, best = stage.network, min(best, stage, key=lambda each: each.score)
-            if best is stage and len(network.weights) <= self._most_terms:
-                stages[self] = best
-            if n_idle >= _PATIENCE:
-                break
         while best.score < math.inf and (n := len(best.network.weights)) > self._most_terms:
-            (best,) = yield from each([partial(self._shrunk, best)])
-            if len(best.network.weights) == n:
-                return
-        if best.score < math.inf:
-            stages[self] = best
+            best = self._shrunk(best)
+            if len(best.network.weights) == n or budget.status:
+                return None
+        return best if best.score < math.inf else None
 
     def model(self, stage: Stage) -> Model:
         """Return the model of a stage."""
@@ -114,7 +109,7 @@ class Grower:
     def _data(self) -> Data:
         return self.frame.data(self.frame.plan.folds.judged[self.fold], self.recipe.aim)
 
-    def _started(self, base: Network | None, _: float | None) -> Stage:
+    def _started(self, base: Network | None) -> Stage:
         data = self._data()
         network = base if base and not self.recipe.n_states else self._linear(data)
         network = anchored(network, data, _HOLD)
@@ -134,7 +129,7 @@ class Grower:
                 found.append((point.loss, tuning.network_at(point.position)))
         return min(found, key=lambda pair: pair[0])[1] if found else network
 
-    def _advanced(self, network: Network, i: int, _: float | None) -> Stage:
+    def _advanced(self, network: Network, i: int) -> Stage:
         """Offer new terms, choose among all, and tune. Sums that have just come are only tuned."""
         data, strength = self._data(), _FIRST_STRENGTH / _RELEASE**i
         searches = not self.recipe.n_states and (i or not self.recipe.n_sums)
@@ -143,7 +138,7 @@ class Grower:
             network = reselected(*offered, data, strength, _CHANGES, _PRICE)
         return self._tuned(network, data, strength)
 
-    def _shrunk(self, stage: Stage, _: float | None) -> Stage:
+    def _shrunk(self, stage: Stage) -> Stage:
         data, n = self._data(), len(stage.network.weights)
         change = -int(min(n - self._most_terms, _SHRINKING * n + 1))
         network = reselected(stage.network, (), data, stage.strength, [change], 0.0)

@@ -13,7 +13,7 @@ import numpy as np
 
 from narx.automatic.hidden._network import Network, Weight
 from narx.automatic.poles import Poles
-from narx.fitting.whitening import Aim, Whitener
+from narx.fitting.whitening import LossWeights, Whitener
 from narx.model.compiled.recursion import Recursion
 from narx.signals import Floats, Ints, Mask, Signals, runs
 from narx.support import trust_region
@@ -35,7 +35,7 @@ class Data(NamedTuple):
     is_scored: Mask  # by row and output
     is_held_back: Mask
     spacings: Sequence[int]
-    aim: Aim
+    aim: LossWeights
 
 
 class Point(NamedTuple):
@@ -84,9 +84,11 @@ class Tuning:
         return found if all(each.has_enough for each in found) else []
 
     @cached_property
-    def _aim(self) -> Aim:
-        plain, whitened = self._data.aim if self._whiteners else Aim()
-        return Aim(*np.array([plain, whitened]) / (plain + whitened) / len(self.network.outputs))
+    def _aim(self) -> LossWeights:
+        plain, whitened = self._data.aim if self._whiteners else LossWeights()
+        return LossWeights(
+            *np.array([plain, whitened]) / (plain + whitened) / len(self.network.outputs)
+        )
 
     @cached_property
     def _springs(self) -> Floats:

@@ -3,30 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from narx.automatic.contest import Account, Contest, Entry, Final, Winners
+import subsetsearch as ss
+from narx.automatic.contest import Contest, Entry, Final, Winners
 from narx.automatic.hidden import _weighing
 from narx.automatic.hidden._frame import Frame
 from narx.automatic.hidden._growing import Grower, Recipe, Stage
 from narx.automatic.hidden._network import Network
-from narx.automatic.hidden.hint import obstacle
-from narx.automatic.judge import TENTH, HeldBack, Judge, Trial, spread_of
-from narx.automatic.planning.plan import Plan
+from narx.automatic.judge import TENTH, HeldBack, Judge, Trial
+from narx.automatic.planning.plan import Plan, is_sound
+from narx.automatic.planning.survey import Survey
 from narx.automatic.poles import growth
-from narx.automatic.probing import holds_signs
-from narx.automatic.request import Request
-from narx.automatic.work import Work, each, is_hurried, together
-from narx.fitting.whitening import PLAIN, WHITENED, Aim
+from narx.fitting.whitening import PLAIN, WHITENED, LossWeights
 from narx.model import Disturbance, Model, mean_of, running
 from narx.signals import Floats, Mask, Names
+from narx.support.scales import spread_of
 
-_BOTH = Aim(plain=1.0, whitened=1.0)
+_BOTH = LossWeights(plain=1.0, whitened=1.0)
 _RECIPES = (
     Recipe(0, 0, _BOTH),
     Recipe(3, 6, _BOTH),
@@ -56,7 +56,10 @@ class Hidden:
     It does so in `last_round`, a contest in which size does not count: accuracy was asked for.
     """
 
-    def __init__(self, contest: Contest, winners: Winners, taken: Names) -> None:
+    def __init__(
+        self, contest: Contest, winners: Winners, surveys: Sequence[Survey], taken: Names
+    ) -> None:
+        self._surveys = surveys
         self._contest, self._winners, self._taken = contest, winners, taken
         plan, request = contest.plan, contest.request
         self.last_round = attrs.evolve(contest.aside(), judge=contest.judge.of_accuracy(plan))
@@ -66,64 +69,72 @@ class Hidden:
         self._is_forced = any(request.forced.values())
         # The outputs of a mean read nothing but its members, and it has many terms.
         self._is_single = self._is_forced or request.max_terms < math.inf
-        self._obstacle = obstacle(plan, winners)
+        self._obstacle = _obstacle(plan, winners)
         self._stages: dict[Grower, Stage] = {}
 
-    def grow(self) -> Work[None]:
+    def grow(self) -> None:
         """Grow the networks, the quick recipes first."""
         if self._obstacle:
             return
-        plan, judge, request = self._contest.plan, self._contest.judge, self._contest.request
-        frame = Frame.of(plan, self._taken)
+        contest, plan, request = self._contest, self._contest.plan, self._contest.request
+        frame, workers = Frame.of(plan, self._surveys, self._taken), contest.workers
+        lags = contest.leaders(e for e in contest.entries if not e.trials[0].model.has_state)
         bases = [
-            frame.network(model, request.forced, is_bounded=self._is_bounded)
-            for model in self._winners.fold_models
+            frame.network(
+                plan.joined([t.model for t in each]), request.forced, is_bounded=self._is_bounded
+            )
+            for each in zip(*(entry.trials for entry in lags), strict=True)
         ]
-        recipes = [Recipe(*r[:2], WHITENED) if plan.answering else r for r in _RECIPES]
-        most = request.max_terms * len(plan.measured.outputs)
-        growers: list[Grower] = []
-        for recipe in dict.fromkeys(recipes):
-            for fold in self._folds_for(recipe, bases):
-                growers.append(Grower(frame, recipe, fold, len(growers), judge.weighed, most))
+        recipes = [
+            *dict.fromkeys(Recipe(*r[:2], WHITENED) if plan.answering else r for r in _RECIPES)
+        ]
+        most, seeds = request.max_terms * len(plan.measured.outputs), count()
+        leads = [math.inf] * len(bases)
+        for i, recipe in enumerate(recipes, 1):
+            workers.tell(f"hidden signals: recipe {i} of {len(recipes)}")
+            folds = self._folds_for(recipe, bases)
+            growers = [
+                Grower(frame, recipe, f, next(seeds), contest.judge.weighed, most) for f in folds
+            ]
+            starts = [bases[f] for f in folds], [leads[f] for f in folds]
+            stages = workers.map(partial(Grower.grown, budget=workers.budget), growers, *starts)
+            for grower, stage in zip(growers, stages, strict=True):
+                if stage:
+                    self._stages[grower] = stage
+                    leads[grower.fold] = min(leads[grower.fold], stage.score)
 
-        def grown(grower: Grower) -> Work[None]:
-            self._contest.tell(f"hidden signals: model {grower.seed + 1} of {len(growers)}")
-            yield from grower.grow(bases[grower.fold], self._stages)
-
-        yield from together(map(grown, growers))
-
-    def enter(self) -> Work[None]:
+    def enter(self) -> None:
         """Finish the promising networks, weigh them, and enter the outcome if it pays."""
         if not self._stages:
             return
         contest, plan, judge = self._contest, self._contest.plan, self._contest.judge
-        contest.tell("hidden signals: weighing the models")
-        stages = sorted(self._stages.items(), key=lambda item: item[0].seed)
-        plain = yield from self._tried(self._winners.fold_models)
-        trials = yield from each(partial(_trial, judge, *stage) for stage in stages)
+        workers, stages = contest.workers, [*self._stages.items()]
+        workers.tell("hidden signals: weighing the models")
+        by_fold = zip(*([t.model for t in e.trials] for e in self._winners.finals), strict=True)
+        plain = self._tried([*map(plan.joined, by_fold)])
+        trials = workers.map(partial(_trial, judge), stages)
         folds = [grower.fold for grower, _ in stages]
         errors = _weighing.evened(plain, trials, folds)  # the winners' come first
         near = _weighing.promising(errors)
-        members = yield from each(
-            [partial(_plain_member, plan, judge, self._winners.model)]
-            + [partial(_member, contest.request, judge, *stages[i - 1]) for i in near]
-        )
+        finish = partial(_member, contest.request.signs, judge, workers.budget)
+        members = [_plain_member(plan, judge, self._winners.model)]
+        members += workers.map(finish, [stages[i - 1] for i in near])
         risks = _weighing.risks(
             errors[[0, *near]] + _FITTED * np.array([member.errors for member in members]),
             np.array([member.run for member in members]),
         )
-        is_sound = np.isfinite([member.errors.max() for member in members])
-        if not is_sound[1:].any():
+        counts = np.isfinite([member.errors.max() for member in members])
+        if not counts[1:].any():
             return
-        model = self._mean([member.model for member in members], risks, is_sound)
+        model = self._mean([member.model for member in members], risks, counts)
         if not model.hidden:  # pruning may have left none
             return
         means = []
         for fold, own in enumerate(plain):
             models = [own.model, *(trials[i - 1].model for i in near)]
             is_of_fold = np.array([True, *(folds[i - 1] == fold for i in near)])
-            means.append(self._mean(models, risks, is_sound & is_of_fold))
-        self._enter(model, (yield from self._tried(means)))
+            means.append(self._mean(models, risks, counts & is_of_fold))
+        self._enter(model, self._tried(means))
 
     def findings(self, winners: Winners) -> list[str]:
         """Return what came of the hidden signals, given the winners of the last round."""
@@ -149,10 +160,10 @@ class Hidden:
             return []
         return [i % len(bases) for i in range(max(len(bases), _FEWEST_STARTS))]
 
-    def _tried(self, models: Sequence[Model]) -> Work[list[Trial]]:
+    def _tried(self, models: Sequence[Model]) -> list[Trial]:
         """Return the trials of one model for each fold."""
-        pairs = zip(self._contest.judge.folds, models, strict=True)
-        return each(partial(_plain_trial, fold, model) for fold, model in pairs)
+        folds = self._contest.judge.folds
+        return self._contest.workers.map(partial(HeldBack.trial, horizon=None), folds, models)
 
     def _mean(self, models: Sequence[Model], risks: Floats, counts: Mask) -> Model:
         """Return the mean of the models that count. The first has no hidden signals."""
@@ -171,7 +182,7 @@ class Hidden:
         entry = Entry(
             "hidden-signal",
             trials,
-            partial(_finish, model),
+            partial(_finish, self._contest, model),
             is_linear=False,
             handicap=float(theirs) + TENTH,
             horizon=None,
@@ -181,15 +192,19 @@ class Hidden:
         self._contest.enter(entry)  # for its curves
 
 
-def _plain_trial(fold: HeldBack, model: Model, _: float | None) -> Trial:
-    return fold.trial(model, None)
+def _obstacle(plan: Plan, winners: Winners) -> str:
+    """Return why hidden signals cannot be judged on this record, if they cannot."""
+    if not plan.measured.inputs or not winners.run_free:
+        return "they are fitted on the free run of a stable plant with inputs"
+    return "a step test cannot show whether they pay" if plan.is_step_test else ""
 
 
-def _trial(judge: Judge, grower: Grower, stage: Stage, _: float | None) -> Trial:
+def _trial(judge: Judge, grown: tuple[Grower, Stage]) -> Trial:
+    grower, stage = grown
     return judge.folds[grower.fold].trial(grower.model(stage), None)
 
 
-def _plain_member(plan: Plan, judge: Judge, model: Model, _: float | None) -> Member:
+def _plain_member(plan: Plan, judge: Judge, model: Model) -> Member:
     errors = np.array([fold.trial(model, None).errors[:, 0] for fold in judge.folds])
     is_known = ~np.isnan(errors)
     mean = np.sum(errors, axis=0, where=is_known) / np.maximum(is_known.sum(axis=0), 1)
@@ -201,23 +216,27 @@ def _plain_member(plan: Plan, judge: Judge, model: Model, _: float | None) -> Me
 
 
 def _member(
-    request: Request, judge: Judge, grower: Grower, stage: Stage, seconds: float | None
+    signs: Mapping[str, Mapping[str, int]],
+    judge: Judge,
+    budget: ss.Budget,
+    grown: tuple[Grower, Stage],
 ) -> Member:
-    """Finish a network. If it then breaks a promise, its errors are infinite."""
-    plan = grower.frame.plan
-    model = grower.model(stage) if is_hurried(seconds) else grower.finished(stage)
-    member = _plain_member(plan, judge, model, seconds)
-    is_sound = growth(model) < 1 + 1e-6 and holds_signs(model, plan.filled, request.signs)
-    return member if is_sound else Member(model, member.errors + math.inf, member.run)
+    """Finish a network. If it then fails the step tests, its errors are infinite."""
+    grower, stage = grown
+    plan, model = (
+        grower.frame.plan,
+        grower.model(stage) if budget.status else grower.finished(stage),
+    )
+    member = _plain_member(plan, judge, model)
+    passes = growth(model) < 1 + 1e-6 and is_sound(plan, model, signs)
+    return member if passes else Member(model, member.errors + math.inf, member.run)
 
 
-def _finish(model: Model) -> Work[Final]:
-    yield []
-    accounts = {}
+def _finish(contest: Contest, model: Model) -> Final:
+    accounts = contest.given(model, None)
     for name in model.outputs:
         n = len(model.members.get(name, ()))
         reason = f"It is a weighted mean of {n} models. " if n > 1 else ""
         reason += f"With its hidden signals, the model has {len(model.terms):,} terms in all."
-        account = Account.without_search([*model.equations[name]])
-        accounts[name] = attrs.evolve(account, reason=reason)
+        accounts[name] = attrs.evolve(accounts[name], reason=reason)
     return Final(model, accounts, True, "Coefficients: tuned on the free run.")

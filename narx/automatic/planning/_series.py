@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from narx.automatic.planning.folds import standardised
 from narx.signals import Floats, Ints, Signals
+from narx.support.scales import standardised
 
 _STEPS = (1, 2, 3, 5, 8, 12, 20, 30, 50, 80)
 _FEWEST_LAGS = 4  # a nonlinear map may need lags that no linear one has a use for

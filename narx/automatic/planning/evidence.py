@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from narx.automatic.planning.folds import standardised
 from narx.signals import Floats, Signals
+from narx.support.scales import standardised
 
 _MEMORIES = (1, 3, 10, 30, 100)  # samples, over which the inputs are smoothed
 _SAMPLES_PER_MEMORY = 10

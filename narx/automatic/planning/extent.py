@@ -26,6 +26,7 @@ class Extent:
 
     ranges: Mapping[str, tuple[float, float]]
     bounds: Bounds
+    period: float | None
 
     def model(
         self,
@@ -45,6 +46,7 @@ class Extent:
             inputs=inputs,
             targets=[name for name, equation in equations.items() for _ in equation],
             ranges={n: ends for n, ends in self.ranges.items() if n in (*equations, *inputs)},
+            sampling_period=self.period,
             bounds=bounds.levels,
             change_bounds=bounds.changes,
             saturation=saturation,
@@ -57,7 +59,7 @@ class Extent:
         bounds, ranges = self.bounds.read_by(model.terms), self.ranges
         ends = {name: far_ends(*ranges[name]) for name in nonlinear_outputs(model) if saturates}
         return attrs.evolve(
-            model,
+            model.with_period(self.period),
             ranges={name: ranges[name] for name in model.outputs + model.inputs},
             bounds={**bounds.levels, **model.bounds},
             change_bounds={**bounds.changes, **model.change_bounds},

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from narx.signals import Floats, Ints, Mask, Signals, runs
+from narx.signals import Ints, Mask, Signals, runs
+from narx.support.scales import standardised
 
 _N_FOLDS = 3
 _MOST_FITTED = 8000  # samples in one search. The winner's coefficients get all of them.
 _MOST_FITTED_IF_SLOW = 16_000
 _SLOW = 40  # samples, after which such an output is still half correlated with itself
 _EVIDENCE = 1500  # correlation times, among which one fold is no matter of luck
-_BLOCKS_PER_LAG = 5
+_KEPT = 0.15  # of an input's variance, which each fold must have to fit on
+_N_BLOCKS = 24
 _MOST_IN_PIECES = 30_000  # rows, with the initial values that each piece repeats
 
 
@@ -29,7 +30,7 @@ class Fold(NamedTuple):
 
     def fitted_part(self, signals: Signals) -> Signals:
         """Return the signals to fit on, for a method that knows of no masks."""
-        part, rows = cut(signals, runs(self.fitted))
+        part, rows = signals.cut(runs(self.fitted))
         part.measured[self.judged[rows] & part.rows_after(self.n_initial)] = np.nan
         return part
 
@@ -43,22 +44,26 @@ class Folds:
     every : list of Fold
     judged : list of Fold
         Those that the contest uses. On a long record, fewer are evidence enough.
-    per_size : float
-        The judge's handicap on the logarithm of the number of terms.
-    show_nonlinearity : bool
-        Whether they can tell a nonlinear plant, or an integrator, from a stable linear one.
-    notes : tuple of str
-        What a user should know of them.
+    are_apart : bool
+        Whether what is held back is a stretch of its own, and so no neighbour of what is fitted.
     """
 
     every: list[Fold]
     judged: list[Fold]
-    per_size: float = 0.15  # twice the terms must lower the product of the errors by a tenth
-    show_nonlinearity: bool = True
-    notes: tuple[str, ...] = ()
+    are_apart: bool = True
 
 
-def in_thirds(signals: Signals, max_lag: int) -> Folds:
+@np.errstate(invalid="ignore")  # an input may move only in the first rows
+def folds_of(signals: Signals, max_lag: int, spacing: int) -> Folds:
+    """Return thirds, unless holding one back would leave an input without its moves."""
+    inputs = standardised(signals.values[signals.rows(max_lag), len(signals.outputs) :])
+    parts = np.array_split(np.arange(len(inputs)), _N_FOLDS)
+    if all((np.delete(inputs, part, axis=0).var(axis=0) > _KEPT).all() for part in parts):
+        return _in_thirds(signals, max_lag)
+    return _interleaved(signals, max_lag, spacing)
+
+
+def _in_thirds(signals: Signals, max_lag: int) -> Folds:
     """Hold back each third in turn. Of a long record, fit a part of each and hold back the rest."""
     samples = np.flatnonzero(signals.rows(max_lag))
     most = _MOST_FITTED if _forgets_within(signals, _SLOW) else _MOST_FITTED_IF_SLOW
@@ -80,21 +85,14 @@ def in_thirds(signals: Signals, max_lag: int) -> Folds:
     return Folds(found, found[::2] if n_samples >= _MOST_FITTED_IF_SLOW else found)
 
 
-def interleaved(signals: Signals, n_rows: int, max_lag: int, spacing: int) -> Folds:
-    """Run the whole record in each fold, and hold back every third block of its last `n_rows`.
-
-    That is for a step test. No fit can go without the only step, and the rest cannot judge one.
-    """
-    whole, block = signals.rows(0), spacing * (max_lag // _BLOCKS_PER_LAG + 1)
-    turns = np.full(len(whole), -1)
-    turns[-n_rows:] = np.arange(n_rows) // block % _N_FOLDS
+def _interleaved(signals: Signals, max_lag: int, spacing: int) -> Folds:
+    """Run the whole record in each fold, and hold back every third block."""
+    whole = signals.rows(0)
+    turns = (
+        np.arange(len(whole)) // (spacing * (len(whole) // (spacing * _N_BLOCKS) + 1)) % _N_FOLDS
+    )
     found = [Fold(whole, whole, turns == turn, max_lag) for turn in range(_N_FOLDS)]
-    notes = ["A step test cannot show a nonlinearity, nor how the model does on another input."]
-    if n_rows < len(whole):
-        notes.append("The plant is taken to be at rest before the step.")
-    judged = found[-1:] if whole.sum() >= _MOST_FITTED else found
-    # The held-back blocks lie beside the fitted ones, and would reward a fit to drift.
-    return Folds(found, judged, per_size=2.0, show_nonlinearity=False, notes=tuple(notes))
+    return Folds(found, found[-1:] if whole.sum() >= _MOST_FITTED_IF_SLOW else found, False)
 
 
 def _forgets_within(signals: Signals, lag: int) -> bool:
@@ -115,28 +113,6 @@ def pieces(mask: Mask, lag: int, horizon: int | None) -> list[tuple[int, int]]:
     stride = max(horizon, int(mask.sum()) * length // _MOST_IN_PIECES)
     starts = (range(start, stop - length + 1, stride) for start, stop in runs(mask))
     return [(start, start + length) for each in starts for start in each] or runs(mask)
-
-
-def cut(signals: Signals, stretches: Sequence[tuple[int, int]]) -> tuple[Signals, Ints]:
-    """Return each stretch as an experiment, and the row that each new row came from."""
-    rows = np.concatenate([np.r_[start:stop, -1] for start, stop in stretches])[:-1]
-    values = signals.values[rows]
-    values[rows < 0] = np.nan
-    spans = tuple(slice(start, stop) for start, stop in runs(rows >= 0))
-    lengths = tuple(stop - start for start, stop in stretches)
-    return attrs.evolve(signals, values=values, spans=spans, n_measured=lengths, is_list=True), rows
-
-
-def only(signals: Signals, outputs: Sequence[str], inputs: Sequence[str]) -> Signals:
-    """Return some of the signals."""
-    values = signals.values.take([signals.names.index(n) for n in (*outputs, *inputs)], axis=1)
-    return attrs.evolve(signals, values=values, outputs=tuple(outputs), inputs=tuple(inputs))
-
-
-def standardised(values: Floats) -> Floats:
-    """Return columns with a mean of 0 and a variance of 1, without a square that overflows."""
-    values = values / np.nanmax(np.abs(values), axis=0)
-    return np.asarray((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
 
 
 def _mask(samples: Ints, signals: Signals) -> Mask:

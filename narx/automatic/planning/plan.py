@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Self
 
 import attrs
 import numpy as np
 
-from narx.automatic.planning import _series, _steps
-from narx.automatic.planning._feedback import Loop, loops
+from narx.automatic.planning import _series
 from narx.automatic.planning.extent import Extent
-from narx.automatic.planning.folds import Folds, cut, in_thirds, interleaved, only
-from narx.automatic.planning.gaps import bridged, usual_spacing
+from narx.automatic.planning.folds import Folds, folds_of
 from narx.automatic.request import Request
-from narx.fitting.diagnosis import dead_times
+from narx.automatic.step_tests import Bench, Extremes, against_signs
 from narx.fitting.vetting import constant_inputs
 from narx.model import Model
 from narx.model.bounds import Bounds
+from narx.screening import excitation, feedback, patterns, rest
+from narx.screening.gaps import bridged, usual_spacing
 from narx.signals import Signals, runs
 from narx.support.arguments import check_count
 from narx.support.errors import Argument, DataError, Message
 
 _FEWEST_SAMPLES = 20
 _MOST_LINEAR_TERMS = 2000
+_NEAR = 0.1  # of an output's range
+_LARGEST = 1e100
+_LONGEST_SETTLING = 20_000  # samples
 _LONGEST_LAG = 50
 _SAMPLES_PER_LAG = 20
 
@@ -36,41 +39,55 @@ class Plan:
     Attributes
     ----------
     measured : Signals
-        Without the constant inputs, and after any rest that a step test is taken to begin with.
+        Without the constant inputs.
     filled : Signals
         The same, with short gaps bridged.
     spacings : dict of str to int
         How many samples apart each output is logged.
     max_lag : int
+        Of single samples.
+    reach : int or None
+        The longest lag of a filter, if the caller set one.
     folds : Folds
     horizon : int or None
         How many samples ahead a series without inputs can be followed. None is a free run.
     loops : list of Loop
         The inputs that answer to the outputs.
+    extent : Extent
+    n_at_rest : int
+        How many first samples show the plant at rest.
     """
 
     measured: Signals
     filled: Signals
     spacings: dict[str, int]
     max_lag: int
+    reach: int | None
     folds: Folds
     horizon: int | None
-    loops: list[Loop]
+    loops: list[feedback.Loop]
+    extent: Extent
+    n_at_rest: int
 
     @cached_property
-    def extent(self) -> Extent:
-        """How far the signals go."""
-        return Extent(self.measured.ranges(), Bounds.around(self.filled, self.spacings))
+    def extremes(self) -> Extremes:
+        """How far the signals go, and their means."""
+        return Extremes.of(self.measured)
 
-    @property
+    @cached_property
     def answering(self) -> frozenset[str]:
         """The inputs whose present sample is the controller's answer to an output, and no cause."""
-        return frozenset(loop.input for loop in self.loops if loop.kind in ("strong", "only"))
+        return feedback.answering(self.loops)
 
-    def dead_times(self, signals: Signals, output: str) -> dict[str, int]:
-        """Return each input's, as the first fold of these signals in any units shows them."""
-        first, _ = cut(signals, runs(self.folds.judged[0].fitted))
-        return dead_times(only(first, [output], self.measured.inputs), self.max_lag)
+    @cached_property
+    def is_step_test(self) -> bool:
+        """Whether every input only steps, and perhaps back, so that no nonlinearity can show."""
+        return _is_step_test(self.measured)
+
+    @cached_property
+    def must_settle(self) -> bool:
+        """Whether a model must settle after a step, as the record shows no swing of its own."""
+        return bool(self.measured.inputs) and not patterns.oscillates(self.filled)
 
     def joined(self, models: Sequence[Model]) -> Model:
         """Return one model of all the outputs, given models that have each of them once."""
@@ -82,7 +99,14 @@ class Plan:
         return self.extent.model(ordered, saturation, self.measured.inputs)
 
     @classmethod
-    def of(cls, signals: Signals, max_lag: int | None, request: Request) -> Self:
+    def of(
+        cls,
+        signals: Signals,
+        request: Request,
+        max_lag: int | None,
+        at_rest: bool | None,
+        period: float | None,
+    ) -> Self:
         """Lay out the contest, or refuse data that cannot hold one."""
         named = request.named_terms(signals)
         idle = set(constant_inputs(signals))
@@ -97,18 +121,17 @@ class Plan:
                     ".",
                 )
             )
-        measured = only(signals, signals.outputs, [n for n in signals.inputs if n not in idle])
+        measured = signals.only(signals.outputs, [n for n in signals.inputs if n not in idle])
         filled = bridged(measured)
         is_known = ~np.isnan(measured.measured) & filled.rows(0)[:, None]
+        _check_overlap(measured, filled)
         _check_samples(int(is_known.sum(axis=0).min()), measured)
         spacings = dict(zip(signals.outputs, map(usual_spacing, is_known.T), strict=True))
-        spacing, n_rows = max(spacings.values()), len(filled.values)
-
-        is_step_test = _steps.is_step_test(filled)
-        rest = _steps.rest(filled) if is_step_test else None
-        lag = _longest_lag(filled, max_lag, spacing, has_past=rest is not None)
+        spacing = max(spacings.values())
+        lag = _longest_lag(filled, max_lag, spacing)
         _check_samples(int(is_known[filled.rows(lag)].sum(axis=0).min()) + 1, measured)
         _check_outputs(filled, lag)
+        _check_sizes(measured)
         horizon = None
         if not measured.inputs:
             reach, horizon = _series.reach_and_horizon(filled, lag, spacing)
@@ -117,13 +140,58 @@ class Plan:
         lag = max([lag, *(term.max_lag for term in named)])
         _check_samples(int(is_known[filled.rows(lag)].sum(axis=0).min()) + 1, measured)
 
-        if rest is not None:
-            measured, filled = _steps.after_rest(measured, rest), _steps.after_rest(filled, rest)
-        if is_step_test:
-            folds = interleaved(filled, n_rows, lag, spacing)
-            return cls(measured, filled, spacings, lag, folds, None, [])
-        folds = in_thirds(filled, lag)
-        return cls(measured, filled, spacings, lag, folds, horizon, loops(measured))
+        extent = Extent(measured.ranges(), Bounds.around(filled, spacings), period)
+        n_at_rest = rest.n_at_rest(measured) if measured.inputs else 0
+        n_at_rest = n_at_rest if at_rest is None else max(n_at_rest, 1) * at_rest
+        loops = [] if _is_step_test(measured) else feedback.loops(measured)
+        folds, reach = folds_of(filled, lag, spacing), None if max_lag is None else lag
+        return cls(measured, filled, spacings, lag, reach, folds, horizon, loops, extent, n_at_rest)
+
+
+def leaves_rest(plan: Plan, model: Model) -> bool:
+    """Return whether a model moves away from where the record begins at rest, if it does."""
+    if not plan.n_at_rest or not {*model.inputs} <= {*plan.measured.inputs}:
+        return False
+    signals = plan.measured.only(model.outputs, model.inputs)
+    outputs, inputs = np.split(rest.levels(signals, plan.n_at_rest), [len(model.outputs)])
+    n_samples = min(2 * len(signals.values), _LONGEST_SETTLING)
+    return not (Bench.of(model, plan.extremes).departure(outputs, inputs, n_samples) < _NEAR).all()
+
+
+def is_sound(
+    plan: Plan, model: Model, signs: Mapping[str, Mapping[str, int]], *, may_swing: bool = False
+) -> bool:
+    """Return whether a model settles after steps, and keeps the signs."""
+    n_samples = min(4 * len(plan.filled.values), _LONGEST_SETTLING)
+    if any(against_signs(model, plan.extremes, signs, n_samples)):
+        return False
+    return may_swing or not plan.must_settle or Bench.of(model, plan.extremes).settles()
+
+
+def _is_step_test(signals: Signals) -> bool:
+    return bool(signals.inputs) and all(
+        excitation.is_step(signals.column(n)) for n in signals.inputs
+    )
+
+
+def _check_sizes(signals: Signals) -> None:
+    for name, (low, high) in signals.ranges().items():
+        if not (max(-low, high) < _LARGEST and high - low > 1 / _LARGEST):
+            raise DataError(
+                f"{name!r} goes from {low:.3g} to {high:.3g}, and products of such numbers leave "
+                f"the range of double precision. Rescale it to between {1 / _LARGEST:g} and "
+                f"{_LARGEST:g}."
+            )
+
+
+def _check_overlap(measured: Signals, filled: Signals) -> None:
+    """Refuse outputs that each have samples enough, but not at the same times."""
+    apart = [filled.only([name], measured.inputs).rows(0).sum() for name in measured.outputs]
+    if filled.rows(0).sum() < _FEWEST_SAMPLES <= min(apart):
+        raise DataError(
+            f"The outputs {list(measured.outputs)} are hardly ever measured at the same time. Fit "
+            "each on its own, or use process_model."
+        )
 
 
 def _check_samples(n_usable: int, signals: Signals) -> None:
@@ -141,22 +209,13 @@ def _check_outputs(signals: Signals, lag: int) -> None:
             raise DataError(f"The output {name!r} is constant, so there is nothing to identify.")
 
 
-def _longest_lag(signals: Signals, asked: int | None, spacing: int, *, has_past: bool) -> int:
+def _longest_lag(signals: Signals, asked: int | None, spacing: int) -> int:
     """Return the longest lag that is allowed, and that leaves most of a usual stretch to fit."""
     lengths = np.array([stop - start for start, stop in runs(signals.rows(0))])
     usual = int(np.median(np.repeat(lengths, lengths)))
     affordable = _MOST_LINEAR_TERMS // len(signals.names)
     if asked is None:
         by_length = min(int(lengths.sum()) // _SAMPLES_PER_LAG, usual // 4)
-        by_moves = _LONGEST_LAG if has_past else _before_last_move(signals)
-        return max(spacing, min(_LONGEST_LAG, by_length, affordable, by_moves))
+        return max(spacing, min(_LONGEST_LAG, by_length, affordable))
     why = ", which is how far apart the output is logged" if spacing > 1 else ""
     return max(spacing, min(check_count("max_lag", asked, spacing, why), usual // 2, affordable))
-
-
-def _before_last_move(signals: Signals) -> int:
-    """Return half the way to where an input last moves: initial values must end well before."""
-    inputs = signals.values[:, len(signals.outputs) :]
-    moves = (np.abs(np.diff(inputs[span], axis=0)) > 0 for span in signals.spans)
-    last = max(np.flatnonzero(each.any(axis=1)).max(initial=-1) + 1 for each in moves)
-    return max(int(last) // 2, 2) if last else _LONGEST_LAG

@@ -179,6 +179,8 @@ class ObservedRun:
     def slopes(self, outcome: Outcome) -> Iterator[Rows]:
         """Yield the errors with their Jacobian, a block of rows at a time."""
         model, start = attrs.evolve(self.model, coefficients=outcome.position), 0
+        first = 1 + len(model.expanded.terms) - len(model.terms)  # filters come first, and stay
+        columns = slice(first, None)
         for block in observed.errors(model, self.signals, with_slopes=True):
-            yield Rows(start, block[:, :1], -block[:, None, 1:])
+            yield Rows(start, block[:, :1], -block[:, None, columns])
             start += len(block)

@@ -9,7 +9,15 @@ import attrs
 import numpy as np
 from scipy import linalg
 
-from narx.model.dynamics.linear import MARGINAL, Linear, linked, minimal, n_lasting, split
+from narx.model.dynamics.linear import (
+    MARGINAL,
+    Linear,
+    linked,
+    minimal,
+    n_lasting,
+    split,
+    triangular,
+)
 from narx.signals import Floats
 
 _SETTLED = 0.02  # of the response's greatest distance from its end
@@ -40,7 +48,7 @@ def response(system: Linear, period: float) -> Response:
     if not len(system.A) and not system.D.any():
         return Response(0.0)
     spacing, horizon = system.spacing(), system.horizon()
-    whole = system.every(spacing).steps().ravel()[: horizon // spacing + 1]
+    whole = triangular(system).every(spacing).steps().ravel()[: horizon // spacing + 1]
     peak = float(np.abs(whole).max())
     dead_time = _dead_time(system.steps().ravel()[: horizon + 1], peak)
     if np.any(np.abs(system.poles() - 1) < MARGINAL):

@@ -35,7 +35,7 @@ def sentences(
 ) -> Iterator[str]:
     """Yield an output's characteristics about some inputs, with their range over other models."""
     point = dict(zip(model.inputs, inputs, strict=True))
-    names = [name for name in model.inputs if name in causes(model, output)]
+    names = [name for name in model.inputs if name in model.causes(output)]
     if not names:
         return
     own, *others = (about(each, point, output) for each in (model, *folds))
@@ -52,15 +52,6 @@ def sentences(
         yield f"In {n_lost} of {len(others)} folds, no stable steady state was found there."
 
 
-def causes(model: Equations, output: str) -> set[str]:
-    """Return the signals that reach an output, directly or through other equations."""
-    equations, found, new = model.equations, set[str](), {output}
-    while new:
-        found |= new
-        new = {x for name in new for term in equations.get(name, ()) for x in term.signals} - found
-    return found
-
-
 def about(model: Equations, point: Mapping[str, float], output: str) -> dict[str, Response]:
     """Return the responses there, or none without a steady state."""
     try:
@@ -74,7 +65,7 @@ def about(model: Equations, point: Mapping[str, float], output: str) -> dict[str
 def _responses(model: Equations, linearised: Any, output: str) -> dict[str, Response]:
     """Return one output's response to each input."""
     step, row = stride(model), model.outputs.index(output)
-    reaching = causes(model, output)
+    reaching = model.causes(output)
     system = Linear.of(linearised).every(step)  # as a slow sensor sees it
     return {
         name: response(system.pair(row, column), step * linearised.dt)

@@ -16,7 +16,8 @@ from narx.signals import Floats
 
 MARGINAL = 1e-7  # a pole this near the unit circle is on it: rounding splits a double one so far
 _ROUNDING = 1e-11  # of the strongest state: a weaker one is not there
-_SINGULAR = 1e-6  # the product of the poles, below which one may be a delay's
+_SINGULAR = 1e10  # the condition number above which a pole is a delay's, scattered by rounding
+_CLOSE = 0.2  # to 1
 _N_TIMES = 4096  # at which a step response is taken
 
 
@@ -85,7 +86,8 @@ class Linear(NamedTuple):
         """
         joint, poles = self._joint(), self.poles()
         identity = np.eye(len(joint))
-        if np.abs(poles).prod() < _SINGULAR or np.any(np.abs(np.angle(poles)) > 0.99 * np.pi):
+        is_singular = not np.linalg.cond(linalg.matrix_balance(joint)[0]) < _SINGULAR
+        if is_singular or np.any(np.abs(np.angle(poles)) > 0.99 * np.pi):
             rates = 2 * np.linalg.solve(joint + identity, joint - identity)
         else:
             rates = linalg.logm(joint).real
@@ -112,12 +114,21 @@ def linked(system: Linear) -> Linear:
     return system.projected(kept, kept.T)
 
 
+def triangular(system: Linear) -> Linear:
+    """Return the system in Schur's form, if slow, close poles would spoil the powers of A."""
+    if np.sum(np.abs(system.poles() - 1) < _CLOSE) < 3:
+        return system
+    T, Z = linalg.schur(system.A)
+    return Linear(T, Z.T @ system.B, system.C @ Z, system.D)
+
+
 def minimal(system: Linear) -> Linear:
     """Return the system without the states that no input moves, or no output shows.
 
     The others are mixed only if they must be, since that scatters a delay's poles about 0.
     """
     system = linked(system)
+    exact, system = system, triangular(system)
     discount = max(1.0, np.abs(system.poles()).max(initial=0.0) + 1e-3)  # so that all modes fade
     sizes = [
         np.linalg.norm(system.C @ _gramian_root(system.A / discount, b[:, None]))
@@ -125,7 +136,7 @@ def minimal(system: Linear) -> Linear:
     ]
     even = Linear(system.A / discount, system.B / np.where(sizes, sizes, 1.0), system.C, system.D)
     left, right = _balancing(even)
-    return system.projected(left, right) if len(left) < len(system.A) else system
+    return system.projected(left, right) if len(left) < len(system.A) else exact
 
 
 def n_lasting(system: Linear) -> int:
@@ -188,7 +199,7 @@ def step_error(system: Linear, other: Linear) -> float:
     spacing, horizon = system.spacing(), system.horizon()
     true, near = (
         np.concatenate([each.steps()[:horizon], each.every(spacing).steps()[: horizon // spacing]])
-        for each in (system, other)
+        for each in map(triangular, (system, other))
     )
     gaps, peaks = (np.abs(responses).max(axis=(0, 2)) for responses in (near - true, true))
     return float(np.max(gaps / np.where(peaks > 0, peaks, 1.0)))

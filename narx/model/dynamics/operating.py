@@ -114,7 +114,7 @@ def linearize(model: Equations, u: Data, near: Data) -> Any:
 
     if not model.inputs:
         raise ValueError("This model has no input, and so no transfer function.")
-    statics = Statics(model)
+    statics, model = Statics(model), model.expanded
     inputs = statics.middle_inputs
     if u is not None:
         inputs = np.array(one_sample(u, model.inputs, "u"))

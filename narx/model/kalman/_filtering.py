@@ -14,6 +14,8 @@ from narx.model.compiled.compiling import apply, compiled, held
 from narx.model.compiled.kernels import run
 from narx.signals import Floats, Ints
 
+_KICK = 5.0  # standard deviations
+
 
 @compiled
 def follow(
@@ -23,7 +25,7 @@ def follow(
     steps: int,
     program: tuple[Ints, Floats, Ints, Ints, Floats],
     coefficients: Floats,
-    layout: tuple[int, Ints, Ints, Floats, Floats, Ints],
+    layout: tuple[int, Ints, Ints, Floats, Floats, Ints, Ints, int],
     start: tuple[Floats, Floats],
     sensor_noise: Floats,
     covariance: Floats,
@@ -38,7 +40,7 @@ def follow(
     this row; and the error in standard deviations, followed by the prediction's derivatives.
     """
     factors, shapes, terms, equations, saturation = program
-    reach, rings, firsts, shocks, floors, sensors = layout
+    reach, rings, firsts, shocks, floors, sensors, plants, n_plant = layout
     pins, priors = start
     n, width = covariance.shape
     predicted, variances = np.empty((2, len(measured), len(sensors)))
@@ -103,8 +105,12 @@ def follow(
             y, variance = measured[i, sensors[s, 1]], covariance[slot, slot] + sensor_noise[s]
             if math.isnan(y) or not 0 < variance < np.inf:
                 continue
+            miss = y - values[k, channel]
+            if s < len(plants) and plants[s] >= 0 and miss**2 > _KICK**2 * variance and width == n:
+                _kick(covariance, slot, _slot(rings, plants[s], now), rings[n_plant], miss, row)
+                variance = covariance[slot, slot]
             scale = 1 / math.sqrt(variance)
-            error = (y - values[k, channel]) * scale
+            error = miss * scale
             errors[i, s, 0] = error
             for j in range(width):
                 row[j] = covariance[slot, j] * scale
@@ -151,6 +157,19 @@ def _renew(
         covariance[j, slot] = row[j]
     for j in range(width):
         covariance[slot, j] = row[j]
+
+
+@compiled
+def _kick(covariance: Floats, sensor: int, output: int, n: int, size: float, row: Floats) -> None:
+    """Let the plant, which has the first `n` slots, have moved its output by about some size."""
+    if not covariance[output, output] > 0:
+        return
+    for j in range(len(row)):
+        row[j] = size * covariance[output, j] / covariance[output, output] if j < n else 0.0
+    row[sensor] = size
+    for i in range(len(row)):
+        for j in range(len(row)):
+            covariance[i, j] += row[i] * row[j]
 
 
 @compiled

@@ -12,7 +12,7 @@ import scipy.linalg
 
 from narx.model.bounds import Bounds
 from narx.model.compiled.recursion import Recursion, runaway_limit
-from narx.model.equations import Disturbance, Equations
+from narx.model.equations import Disturbance, Equations, Expanded
 from narx.model.starts import samples_read
 from narx.signals import Floats, Ints, Names
 from narx.terms import Factor, Term
@@ -33,6 +33,9 @@ class Layout(NamedTuple):
     shocks: Floats  # the variance of the noise that enters it
     floors: Floats  # the variance that counts as none
     sensors: Ints  # a channel, and the output that it follows: the outputs, then any members
+    # For each output that has upsets, its channel without the disturbance, and else -1.
+    plants: Ints = np.empty(0, np.intp)
+    n_plant: int = 0  # equations, before those of the disturbances
 
 
 @attrs.frozen(eq=False)
@@ -49,6 +52,7 @@ class System:
     @classmethod
     def of(cls, model: Equations, noise: Mapping[str, float] | None = None) -> Self:
         """Encode a model that has a state, with any other sizes of the noise on its outputs."""
+        model = model.expanded
         equations, measured = model.equations, {name: name for name in model.outputs}
         scales = {name: _noise(model, name, (noise or {}).get(name)) for name in model.outputs}
         shocks = {name: scale**2 for name, scale in scales.items()}
@@ -61,6 +65,8 @@ class System:
             shocks[name] = shocks.pop(output)
             pasts[name] = shocks[name] * _autocovariance(disturbance)
             scatter[output] = pasts[name][0]
+        shocks |= {name: size**2 for name, size in _upsets(model).items()}
+        upset = [name for name, each in model.disturbance.items() if each.upset]
 
         names = tuple(equations)
         rings = _rings(names, [term for equation in equations.values() for term in equation])
@@ -86,6 +92,8 @@ class System:
             np.array([shocks.get(name, 0.0) for name in names]),
             _KNOWN * priors,
             np.array([(names.index(s), model.outputs.index(y)) for s, y in sensors], dtype=np.intp),
+            np.array([names.index(y) if y in upset else -1 for y in model.outputs], np.intp),
+            len(model.computed),
         )
         member_noise = [0.0] * len(model.outputs) + [scatter[output] for _, output in members]
         return cls(model, recursion, layout, priors, covariance, np.array(member_noise))
@@ -116,7 +124,22 @@ def _rings(names: Names, terms: Sequence[Term]) -> Ints:
 def _firsts(model: Equations) -> list[int]:
     if not model.hidden:  # as in the plain recursion
         return [model.max_lag] * len(model.outputs)
-    return [max(term.max_lag for term in equation) for equation in model.equations.values()]
+    firsts = [max(term.max_lag for term in equation) for equation in model.equations.values()]
+    # Before the record, a filter's source is taken as held. A dead time would be too many unknowns.
+    filtered = model.origin.filtered if isinstance(model, Expanded) else ()
+    return [signal.filter.order for signal in filtered] + firsts[len(filtered) :]
+
+
+def _upsets(model: Equations) -> dict[str, float]:
+    """Return the size of the noise that enters each of the plant's signals that has a memory."""
+    found: dict[str, float] = {}
+    equations, spans = model.equations, {n: float(np.ptp(x)) for n, x in model.ranges.items()}
+    for output, disturbance in model.disturbance.items():
+        for name in model.causes(output) & {output, *model.hidden} if disturbance.upset else ():
+            if any(name in term.signals for term in equations[name]):
+                share = spans[name] / spans[output] if name in spans and spans.get(output) else 1.0
+                found[name] = min(found.get(name, math.inf), share * disturbance.upset)
+    return found
 
 
 def _noise(model: Equations, output: str, scale: float | None) -> float:

@@ -59,7 +59,7 @@ def free_run(
         np.copyto(predicted[stretch], _until_diverged(system, found), where=is_new)
         np.copyto(variances[stretch][:n_seen], track.variances, where=is_new[:n_seen])
     is_run = starts.reachable_rows(model, signals)
-    if model.hidden:  # its first rows too, which a run from rest must fill
+    if system.model.hidden:  # its first rows too, which a run from rest must fill
         is_run |= ~signals.rows_after(lag) & ~np.isnan(predicted[:, 0])
     return _observed(system, predicted, variances, is_run)
 
@@ -74,7 +74,7 @@ def predict(model: Equations, signals: Signals, steps: int) -> Observed:
             continue
         measured = signals.measured[stretch][: len(inputs) - steps + 1]
         # A prediction may rest only on earlier outputs, so the start is fitted again as they come.
-        refits = [lag + n for n in (starts.N_REVEALING, N_FIRST) if model.hidden]
+        refits = [lag + n for n in (starts.N_REVEALING, N_FIRST) if system.model.hidden]
         found = np.empty((len(measured), predicted.shape[1]))
         for start, stop in pairwise([0, *(n for n in refits if n < len(measured)), len(measured)]):
             observer = Observer(system, inputs, measured)
@@ -95,7 +95,7 @@ def errors(model: Equations, signals: Signals, *, with_slopes: bool = False) -> 
     for stretch, inputs in _stretches(model, signals):
         measured = signals.measured[stretch]
         observer = Observer(system, inputs, measured)
-        if model.hidden:
+        if system.model.hidden:
             observer.settle(inputs[:n_first], measured[:n_first])
         if with_slopes:
             observer.differentiate()

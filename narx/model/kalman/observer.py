@@ -33,8 +33,8 @@ class Track(NamedTuple):
 class Observer:
     """The latest samples of every signal, and how uncertain they are.
 
-    No noise enters the plant. So measurements only reveal the state that it started from, and once
-    that is forgotten, it runs free. An unstable plant never forgets, and so stays tied to them.
+    Without upsets, measurements only reveal the state that the plant started from, and once that
+    is forgotten, it runs free. An unstable plant never forgets, and so stays tied to them.
     """
 
     def __init__(self, system: System, inputs: Floats, measured: Floats) -> None:

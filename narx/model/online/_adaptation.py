@@ -39,12 +39,13 @@ class Adaptation(Generic[M]):
             raise ValueError(
                 about("forgetting", f"must be above 0 and at most 1, not {forgetting!r}.")
             )
-        if model.hidden:
+        if model.expanded.hidden:
             raise ValueError(
                 about(
                     "forgetting",
                     "needs measurements of all that the terms read, and this model has hidden "
-                    "signals. Leave it out, and call refine on recent data from time to time.",
+                    "signals or filters. Leave it out, and call refine on recent data from time to "
+                    "time.",
                 )
             )
         check_fixed(model, fixed)

@@ -89,7 +89,7 @@ class RunningModel(Generic[M]):
         With a disturbance, the outputs among them are the plant's own, without it.
         """
         past = self._observer.past if self._observer else self._window[:-1]
-        channels = self._model.channels
+        channels = self._model.expanded.channels
         samples = starts.state_samples(self._model)
         return np.array([past[-lag, channels.index(name)] for name, lag in samples])
 

@@ -61,6 +61,7 @@ def _with_plays_held(model: Equations) -> Equations:
 
     It can rest anywhere between them. The middle lies between the two branches of a hysteresis.
     """
+    model = model.expanded
     equations, held = model.equations, {}
     for name in model.saturation.keys() & model.hidden:
         others, own = dict(equations[name]), Term((Factor(name, 1),))

@@ -8,12 +8,15 @@ from narx.model.compiled.recursion import Recursion
 from narx.model.equations import Equations
 from narx.signals import Floats, Names
 
-_N_SAMPLES = 1000  # of the run towards rest
+_N_SAMPLES = 1000  # of the first run towards rest
+_N_DOUBLINGS = 7  # of its length
+_NEAR = 1e-6  # of a signal's range: a run that moves it less has as good as settled
 _SLOWED = 0.5  # of its mean speed in that run
 _NUDGE = 1.5e-8  # the root of the rounding error
 STILL = 1e-13  # of a signal's size and range: the change per sample that counts as none
 
 
+@np.errstate(invalid="ignore", over="ignore")  # a run may diverge
 def rest(model: Equations, recursion: Recursion, inputs: Floats) -> Floats:
     """Return a value for each equation: where a run from the middle of the ranges settles.
 
@@ -35,13 +38,18 @@ def rest(model: Equations, recursion: Recursion, inputs: Floats) -> Floats:
         nudges = _NUDGE * np.maximum(np.abs(shares), 1)
         return np.asarray((motion(shares + np.diag(nudges)) - motion(shares)).T / nudges)
 
-    end = run_out(recursion, padded(middle), inputs)
-    with np.errstate(invalid="ignore"):  # it may have diverged
-        moves, shares = np.ptp(end, axis=0)[:n] / spans, (end[-1, :n] - middle) / spans
-    if np.isfinite(end).all() and (moves <= STILL * (1 + abs(end[-1, :n]) / spans)).all():
+    end, n_samples = run_out(recursion, padded(middle), inputs), _N_SAMPLES
+    before = middle
+    for _ in range(_N_DOUBLINGS):
+        if _is_still(end[:, :n], spans) or not np.abs((end[-1, :n] - before) / spans).max() > _NEAR:
+            break
+        before, end = end[-1, :n], run_out(recursion, end[1:], inputs, n_samples)
+        n_samples *= 2
+    if _is_still(end[:, :n], spans):
         return np.array(end[-1])
+    moves, shares = np.ptp(end, axis=0)[:n] / spans, (end[-1, :n] - middle) / spans
     # A signal that has slowed down is near its rest. Any other may as well begin in the middle.
-    has_slowed = moves / max(len(end) - 1, 1) < _SLOWED * np.abs(shares) / _N_SAMPLES
+    has_slowed = moves / max(len(end) - 1, 1) < _SLOWED * np.abs(shares) / n_samples
     shares = np.where(has_slowed, shares, 0.0)
     if not np.isfinite(motion(shares)).all():
         return padded(middle)
@@ -53,6 +61,12 @@ def rest(model: Equations, recursion: Recursion, inputs: Floats) -> Floats:
     )
     levels = middle + spans * found.x
     return np.append(levels, _stepped(recursion, padded(levels), inputs)[n:])
+
+
+def _is_still(end: Floats, spans: Floats) -> bool:
+    """Return whether the last rows of a run no longer move."""
+    is_finite = np.isfinite(end).all()
+    return bool(is_finite and (np.ptp(end, axis=0) <= STILL * (spans + abs(end[-1]))).all())
 
 
 def _stepped(recursion: Recursion, levels: Floats, inputs: Floats) -> Floats:
@@ -72,9 +86,10 @@ def middle_and_spans(model: Equations, names: Names) -> tuple[Floats, Floats]:
     return ends.mean(axis=1), np.where(spans > 0, spans, 1.0)
 
 
-def run_out(recursion: Recursion, levels: Floats, inputs: Floats) -> Floats:
-    """Return the equations' last values, and the past of those, after a run from some levels."""
-    program, lag = recursion.program, recursion.program.max_lag
-    values = np.tile(np.append(levels, inputs), (lag + _N_SAMPLES, 1))
+def run_out(recursion: Recursion, past: Floats, inputs: Floats, n: int = _N_SAMPLES) -> Floats:
+    """Return the equations' last values, and the past of those, after a run from levels or rows."""
+    program, lag, width = recursion.program, recursion.program.max_lag, past.shape[-1]
+    values = np.zeros((lag + n, width + len(inputs)))
+    values[:lag, :width], values[:, width:] = past, inputs
     program.run(values, np.arange(len(values)) >= lag, recursion.coefficients, np.inf)
-    return values[-lag - 1 :, : len(levels)]
+    return values[-lag - 1 :, :width]

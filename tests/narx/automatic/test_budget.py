@@ -7,11 +7,11 @@ import warnings
 import joblib
 import numpy as np
 import pytest
+from narx.automatic.work import CutShort, each, together
 
 import narx
 import subsetsearch as ss
 from narx.automatic import _budget
-from narx.automatic.work import CutShort, each, together
 from tests.plants import lagged, noisy, staircase
 
 PHASES = ["ARX", "nonlinear models of", "an exact polynomial", "coupled", "tuning the winner"]

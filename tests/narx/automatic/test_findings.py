@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import narx
-from narx.automatic.planning import _feedback, evidence, excitation
+from narx.automatic.planning import evidence
+from narx.screening import excitation, feedback
 from narx.signals import gather
 from tests.plants import delayed, lagged, noisy, staircase, under_pi, wandering
 
@@ -73,10 +74,10 @@ def open_loops(rng, n=1200):
 @pytest.mark.parametrize("seed", range(5))
 def test_feedback_is_told_from_open_loops(seed):
     rng = np.random.default_rng(seed)
-    assert not any(_feedback.loops(gather(u, y)) for u, y in open_loops(rng))
+    assert not any(feedback.loops(gather(u, y)) for u, y in open_loops(rng))
     for late, upset in (0, 0.08), (1, 0.08), (2, 0.02):
         log = under_pi(rng, staircase(rng, 1200, 100), late=late, upset=upset)
-        assert _feedback.loops(gather(*log)) == [("u", "y", "strong")]
+        assert feedback.loops(gather(*log)) == [("u", "y", "strong")]
 
 
 @pytest.mark.parametrize("pole", [0, 0.9, 0.98])

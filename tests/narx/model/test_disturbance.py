@@ -168,3 +168,26 @@ def test_the_band_is_that_of_the_forecast_widened_by_the_doubt():
         assert np.isnan(band.lower[:40]).all()
     wider = narx.prediction_interval(MODEL, U, Y[:40], residuals=np.tile([-0.1, 0.1], 10))
     assert_allclose((wider.upper - mean)[40:], 2 * 1.959964 * np.sqrt(variance[40:]), atol=1e-5)
+
+
+def test_with_upsets_it_predicts_as_the_kalman_filter_of_the_plant_does():
+    rng = np.random.default_rng(0)
+    u, y = rng.normal(size=(2, 200)) * [[1], [0.2]]
+    noisy = narx.Disturbance([], 0.3, upset=0.2)
+    model = narx.Model(["y(k-1)", "u(k-1)"], [0.9, 0.1], disturbance={"y": noisy})
+    x, variance, wanted = 0.0, 1e6, []
+    for k in range(200):
+        wanted.append(x)
+        gain = variance / (variance + 0.3**2)
+        x, variance = x + gain * (y[k] - x), (1 - gain) * variance
+        x, variance = 0.9 * x + 0.1 * u[k], 0.81 * variance + 0.2**2
+    assert_allclose(model.predict(u, y)[2:], wanted[2:], atol=1e-5)
+
+
+@pytest.mark.parametrize("terms", [["y(k-1)", "u(k-1)"], ["1", "[1/(9.4912s+1)]u(k)"]])
+def test_a_kick_is_followed_at_once_however_small_the_upsets(terms):
+    settings = {"ranges": {"u": (-1, 1), "y": (-1, 1)}}
+    settings["disturbance"] = {"y": narx.Disturbance([0.5], 0.03, upset=1e-3)}
+    model = narx.Model(terms, [0.9, 0.1] if "y(k-1)" in terms else [0, 1], **settings)
+    y = np.r_[np.zeros(100), 0.9 ** np.arange(20)]
+    assert_allclose(model.simulate(np.zeros(120), y[:102]), y, atol=0.02)

@@ -9,8 +9,8 @@ from typing import Self
 import attrs
 import numpy as np
 
-from narx.automatic.judge import spread_of
 from narx.signals import Signals
+from narx.support.scales import spread_of
 from narx.terms import Factor, Term
 
 _GRID = 2.0**-24

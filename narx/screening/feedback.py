@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from narx.automatic.planning.folds import standardised
 from narx.signals import Floats, Signals
+from narx.support.errors import DataWarning
+from narx.support.scales import standardised
 
 _MOST_ROWS = 20_000
 _ORDER = 8
@@ -37,6 +39,32 @@ class Loop(NamedTuple):
     output: str
     # "weak": it hardly biases a fit. "only": nothing else moves the input, such as a set point.
     kind: Literal["possible", "weak", "strong", "only"]
+
+
+def answering(found: Iterable[Loop]) -> frozenset[str]:
+    """Return the inputs whose present sample is a controller's answer, and so no cause."""
+    return frozenset(loop.input for loop in found if loop.kind in ("strong", "only"))
+
+
+def described(loop: Loop) -> str | Warning:
+    """Return what a user should know of a loop, as a warning if it spoils the model."""
+    name, output, kind = loop
+    answers = f"There is feedback: {name!r} answers to {output!r}"
+    test = "Move the set point in steps, or add a test signal to the input, and log that."
+    if kind == "possible":
+        return DataWarning(
+            f"{name!r} and {output!r} move as under feedback with a fixed set point. If a "
+            f"controller set {name!r}, this model is its inverse and not the plant, and the record "
+            f"cannot separate the two. {test}"
+        )
+    if kind == "only":
+        return DataWarning(
+            f"{answers}, and to little else. So the record cannot separate the plant from its "
+            f"controller. {test}"
+        )
+    if kind == "weak":
+        return f"{answers}, though weakly. The model may hold a little of that answer."
+    return f"{answers}. The fit allows for that, so as to find the plant and not the controller."
 
 
 def loops(signals: Signals) -> list[Loop]:

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
-from narx.automatic.planning.folds import standardised
 from narx.signals import Floats, Names, Signals, runs
+from narx.support.errors import DataWarning, counted
+from narx.support.scales import standardised
 
 _TOGETHER = 0.98  # of an input's variance, that the others explain
 _PART = 0.1  # of its spread, that another must give to be named with it
 _MOST_LINES = 3
 _IN_LINES = 0.99  # of an input's variance
 _LINE_WIDTH = 3  # bins on either side, into which a Hann window spreads a sine
+_AT_LEVEL = 0.1  # of a signal's range, within which it is at a level
+_PASSING = 0.05  # of the samples: no more lie in a tenth of the range that is only passed through
+_QUIET = 0.02  # of an input's variance, which may lie about its two levels
+_BENT = 0.02  # of a signal's spread, by which a hinge must differ from a straight line
 
 
 def inseparable(signals: Signals) -> list[Names]:
@@ -35,7 +42,7 @@ def inseparable(signals: Signals) -> list[Names]:
 
 def n_sines(signals: Signals, name: str) -> int:
     """Return how many sines make up an input in all its stretches, or 0 if more than a few."""
-    column = signals.values[:, signals.names.index(name)]
+    column = signals.column(name)
     stretches = [column[start:stop] for start, stop in runs(~np.isnan(column), least=64)]
     counts = [_n_lines(stretch) for stretch in stretches if np.ptp(stretch)]
     return sum(counts) if all(counts) and sum(counts) <= _MOST_LINES else 0
@@ -55,9 +62,47 @@ def _n_lines(stretch: Floats) -> int:
     return 0
 
 
+def is_step(signal: Floats) -> bool:
+    """Return whether an input only steps to a second level, and perhaps back."""
+    x = signal[~np.isnan(signal)]
+    shares = (x - x.min()) / np.ptp(x)
+    is_low, is_high = shares < _AT_LEVEL, shares > 1 - _AT_LEVEL
+    is_at_level = is_low | is_high
+    n_switches = np.count_nonzero(np.diff(is_high[is_at_level]))
+    most_between = np.histogram(shares, bins=10)[0][1:-1].max()
+    only_passes = len(runs(~is_at_level)) <= n_switches and most_between < _PASSING * len(x)
+    scatter = sum(np.var(shares[level]) * level.mean() for level in (is_low, is_high))
+    return bool(n_switches <= 2 and only_passes and scatter < _QUIET * np.var(shares))
+
+
+def bending(signal: Floats, knots: Iterable[float]) -> list[float]:
+    """Return the knots at which a hinge is more than a straight line, or than a level's jitter."""
+    x, found = signal - signal.mean(), []
+    for knot in knots:
+        hinge = np.maximum(signal - knot, 0.0)
+        if np.std(hinge - x * (hinge @ x) / (x @ x or 1.0)) > _BENT * x.std():
+            found.append(knot)
+    return found
+
+
+def doubts(signals: Signals) -> Iterator[Warning]:
+    """Yield a warning for the inputs whose effects the record cannot fix."""
+    for group in inseparable(signals):
+        yield DataWarning(
+            f"The inputs {', '.join(map(repr, group))} move together, so their effects cannot be "
+            "told apart. The model holds only while they do. Move one at a time to separate them."
+        )
+    for name in signals.inputs:
+        if n := n_sines(signals, name):
+            yield DataWarning(
+                f"The input {name!r} holds only {counted(n, 'sine')}, which excites the plant too "
+                "little to fix its response at other frequencies. Test with steps or noise."
+            )
+
+
 def has_two_levels(signals: Signals, name: str) -> bool:
     """Return whether an input keeps to the ends of its range, so that no curve can show."""
-    column = signals.values[:, signals.names.index(name)]
+    column = signals.column(name)
     known = column[~np.isnan(column)]
     shares = (known - known.min()) / np.ptp(known)
     return bool(np.mean((shares > 0.05) & (shares < 0.95)) < 0.01)

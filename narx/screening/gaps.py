@@ -6,8 +6,10 @@ import attrs
 import numpy as np
 
 from narx.signals import Floats, Mask, Signals
+from narx.support.scales import spread_of
 
 _LONGEST_BRIDGE = 20  # samples
+_SPARSE = 4  # times the mean spacing of an output, if that is more
 _CALM = 0.1  # of an input's standard deviation, by which it may move across a gap that is bridged
 
 
@@ -30,14 +32,16 @@ def with_slow_inputs_filled(signals: Signals) -> tuple[Signals, list[str]]:
     return attrs.evolve(signals, values=values), notes
 
 
-def bridged(signals: Signals) -> Signals:
-    """Fill an output's short gaps, which are not scored, and an input's where it hardly moved."""
+def bridged(signals: Signals, *, outputs: bool = True) -> Signals:
+    """Fill the short gaps across which an input hardly moved, and perhaps those of the outputs."""
     values = signals.values.copy()
     for channel, column in enumerate(values.T):
         known = column[~np.isnan(column)]
-        step = np.inf if channel < len(signals.outputs) or not len(known) else _CALM * known.std()
-        for span in signals.spans:
-            _bridge(column[span], _LONGEST_BRIDGE, step)
+        step, longest = np.inf, max(_LONGEST_BRIDGE, _SPARSE * (len(column) // (len(known) or 1)))
+        if channel >= len(signals.outputs) and len(known):
+            step, longest = _CALM * spread_of(known) if known.any() else 0.0, _LONGEST_BRIDGE
+        for span in signals.spans if outputs or channel >= len(signals.outputs) else ():
+            _bridge(column[span], longest, step)
     return attrs.evolve(signals, values=values)
 
 

@@ -1,0 +1,119 @@
+"""The steps that every model is put through before it is returned."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Self
+
+import attrs
+import numpy as np
+
+from narx.model import Model
+from narx.model.compiled.recursion import Recursion, recursion_of
+from narx.model.rest.resting import run_out
+from narx.signals import Floats, Signals
+
+_PART = 500  # samples
+_N_PARTS = 6  # in which a run must settle
+_STILL = 1e-3  # of an output's range: a run that moves less in one part has settled
+_SWING = 0.03  # of the same, by which it may go up and down in the last part
+_N_LEVELS = 9
+_WIGGLE = 0.01  # of the same, by which it may go against a sign between two levels
+
+
+@attrs.frozen(eq=False)
+class Extremes:
+    """Each signal's least, mean and greatest value in a record."""
+
+    by_signal: Mapping[str, Floats]
+
+    @classmethod
+    def of(cls, signals: Signals) -> Self:
+        """Take those of some signals."""
+        table = np.transpose([f(signals.values, 0) for f in (np.nanmin, np.nanmean, np.nanmax)])
+        return cls(dict(zip(signals.names, table, strict=True)))
+
+    def columns(self, names: Sequence[str]) -> Floats:
+        """Return them in three rows, with 0 for a signal that was not measured."""
+        return np.reshape([self.by_signal.get(name, np.zeros(3)) for name in names], (-1, 3)).T
+
+
+@attrs.frozen(eq=False)
+class Bench:
+    """Equations that are run at constant inputs, with the others at their means."""
+
+    _recursion: Recursion
+    _extremes: Floats  # by channel
+    _n_outputs: int  # the last of the equations
+
+    @classmethod
+    def of(cls, model: Model, extremes: Extremes) -> Self:
+        """Take a model without its disturbance."""
+        plant = model.expanded
+        recursion = recursion_of(plant, plant.equations.values(), plant.channels)
+        own = {name: np.linspace(*plant.ranges.get(name, (0, 0)), 3) for name in plant.hidden}
+        columns = Extremes({**extremes.by_signal, **own}).columns(plant.channels)
+        return cls(recursion, columns, len(plant.outputs))
+
+    def settles(self) -> bool:
+        """Return whether no output swings for good, after steps between each input's extremes."""
+        program, (low, mean, high) = self._recursion.program, self._extremes
+        first, is_calm = self._held(np.tile(mean, (program.max_lag, 1)), mean)
+        read = np.unique(program.factors[:, [0, 2]])
+        for channel in read[read >= len(program.equations)] if is_calm else ():
+            past, inputs = first, mean.copy()
+            for levels in low, high, low:
+                inputs[channel] = levels[channel]
+                past, is_calm = self._held(past, inputs)
+                if not is_calm:
+                    return False
+        return is_calm
+
+    def ends(self, j: int, n_levels: int, n_samples: int) -> Floats:
+        """Return where the outputs get to at levels of one input, as shares of their ranges."""
+        (low, mean, high), n = self._extremes, len(self._recursion.program.equations)
+        inputs, found = mean[n:].copy(), []
+        for level in np.linspace(low[n + j], high[n + j], n_levels):
+            inputs[j] = level
+            found.append(run_out(self._recursion, mean[:n], inputs, n_samples)[-1, self._outputs])
+        return np.asarray(np.array(found) / (high - low)[self._outputs])
+
+    def departure(self, outputs: Floats, inputs: Floats, n_samples: int) -> Floats:
+        """Return how far the outputs have left some levels, as shares of their ranges."""
+        (low, mean, high), n = self._extremes, len(self._recursion.program.equations)
+        start = np.append(mean[: n - len(outputs)], outputs)
+        end = run_out(self._recursion, start, inputs, n_samples)[-1, self._outputs]
+        return np.asarray(np.abs(end - outputs) / (high - low)[self._outputs])
+
+    @property
+    def _outputs(self) -> slice:
+        n = len(self._recursion.program.equations)
+        return slice(n - self._n_outputs, n)
+
+    def _held(self, past: Floats, inputs: Floats) -> tuple[Floats, bool]:
+        """Return the last rows of a run, and whether it has stopped going up and down."""
+        lag, (low, _, high) = len(past), self._extremes
+        values, rows = np.tile(inputs, (lag + _PART, 1)), np.arange(lag + _PART) >= lag
+        for _ in range(_N_PARTS):
+            values[:lag] = past
+            if self._recursion.program.run(values, rows, self._recursion.coefficients, 1e100):
+                return past, False
+            past = values[_PART:].copy()
+            run = values[lag:, self._outputs] / (high - low)[self._outputs]
+            if np.ptp(run[_PART // 2 :], axis=0).max() < _STILL:
+                return past, True
+        moves = np.diff(run, axis=0)
+        turns = (moves.max(axis=0) > 1e-10) & (moves.min(axis=0) < -1e-10)
+        return past, not (turns & (np.ptp(run, axis=0) > _SWING)).any()
+
+
+def against_signs(
+    model: Model, extremes: Extremes, signs: Mapping[str, Mapping[str, int]], n_samples: int
+) -> Iterator[str]:
+    """Yield the inputs with a steady gain that goes against the sign that was asked for."""
+    for i, output in enumerate(model.outputs):
+        for name in signs[output].keys() & model.inputs:
+            ends = Bench.of(model, extremes).ends(model.inputs.index(name), _N_LEVELS, n_samples)
+            rises = signs[output][name] * np.diff(ends[:, i])
+            if not (rises.sum() > -1e-6 and rises.min() > -_WIGGLE):
+                yield name
