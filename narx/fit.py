@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -17,7 +18,7 @@ from narx.model.dynamics import characteristics
 from narx.model.running import free_run
 from narx.model.starts import usable_rows
 from narx.one_step import Estimate, tabulate
-from narx.signals import Signals
+from narx.signals import Data, Floats, Signals
 from narx.support.pickles import restore
 from narx.terms import Term
 
@@ -41,6 +42,7 @@ class Choice:
     candidates : sequence of Term
         What the indices in `search` stand for.
     search : subsetsearch.Result
+        From `auto`: the last search, whose subset is the model's terms.
     models : dict of int to Model
         The model with each number of terms. Those that were not chosen are not refined.
     held_back : dict of str to float
@@ -51,7 +53,7 @@ class Choice:
     fold_errors : tuple of float
         From `auto`: the chosen model's held-back free-run RMSE of this output, in each fold.
     fold_models : tuple of Model
-        From `auto`: the whole model as each fold fitted it, in the units of the data.
+        From `auto`: the whole model with its terms fitted to each fold's data.
     """
 
     size: int
@@ -118,6 +120,24 @@ class Fit:
         rows = usable_rows(self.model, self.signals)
         rmse, _ = free_run(self.model, self.signals, rows).errors(rows)
         return rmse
+
+    def characteristics(self, u: Data = None) -> Any:
+        """Return the model's gains and times, each with its range over `Choice.fold_models`.
+
+        Parameters
+        ----------
+        u : float, array_like of shape (n_inputs,), or dict, optional
+            The operating point. The default is that of the printout.
+
+        Returns
+        -------
+        pandas.DataFrame
+            That of `Model.characteristics`, with the further columns ``gain_low``, ``gain_high``
+            and the like. A range holds the model's own figure. It is no confidence interval.
+        """
+        folds = next(iter(self.choices.values())).fold_models
+        inputs = usual_inputs(self.signals) if u is None else u
+        return characteristics.frame_with_ranges(self.model, folds, inputs)
 
     def __str__(self) -> str:
         lines = [*map(printing.paragraph, _opening(self))]
@@ -237,8 +257,13 @@ def behaviour(fit: Fit, output: str) -> Iterator[str]:
     """Yield the characteristics of a model of `auto` about its mean inputs, one input at a time."""
     model, choice = fit.model, fit.choices[output]
     if choice.held_back:
-        means = np.nanmean(fit.signals.values[:, len(model.outputs) :], axis=0)
-        yield from characteristics.sentences(model, choice.fold_models, means, output)
+        inputs = usual_inputs(fit.signals)
+        yield from characteristics.sentences(model, choice.fold_models, inputs, output)
+
+
+def usual_inputs(signals: Signals) -> Floats:
+    """Return the one operating point of the printout and the report: the mean inputs."""
+    return np.asarray(np.nanmean(signals.values[:, len(signals.outputs) :], axis=0))
 
 
 def cells(fit: Fit, output: str) -> list[list[str]]:

@@ -311,7 +311,7 @@ def _raised(text: str, power: int) -> str:
 
 def _filtered_in(text: str) -> tuple[str, dict[str, Filtered]]:
     """Return the text with a sample in the place of each filtered signal, and those by its name."""
-    plain, signals = "", {}
+    plain, signals = "", dict[str, Filtered]()
     opened: list[re.Match[str]] = []  # the square brackets of the signal that is being read
     depth = done = 0
     for mark in _MARKS.finditer(text):

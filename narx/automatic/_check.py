@@ -10,11 +10,9 @@ import numpy as np
 
 from narx.automatic.contest import Contest, Entry, Final, Winners
 from narx.automatic.judge import EXACT, TENTH, HeldBack
-from narx.automatic.planning.plan import Plan, is_sound
+from narx.automatic.planning.plan import is_sound
 from narx.automatic.poles import growth
-from narx.automatic.step_tests import Bench
 from narx.model import Model, running
-from narx.screening import rest
 from narx.signals import Signals
 from narx.support.errors import Argument, DataError, Message
 

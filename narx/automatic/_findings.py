@@ -60,7 +60,9 @@ class Findings:
             yield "A step test cannot show a nonlinearity, nor how the model does on another input."
         if plan.n_at_rest:
             yield "The plant is taken to be at rest when the record begins."
-        if not self._winner.horizon and leaves_rest(plan, attrs.evolve(self._model, inputs=plan.measured.inputs)):
+        if not self._winner.horizon and leaves_rest(
+            plan, attrs.evolve(self._model, inputs=plan.measured.inputs)
+        ):
             yield DataWarning(
                 "The record seems to begin at rest, but the model settles elsewhere under those "
                 "inputs. Do not rely on its steady states."

@@ -14,7 +14,7 @@ from narx.automatic.judge import Trial, typical
 from narx.automatic.planning.plan import Plan
 from narx.automatic.planning.survey import Survey
 from narx.fit import Choice, Fit
-from narx.fitting.disturbances import with_disturbance
+from narx.fitting.disturbances import with_best_gain
 from narx.model import Model, running
 from narx.signals import Floats, Signals
 from narx.support.scales import spread_of
@@ -107,7 +107,7 @@ def _disturbed(
     flattered = squares(np.transpose([*errors.values()])) - squares(signals.measured - run)
     disagreed = squares(np.vstack([_run(plan, each) - run for each in folds]))
     doubts = spreads * np.sqrt(np.nan_to_num(flattered.clip(0) + disagreed, nan=1.0, posinf=1.0))
-    return with_disturbance(model, signals, run, doubts)
+    return with_best_gain(model, signals, run, doubts)
 
 
 def _rmse(contest: Contest, trials: Sequence[Trial], output: str) -> float:

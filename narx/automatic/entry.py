@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from numbers import Integral
 
@@ -53,11 +53,12 @@ def auto(
 ) -> Fit:
     """Find a small model that simulates well, and say how far to trust it.
 
-    Linear models, models grown on their free-run error and a sparse polynomial compete on
-    stretches that were left out of their fit. They allow for disturbances and for feedback, and
-    the simpler wins unless it is clearly beaten. On a bounded input the winner's output is bounded,
-    unless the fit says that the plant integrates or is unstable. Isolated bad samples are taken as
-    gaps.
+    Process models of filtered signals, linear and nonlinear models of single samples, and a sparse
+    polynomial compete on data that were left out of their fit. They allow for disturbances and for
+    feedback, and the simpler wins unless it is clearly beaten. The winner has been put through
+    steps across each input's range, and settles unless the record oscillates by itself. On a
+    bounded input its output is bounded, unless the fit says that the plant integrates or is
+    unstable. Isolated bad samples are taken as gaps.
 
     Parameters
     ----------
@@ -69,14 +70,15 @@ def auto(
     max_terms : int, optional
         The most terms for each output, the constant included.
     max_lag : int, optional
-        The longest lag. The default is 50, or a twentieth of the samples if that is less.
+        The longest lag. The default is 50, or a twentieth of the samples if that is less, and a
+        filter may then have a dead time of up to 250 samples or 30% of the record.
     sampling_period : float, optional
         Seconds between samples, which the model keeps. By default, what the time index or the
         ``attrs`` of a frame or series say.
     progress : bool, default False
         Say what is being done, on standard error.
     n_jobs : int, optional
-        joblib workers. Outputs, folds and kinds of model are tasks of their own.
+        joblib workers. Each fold is a task of its own, so more than three gain little.
     forced : iterable of str or Term, or dict of those by output, optional
         Terms that the model must hold.
     factors : iterable of str, optional
@@ -84,7 +86,9 @@ def auto(
         function applies it to the latest samples of every signal.
     signs : dict of str to int, optional
         For an input, 1 or -1: the sign that its steady gain must not go against. With several
-        outputs it holds for all, or else give ``{output: {input: sign}}``.
+        outputs it holds for all, or else give ``{output: {input: sign}}``. If the data surely
+        contradict a sign, a warning says so and that input is left out. If no other input acts,
+        the model follows the data instead.
     rivals : iterable of callable, optional
         Functions ``f(u, y)`` that return a `Model` or a `Fit`. Each is called on every fold's
         data, in the form in which `auto` got them and with NaN for gaps, and judged like the rest.
@@ -92,6 +96,10 @@ def auto(
         Let models with signals that nobody measured compete too, for accuracy at the cost of size
         and time. If they pay, the result is a weighted mean of models. With `max_terms` or `forced`
         it is one model, and the terms of its hidden signals are shared out among the outputs.
+    at_rest : bool, optional
+        Whether the record begins at rest. By default it is taken to if it plainly does.
+    strategy : subsetsearch.Strategy, optional
+        That of every search for terms. The default is ``OIF()``, and ``SFS()`` beyond 20 terms.
 
     Returns
     -------
@@ -144,7 +152,7 @@ def auto(
         _compete(contest, surveys, own)
         winners = workers.insist(partial(_check.winners, contest, {}))
         if hidden:
-            contender = Hidden(contest, winners, surveys, signals.names)
+            contender = Hidden(contest, winners, signals.names)
             workers.attempt(contender.grow)
             workers.insist(contender.enter)
             winners = workers.insist(partial(_check.winners, contender.last_round, winners.finals))
@@ -166,7 +174,7 @@ def _compete(contest: Contest, surveys: Sequence[Survey], rivals: Sequence[Rival
     for survey, each in zip(surveys, lags, strict=True):
         workers.insist(each.least_squares)
         workers.insist(partial(filtered.linear, contest, survey))
-    for work in (
+    works: list[Callable[[], object]] = [
         *(each.arx for each in lags),
         *(partial(identified.unstable, contest, survey.output) for survey in surveys),
         *(partial(rival, contest) for rival in rivals),
@@ -174,7 +182,8 @@ def _compete(contest: Contest, surveys: Sequence[Survey], rivals: Sequence[Rival
         *(partial(filtered.nonlinear, contest, survey) for survey in surveys),
         *(each.nonlinear for each in lags),
         partial(identified.exact, contest),
-    ):
+    ]
+    for work in works:
         workers.attempt(work)
     # No other model can hold forced terms that read another output.
     (workers.insist if contest.request.couples else workers.attempt)(

@@ -108,6 +108,7 @@ class Judge:
     folds: Sequence[HeldBack]
     _loss_weights: LossWeights
     _per_size: float
+    n_independent: float  # errors, that the record is worth
     margin: float  # what a richer kind of model may gain by chance
 
     @classmethod
@@ -118,13 +119,12 @@ class Judge:
         whitened = _MOST_WHITENED * _AMPLE / (_AMPLE + n)
         margin = 2 * TENTH + _LUCK / n
         loss_weights = _UNDER_FEEDBACK if plan.answering else LossWeights(2 - whitened, whitened)
-        return cls(folds, loss_weights, _PER_SIZE + _LUCK_PER_SIZE / n, margin)
+        return cls(folds, loss_weights, _PER_SIZE + _LUCK_PER_SIZE / n, n, margin)
 
     def of_accuracy(self, plan: Plan) -> Judge:
         """Return one that asks only for a low error: the plain one, unless that is biased."""
-        return Judge(
-            self.folds, LossWeights(0.0, 1.0) if plan.answering else PLAIN, 0.0, self.margin
-        )
+        weights = LossWeights(0.0, 1.0) if plan.answering else PLAIN
+        return attrs.evolve(self, loss_weights=weights, per_size=0.0)
 
     def handicap(self, *, is_linear: bool, is_bounded: bool) -> float:
         """Return what a model that is less plain than a stable linear one must make up for."""

@@ -51,7 +51,7 @@ class Bench:
         """Take a model without its disturbance."""
         plant = model.expanded
         recursion = recursion_of(plant, plant.equations.values(), plant.channels)
-        own = {name: np.linspace(*plant.ranges.get(name, (0, 0)), 3) for name in plant.hidden}
+        own = {name: np.quantile(plant.ranges.get(name, 0), [0, 0.5, 1]) for name in plant.hidden}
         columns = Extremes({**extremes.by_signal, **own}).columns(plant.channels)
         return cls(recursion, columns, len(plant.outputs))
 

@@ -118,6 +118,7 @@ def _without(model: Model, is_gone: Mask) -> Model:
     for _ in model.hidden:
         needed = needed.union(*(term.signals for target, term, _ in kept if target in needed))
     targets, terms, coefficients = zip(*(row for row in kept if row[0] in needed), strict=True)
+    needed.update(*(term.filtered for term in terms))
     intervals: dict[str, Any] = {
         kind: {name: ends for name, ends in getattr(model, kind).items() if name in needed}
         for kind in INTERVALS

@@ -15,6 +15,8 @@ from narx.support.errors import Argument, DivergenceWarning, Message
 from narx.terms import Term
 
 _MOST_ROWS = 20_000
+_WINDOW = 3  # lags of an input that act together
+_LATER_WINDOW_WINS = 0.9  # the ratio of squared errors by which a later window must beat the first
 _LONGEST_LAG = 50
 _FEWEST_ROWS = 40
 _MOST_MEMBERS = 200
@@ -31,6 +33,27 @@ def _columns(signals: Signals, rows: Ints, samples: Iterable[tuple[str, int]]) -
     )
     centred: Floats = found.T - found.mean(axis=1)
     return centred
+
+
+def dead_times(signals: Signals, max_lag: int) -> dict[str, int]:
+    """Return the lag from which each input acts most on the first output."""
+    output, rows = signals.outputs[0], np.flatnonzero(signals.rows(max_lag))[:_MOST_ROWS]
+    target = _columns(signals, rows, [(output, 0)])
+    found = dict.fromkeys(signals.inputs, 0)
+    if max_lag <= _WINDOW or not target.any():
+        return found
+    for name in signals.inputs:
+        known = [(output, lag) for lag in range(1, _WINDOW + 1)]
+        known += [(other, lag) for other in found if other != name for lag in range(_WINDOW)]
+        lags = [(name, lag) for lag in range(max_lag + 1)]
+        error = ss.ERR(_columns(signals, rows, known + lags), target)
+        losses = [
+            error.loss((*range(len(known)), *range(start, start + _WINDOW + 1)))
+            for start in range(len(known), len(known) + len(lags) - _WINDOW)
+        ]
+        if min(losses) < _LATER_WINDOW_WINS * losses[0]:
+            found[name] = int(np.argmin(losses))
+    return found
 
 
 def missing_lag(regression: Regression, subset: tuple[int, ...]) -> str:

@@ -6,24 +6,64 @@ import math
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
-from narx.model import Disturbance, Model
+from narx.model import Disturbance, Model, running
 from narx.screening.gaps import usual_spacing
 from narx.signals import Floats, Signals
 from narx.support.scales import spread_of
 
 _MOST_ORDER = 20
 _SAMPLES_PER_WEIGHT = 10
+_UPSET = 0.5  # times the scale
+_KICKS_ONLY = 0.01  # the same, for upsets that let a kick through and little else
+_WHITE = 0.5  # of the RMSE: if so much cannot be predicted, the model has left little but noise
+_MOST_ROWS = 2000  # on which predictions are compared
+_HORIZONS = (1, 10)
+_CLEARLY = 0.97  # times the RMSE of the gain before
 
 
-def with_disturbance(model: Model, signals: Signals, run: Floats, doubts=None) -> Model:
-    parts = {}
-    for i, name in enumerate(model.outputs):
+def with_disturbance(
+    model: Model, signals: Signals, run: Floats, doubts: ArrayLike = 0.0, upset: float = 0.0
+) -> Model:
+    """Return the model with an autoregression of what its free run leaves of each output."""
+    parts, doubts = {}, np.broadcast_to(doubts, len(model.outputs))
+    for name, own, doubt in zip(model.outputs, run.T, doubts.tolist(), strict=True):
         y = signals.column(name)
         spread = spread_of(y)
-        weights, scale = _autoregression((y - run[:, i]) / spread, usual_spacing(~np.isnan(y)))
-        parts[name] = Disturbance(weights, spread * scale, 0, 0.01 * spread * scale)
+        weights, scale = _autoregression((y - own) / spread, usual_spacing(~np.isnan(y)))
+        is_white = scale > _WHITE * np.nanstd((y - own) / spread)
+        share = upset or _KICKS_ONLY * is_white
+        parts[name] = Disturbance(weights, spread * scale, doubt, share * spread * scale)
     return attrs.evolve(model, disturbance=parts)
+
+
+def with_best_gain(model: Model, signals: Signals, run: Floats, doubts: Floats) -> Model:
+    """Return the model with the disturbance and the upsets that predict the record best.
+
+    With no disturbance, the equations read the measured outputs. That is the highest gain of all.
+    """
+    late, _ = signals.cut([(max(len(run) - _MOST_ROWS, 0), len(run))])
+    rivals = [with_disturbance(model, signals, run, doubts, upset) for upset in (0.0, _UPSET)]
+    best, least = rivals[0], _missed(rivals[0], late)
+    for rival in rivals[1:] + ([] if model.has_state else [model]):
+        if (missed := _missed(rival, late)) < _CLEARLY * least:
+            best, least = rival, missed
+    return best
+
+
+def _missed(model: Model, signals: Signals) -> float:
+    """Return the geometric mean of the predictions' RMSE, less the flattery of fitted weights."""
+    rows = signals.rows_after(
+        min(model.max_lag + _HORIZONS[-1] + _MOST_ORDER, len(signals.values) // 2)
+    )
+    spans, logarithms = [np.ptp(model.ranges[name]) for name in model.outputs], []
+    for steps in _HORIZONS:
+        missed = (running.predict(model, signals, steps).outputs - signals.measured)[rows] / spans
+        counts = np.sum(~np.isnan(missed), axis=0).clip(1)
+        logarithms += [*np.log(np.nansum(missed**2, axis=0) / counts + 1e-18) / 2]
+    n_weights = np.mean([np.count_nonzero(x.weights) for x in model.disturbance.values()] or 0)
+    return float(np.exp(np.mean(logarithms)) * (1 + 2 * n_weights / rows.sum()))
 
 
 def _autoregression(left: Floats, spacing: int) -> tuple[Floats, float]:

@@ -80,7 +80,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise ValueError(f"its version is {version!r}.")
     for since, entries in _NEW.items():
         document = entries | document if document["version"] < since else document
-    if version < 4 and _matches(given := document.get("disturbance"), {str: dict}):
+    if document["version"] < 4 and _matches(given := document.get("disturbance"), {str: dict}):
         document["disturbance"] = {name: {"upset": 0.0, **each} for name, each in given.items()}
     if odd := sorted(document.keys() ^ _SCHEMA.keys()):
         raise ValueError(f"the entries {odd} are missing or unknown.")

@@ -27,7 +27,7 @@ def as_hidden(signals: Sequence[Filtered], model: Mapping[str, Any]) -> dict[str
         return term.renamed(lambda name: names.get(name, name), later)
 
     rows = [*zip(model["targets"], map(plain, model["terms"]), model["coefficients"], strict=True)]
-    ranges, bounds = dict(model["ranges"]), dict(model["bounds"])
+    ranges, bounds = renamed(model["ranges"], names), renamed(model["bounds"], names)
     for signal in signals:
         name, period = names[signal], model["sampling_period"] or 1.0
         delay, b, a = signal.filter.scaled(1 / period).polynomials()
@@ -40,7 +40,7 @@ def as_hidden(signals: Sequence[Filtered], model: Mapping[str, Any]) -> dict[str
         rows += [(name, term, c) for term, c in equation.items()]
         for intervals in ranges, bounds:
             if not signal.filter.integrates and (ends := _ends(plain(signal.source), intervals)):
-                intervals[name] = ends
+                intervals.setdefault(name, ends)
     targets, terms, coefficients = zip(*rows, strict=True)
     return {
         "terms": terms,
@@ -68,12 +68,12 @@ def _ends(term: Term, intervals: Intervals) -> tuple[float, float] | None:
     return (float(ends[0]), float(ends[-1])) if math.isfinite(np.ptp(ends)) else None
 
 
-def scaled(term: Term, factor: float) -> Term:
-    """Return a term with the times of its filters multiplied."""
+def scaled(signal: Filtered, factor: float) -> Filtered:
+    """Return a signal with the times of its filters multiplied."""
+    source = signal.source.renamed(lambda x: scaled(x, factor) if isinstance(x, Filtered) else x)
+    return Filtered(source, signal.filter.scaled(factor))
 
-    def rename(name: str) -> str:
-        if not isinstance(name, Filtered):
-            return name
-        return Filtered(scaled(name.source, factor), name.filter.scaled(factor))
 
-    return term.renamed(rename) if factor != 1 and term.filtered else term
+def renamed(intervals: Intervals, names: Mapping[str, str]) -> dict[str, tuple[float, ...]]:
+    """Return intervals with other names for some signals."""
+    return {str(names.get(name, name)): tuple(ends) for name, ends in intervals.items()}

@@ -47,7 +47,7 @@ class Disturbance:
     upset : float, default 0
         That of white noise which enters the plant's own equation. It sets the gain with which
         measurements correct the plant's state; with none, they correct only v. Hidden and filtered
-        signals get their share, by their ranges. A surprise of over five standard deviations is
+        signals get their share, by their ranges. A surprise of over ten standard deviations is
         then taken for a kick to the plant.
 
     Examples
@@ -164,9 +164,13 @@ class Equations:
     def with_equations(self, equations: Mapping[str, Mapping[Term, float]]) -> Self:
         """Return a copy in which the given signals have other terms and coefficients."""
         every = {**self.equations, **equations}
+        terms = tuple(term for equation in every.values() for term in equation)
+        gone = {*self.filtered}.difference(*(term.filtered for term in terms))
         return attrs.evolve(
             self,
-            terms=tuple(term for equation in every.values() for term in equation),
+            ranges={name: ends for name, ends in self.ranges.items() if name not in gone},
+            bounds={name: ends for name, ends in self.bounds.items() if name not in gone},
+            terms=terms,
             coefficients=np.array([c for equation in every.values() for c in equation.values()]),
             targets=tuple(name for name, equation in every.items() for _ in equation),
         )
@@ -174,8 +178,10 @@ class Equations:
     def with_period(self, period: float | None) -> Self:
         """Internal: return the same recursion with another sampling period, and so other times."""
         factor = (period or 1.0) / (self.sampling_period or 1.0)
-        terms = tuple(_filters.scaled(term, factor) for term in self.terms)
-        return attrs.evolve(self, terms=terms, sampling_period=period)
+        names: dict[str, str] = {each: _filters.scaled(each, factor) for each in self.filtered}
+        terms = tuple(term.renamed(lambda name: names.get(name, name)) for term in self.terms)
+        ranges, bounds = (_filters.renamed(each, names) for each in (self.ranges, self.bounds))
+        return attrs.evolve(self, terms=terms, sampling_period=period, ranges=ranges, bounds=bounds)
 
 
 @attrs.frozen(repr=False, slots=False)
@@ -241,7 +247,7 @@ def _check_intervals(model: Equations) -> None:
     for argument in INTERVALS:
         is_saturation = argument == "saturation"
         kind = "outputs or hidden signals" if is_saturation else "signals"
-        known = set(model.computed if is_saturation else model.channels)
+        known = set(model.computed if is_saturation else model.channels + model.filtered)
         for name, ends in getattr(model, argument).items():
             is_sound = len(ends) == 2 and -math.inf < ends[0] <= ends[1] < math.inf
             if not is_sound or name not in known:

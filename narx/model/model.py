@@ -37,7 +37,8 @@ class Model(Equations):
         For an output, the coefficients of its past errors e(k-1), e(k-2), ... They improve
         predictions and drop out of a free run.
     ranges : mapping of str to (float, float), optional
-        The least and greatest value of each signal in the fitted data.
+        The least and greatest value of each signal in the fitted data. Here and in `bounds`, a
+        filtered signal goes by its text, and by default has those of its source.
     sampling_period : float, optional
         Seconds between samples.
     bounds : mapping of str to (float, float), optional
@@ -333,7 +334,7 @@ def _names(names: Sequence[str]) -> Names:
 
 
 def _intervals(given: Mapping[str, Sequence[float]] | None) -> Intervals:
-    return {name: tuple(map(float, ends)) for name, ends in (given or {}).items()}
+    return {str(name): tuple(map(float, ends)) for name, ends in (given or {}).items()}
 
 
 def check_model(model: Model) -> None:

@@ -96,7 +96,7 @@ class Notation:
 def _symbols(model: Equations) -> dict[str, str]:
     """Shorten "Fan speed (%)" to Fan_speed, or else Fan or speed, or else the like of u2."""
     kinds = {"y": model.outputs, "u": model.inputs, "x": model.hidden}
-    shown = {*model.targets, *model.bounds, *model.change_bounds}
+    shown = {*model.targets, *model.bounds, *model.change_bounds} - {*model.filtered}
     shown.update(*(term.signals for term in model.terms))
     spellings = {name: _spellings(name) for name in shown if not _is_symbol(name)}
     claims = Counter(word for words in spellings.values() for word in set(words))
@@ -167,7 +167,9 @@ def legend(model: Equations) -> Iterator[str]:
         f"{what}{symbol(name)} from {number(low)} to {number(high)}"
         for what, bounds in (("", model.bounds), ("a change of ", model.change_bounds))
         for name, (low, high) in bounds.items()
+        if name not in model.filtered
     ]
+    held += ["filtered signals as in model.bounds"] if model.bounds.keys() & model.filtered else []
     if held:
         yield f"Nonlinear terms read values held within bounds: {', '.join(held)}."
     for name, (low, high) in model.saturation.items():

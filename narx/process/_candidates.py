@@ -38,7 +38,7 @@ _MOST_PATHS = 5  # whose signals are multiplied
 def linear(response: Response, j: int, known: PathKnowledge) -> list[Node]:
     """Return the paths from one input."""
     source, reach = Input(j), response.longest / 4
-    limits = known.time_constants or (SHORTEST, float(response.longest))
+    limits = known.time_constants or (SHORTEST, 4 * reach if response.is_at_rest else reach)
     least, most = known.dead_times or (0.0, 1.2 * reach)
     grid = np.round([*_rising(1, most, _DEAD_STEP), _echo(response, j)])
     delays = sorted({least, *grid[(least < grid) & (grid < most)].tolist()})
@@ -58,8 +58,8 @@ def linear(response: Response, j: int, known: PathKnowledge) -> list[Node]:
             found += [path(time, FIRST_ORDER, each, limits, orders) for each in starts]
     if known.allows("integrator"):
         x = response.inputs[j]
-        ends = (x[0],) * 3 if response.is_at_rest else (0.0, 2 * x.min(), 2 * x.max())
-        balanced = Shift(source, Parameter(*ends, scale=0.1))
+        ends = (x[0], x[0], x[0]) if response.is_at_rest else (0.0, 2 * x.min(), 2 * x.max())
+        balanced = Shift(source, Parameter(*ends, 0.1))
         quick = known.time_constants or (SHORTEST, reach / 4)  # or it would integrate twice
         for start in _apart(delays, reach / 20):
             shape = Shape.near(times[0], FIRST_ORDER, quick, (FIRST_ORDER, FIRST_ORDER))

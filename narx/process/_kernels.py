@@ -13,14 +13,16 @@ _SETTLED = 1e-9  # the relative change in a variance below which the gains stay 
 
 
 @compiled
-def filtered(x: Floats, edges: Ints, delay: int, b: Floats, a: Floats, integrates: bool) -> Floats:
-    """Filter each stretch between two edges, from rest on its first value. b and a have 3 taps."""
+def filtered(
+    x: Floats, edges: Ints, levels: Floats, delay: int, b: Floats, a: Floats, integrates: bool
+) -> Floats:
+    """Filter each stretch between two edges, from rest at a level. b and a have 3 taps."""
     out = np.empty(len(x))
     for i in range(len(edges) - 1):
-        start, first = edges[i], x[edges[i]]
+        start, first = edges[i], levels[i]
         x1 = x2 = y1 = y2 = 0.0
         for k in range(start, edges[i + 1]):
-            x0 = x[k - delay] - first if k - delay > start else 0.0
+            x0 = x[k - delay] - first if k - delay >= start else x[start] - first
             y0 = b[0] * x0 + b[1] * x1 + b[2] * x2 - a[2] * y2 - a[1] * y1
             out[k] = y0 + (first * (k - start) if integrates else first)
             x1, x2, y1, y2 = x0, x1, y0, y1

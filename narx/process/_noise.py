@@ -44,7 +44,7 @@ class Whitening:
         self._gains = kernels().kalman_gains(
             response.gaps, math.exp(noise.time), math.exp(noise.ratio), response.is_at_rest
         )
-        self.log_determinant = kernels().log_determinant(self._gains)
+        self.log_determinant: float = kernels().log_determinant(self._gains)
         # Each as it is, and whitened, where they are orthonormal.
         self._transients: list[tuple[slice, Floats, Floats]] = []
         for part, decays in response.transients:

@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
 import subsetsearch as ss
@@ -16,7 +17,7 @@ from narx.process import knowledge
 from narx.process.knowledge import ByPath, Ends, PathKnowledge
 from narx.process.nodes import SHORTEST
 from narx.process.problem import Problem, against_signs, default_searcher
-from narx.process.result import ProcessFit, estimates
+from narx.process.result import PathEstimate, ProcessFit, estimates
 from narx.process.search import Found
 from narx.screening import excitation, feedback, patterns, rest
 from narx.screening.gaps import bridged, with_slow_inputs_filled
@@ -102,7 +103,7 @@ def process_model(
         said.append("The plant is taken to be at rest when the record begins.")
 
     searcher = default_searcher(strategy, ss.Budget(), math.inf)
-    equations, paths, runs = {}, [], []
+    equations, ranges, paths, runs = {}, dict(blank.ranges), list[PathEstimate](), []
     for name in signals.outputs:
         own, late = moving.only([name], moving.inputs), feedback.answering(loops)
         problem = Problem.of(own, known[name], late, searcher, is_at_rest=is_at_rest, period=period)
@@ -110,10 +111,12 @@ def process_model(
         found = found if late else problem.true_to_levels(found)  # feedback biases the plain error
         said += doubts
         equations[name] = problem.writer.equation(found.model)
+        ranges |= problem.writer.ranges(found.model)
         paths += estimates(problem, found, signals.inputs, excitation.inseparable(moving))
         runs.append(problem.run(found.model))
     run = np.column_stack(runs)
-    model = with_disturbance(blank.with_equations(equations), moving, run)
+    plant = attrs.evolve(blank.with_equations(equations), ranges=ranges)
+    model = with_disturbance(plant, moving, run)
     for doubt in said:
         if isinstance(doubt, Warning):
             warnings.warn(doubt, stacklevel=3)

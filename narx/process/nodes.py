@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -169,7 +169,8 @@ def is_linear(node: Node) -> bool:
     return isinstance(node, Input) or is_linear(node.source)
 
 
-class Evaluation(NamedTuple):
+@attrs.frozen(eq=False)
+class Evaluation:
     """The signals of nodes at some values of the parameters, each computed once."""
 
     response: Response
@@ -199,5 +200,8 @@ class Evaluation(NamedTuple):
         delay, b, a = node.filter(self.values).polynomials()
         taps = np.array([(*b, 0.0, 0.0)[:3], (*a, 0.0, 0.0)[:3]])
         source, edges = self(node.source), self.response.edges
-        found: Floats = kernels().filtered(source, edges, delay, *taps, node.integrates)
+        # From its first value, a slow filter of a signal in motion would be a trend for free.
+        levels = np.full(len(edges) - 1, source.mean())
+        levels[0] = source[0] if self.response.is_at_rest else levels[0]
+        found: Floats = kernels().filtered(source, edges, levels, delay, *taps, node.integrates)
         return found

@@ -54,7 +54,7 @@ class Response:
         counts = ~np.isnan(y)
         stretches = [
             np.arange(start, start + np.flatnonzero(counts[start:stop])[-1] + 1)
-            for start, stop in runs(~np.isnan(u).any(axis=1))
+            for start, stop in runs(np.asarray(~np.isnan(u).any(axis=1)))
             if counts[start:stop].any()
         ]
         kept = np.concatenate(stretches)

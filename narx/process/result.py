@@ -103,7 +103,7 @@ class ProcessFit:
 
     def _cells(self) -> list[list[str]]:
         symbol = printing.Notation.of(self.model).symbol
-        used = np.isfinite([each.figures for each in self.estimates]).any(axis=0)
+        used = np.asarray(np.isfinite([each.figures for each in self.estimates]).any(axis=0))
         used[:3] = True
         names = [name.replace("_", " ") for name in np.array(FIGURES)[used]]
         rows = [["path", "form", *names]]

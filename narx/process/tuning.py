@@ -47,7 +47,7 @@ class Regressed:
     @cached_property
     def innovations(self) -> Floats:
         """The whitened errors."""
-        return self.columns @ np.append(-self.coefficients, 1.0)
+        return np.asarray(self.columns @ np.append(-self.coefficients, 1.0))
 
     @cached_property
     def squares(self) -> float:

@@ -50,6 +50,16 @@ class Writer:
             found[Term()] -= coefficient * shift
         return found
 
+    def ranges(self, model: Regressed) -> dict[str, tuple[float, float]]:
+        """Return how far each filtered signal goes."""
+        found = {}
+        for path in (each for term in model.terms for each in _paths_in(term)):
+            term, scale, shift = self._scaled(path, model.values)
+            values = model.signal(path) / scale + shift
+            if not path.integrates:
+                found[str(term.factors[0].signal)] = float(values.min()), float(values.max())
+        return found
+
     def term(self, node: Node, values: Values) -> Term:
         """Return one node's term."""
         return self._scaled(node, values).term
@@ -78,6 +88,14 @@ class Writer:
         balanced = Term((attrs.evolve(factor, offset=round(factor.offset, digits) + 0.0),))
         per_second = Filtered(balanced, attrs.evolve(timed, integral_time=1.0))
         return _Scaled(_sample(per_second), source.scale / self.period)
+
+
+def _paths_in(node: Node) -> list[Path]:
+    if isinstance(node, Input):
+        return []
+    if isinstance(node, Product):
+        return [path for factor in node.factors for path in _paths_in(factor)]
+    return [*([node] if isinstance(node, Path) else []), *_paths_in(node.source)]
 
 
 def _sample(name: str) -> Term:

@@ -65,7 +65,8 @@ def least_squares(
 
     def differences(x: Floats, found: Floats) -> Floats:
         steps = np.where(x + _DIFFERENCE > box[1], -_DIFFERENCE, _DIFFERENCE)
-        return np.transpose([residuals(point(x + step)) - found for step in np.diag(steps)]) / steps
+        moves = [residuals(point(x + step)) - found for step in np.diag(steps)]
+        return np.asarray(np.transpose(moves) / steps)
 
     box, n = ((low - start) / units, (high - start) / units), len(start)
     first = residuals(start)

@@ -112,6 +112,7 @@ def _legend(model: Model, notation: Notation) -> Iterator[str]:
     def short(name: str) -> str:
         return _symbol(notation.symbol(name))
 
+    filtered: dict[str, str] = {each: _sample(notation, each, 0) for each in model.filtered}
     for name in notation.symbols:
         yield rf"  {short(name)} &: {_symbol(name)}"
     for name, centre in notation.centres.items():
@@ -119,7 +120,8 @@ def _legend(model: Model, notation: Notation) -> Iterator[str]:
     for mark, bounds in ("", model.bounds), (r"\Delta ", model.change_bounds):
         for name, (low, high) in bounds.items():
             interval = f"[{_number(low)}, {_number(high)}]"
-            yield rf"  {mark}{short(name)} &\in {interval} \text{{, held so in nonlinear terms}}"
+            signal = filtered.get(name) or short(name)
+            yield rf"  {mark}{signal} &\in {interval} \text{{, held so in nonlinear terms}}"
     for name, (low, high) in model.saturation.items():
         interval = f"[{_number(low)}, {_number(high)}]"
         yield rf"  {_sample(notation, name, 0)} &\in {interval} \text{{, where it saturates}}"

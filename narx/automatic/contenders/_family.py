@@ -20,6 +20,8 @@ from narx.fitting.descent import Objective, Solution
 from narx.signals import Floats
 
 _STRIDE = 6  # sizes in one stage of growth
+_PATIENCE = 5  # sizes beyond the best
+_BESIDE = 1.0  # on the logarithm of the size: blocks beside fitted ones reward a fit to drift
 _MOST_GROWTH = 80  # terms beyond the start
 _RETUNING_STEPS = 8
 _FINAL_STEPS = 12
@@ -59,7 +61,7 @@ class _Fitter:
         return found
 
     def grown(
-        self, largest: int, objective: Objective, fold: HeldBack, start: Solution
+        self, sizes: range, objective: Objective, fold: HeldBack, start: Solution
     ) -> dict[int, _Tried]:
         """Search from a start, up and down for as long as that pays on what is held back."""
         start = objective.descend(start.subset, [start.coefficients], _RETUNING_STEPS)
@@ -73,8 +75,13 @@ class _Fitter:
             solution = criterion.solution(subset)
             return _Tried(solution, fold.trial(self.model(solution), self.horizon))
 
-        strategy = ss.Grow(self.strategy, _STRIDE, score=lambda s, _: self.score(tried(s).trial))
-        result = self.search(criterion, strategy, range(len(forced), largest + 1), start, forced)
+        strategy = ss.Grow(
+            self.strategy,
+            _STRIDE,
+            _PATIENCE,
+            score=lambda s, _: self.score(tried(s).trial),
+        )
+        result = self.search(criterion, strategy, sizes, start, forced)
         path = result.path if result else {}
         return {size: tried(best.subset) for size, best in path.items() if best.loss < math.inf}
 
@@ -141,11 +148,14 @@ class Family:
         """Fit the given subsets, and return the family."""
         return self._enter(partial(self._fitter.given, subsets, self.kind.is_tuned))
 
-    def grow(self, starts: Sequence[Solution]) -> Family:
+    def grow(self, starts: Sequence[Solution], *, up: bool, down: bool) -> Family:
         """Search from a model for each fold, and return the family."""
-        size = max(len(start.subset) for start in starts)
-        largest = min(size + _MOST_GROWTH, len(self.kind.terms), self._contest.request.max_terms)
-        return self._enter(partial(self._fitter.grown, int(max(largest, size))), starts)
+        sizes, most = [len(start.subset) for start in starts], self._contest.request.max_terms
+        largest = min(max(sizes) + _MOST_GROWTH * up, len(self.kind.terms), most)
+        fewest = len(self.kind.library.forced) if down or max(sizes) >= most else min(sizes)
+        return self._enter(
+            partial(self._fitter.grown, range(fewest, int(max(largest, *sizes)) + 1)), starts
+        )
 
     def _enter(self, task: Callable[..., dict[int, _Tried]], *more: Sequence[Solution]) -> Family:
         kind, contest = self.kind, self._contest
@@ -155,6 +165,8 @@ class Family:
         )
         self._found = contest.workers.map(task, objectives, contest.judge.folds, *more)
         is_bounded = not kind.variant.integrates
+        handicap = contest.judge.handicap(is_linear=kind.is_linear, is_bounded=is_bounded)
+        per_size = 0.0 if contest.plan.folds.are_apart else _BESIDE
         for size in sorted(
             {size for each in self._found for size in each} if all(self._found) else ()
         ):
@@ -163,7 +175,7 @@ class Family:
                 [each.trial for each in self._nearest(size)],
                 partial(self._finish, size),
                 is_linear=kind.is_linear,
-                handicap=contest.judge.handicap(is_linear=kind.is_linear, is_bounded=is_bounded),
+                handicap=handicap + per_size * math.log(size),
                 horizon=contest.plan.horizon,
                 is_bounded=is_bounded,
             )

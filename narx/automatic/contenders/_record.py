@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -45,7 +45,6 @@ class Record:
     units: Units
     whole: Stretch
     _request: Request
-    _dead_times: Mapping[str, int]
 
     @classmethod
     def of(cls, plan: Plan, request: Request, survey: Survey, others: Sequence[str] = ()) -> Self:
@@ -57,7 +56,7 @@ class Record:
         units = Units.of(signals, signals.names if has_function else unscaled)
         filled = units.removed(plan.filled.only([output], [*survey.inputs, *others]))
         is_measured = ~np.isnan(signals.column(output))
-        return cls(plan, units, Stretch(filled, is_measured), request, survey.dead_times)
+        return cls(plan, units, Stretch(filled, is_measured), request)
 
     @property
     def output(self) -> str:
@@ -85,12 +84,13 @@ class Record:
     def library(self) -> Library:
         """The terms on offer."""
         plan, signals = self.plan, self._rounded
+        delays = plan.dead_times(signals, self.output)
         late = plan.answering.union(plan.measured.outputs)
         library = Library(
             signals,
             plan.max_lag,
             plan.spacings[self.output],
-            {name: min(self._dead_times.get(name, 0), plan.max_lag - 1) for name in signals.inputs},
+            {name: delays.get(name, 0) for name in signals.inputs},
             late,
         )
         named = base_factors(

@@ -43,9 +43,13 @@ class TriedError:
         return self._error.loss(subset) if self._settles(subset) else math.inf
 
     def losses(self, subsets: Sequence[Subset]) -> Floats:
-        """Return the losses of many."""
-        self._error.losses(subsets)
-        return np.array([*map(self.loss, subsets)])
+        """Return the losses of some moves. Those behind the best sound one are not tested."""
+        losses = self._error.losses(subsets)
+        for i in np.argsort(losses, kind="stable"):
+            if self._settles(subsets[i]):
+                break
+            losses[i] = math.inf
+        return losses
 
     def additions(self, subset: Subset, candidates: ArrayLike) -> Floats:
         """Estimate the loss after adding each candidate. One of the best leads to a sound model."""
@@ -85,7 +89,9 @@ class TriedError:
 
     def _settled(self, subset: Subset) -> bool:
         regression, (_, coefficients, loss) = self._regression, self.solution(subset)
-        if self._extremes is None or loss == math.inf:
+        nonlinear = (regression.terms[i] for i in subset if not regression.terms.is_linear[i])
+        feeds_back = any(regression.output in term.signals for term in nonlinear)
+        if self._extremes is None or loss == math.inf or not feeds_back:
             return True
         recursion = Recursion(regression.program.take(subset), coefficients, regression.limit)
         return Bench(recursion, self._extremes, 1).settles()

@@ -21,9 +21,8 @@ from narx.process.search import Found, simplified, unwhitened
 from narx.process.tuning import Regressed, regressed, tuned
 from narx.signals import Mask
 
-_PLAIN = 0.2  # in the judge's score, by which a model of lags must beat the plain explanation
-_PLAIN_IF_FEW_MOVES = 1.0  # held-back blocks beside fitted ones reward a fit to drift
-_N_ROUNDS = 2  # of bending
+_SEEN = 4.0  # for each term, over the independent errors: its choice saw what is held back
+_MOST_BEHIND = (1.2, 0.0)  # the leader, in the judge's score, before each round of bending
 _FEWEST = 12  # measurements, which a fold must have to fit on
 
 
@@ -38,13 +37,23 @@ def nonlinear(contest: Contest, survey: Survey) -> None:
     problem, found, plan = survey.problem, survey.found, contest.plan
     if not (problem and found) or contest.request.forced[survey.output] or plan.is_step_test:
         return
-    contest.workers.tell(f"nonlinear process models for {survey.output!r}")
-    for _ in range(_N_ROUNDS):
+    for most_behind in _MOST_BEHIND:
+        if _behind(contest, survey.output) > most_behind:
+            return
+        contest.workers.tell(f"nonlinear process models for {survey.output!r}")
         bent = problem.searcher.bent(found.model)
         if bent.model.terms == found.model.terms:
             return
         found = simplified(bent)
         _enter(contest, problem, found)
+
+
+def _behind(contest: Contest, output: str) -> float:
+    """Return how far the best model of filtered signals is behind the leader, if there is one."""
+    entries = [e for e in contest.entries if e.outputs == (output,) and not e.horizon]
+    scores = {entry: contest.score(entry, None) for entry in entries}
+    own = [scores[entry] for entry in entries if entry.trials[0].model.filtered]
+    return min(own) - min(scores.values()) if own else 0.0
 
 
 def _enter(contest: Contest, problem: Problem, found: Found) -> None:
@@ -61,7 +70,7 @@ def _enter(contest: Contest, problem: Problem, found: Found) -> None:
         ("" if is_straight else "nonlinear ") + "process" + ("" if is_bounded else ", integrating")
     )
     handicap = judge.handicap(is_linear=is_straight, is_bounded=is_bounded)
-    handicap -= _PLAIN if plan.folds.are_apart else _PLAIN_IF_FEW_MOVES
+    handicap += _SEEN * len(terms) / judge.n_independent
     for is_whitened in [True] if plan.answering else [True, False]:
         entry = Entry(
             name + (", whitened" if is_whitened else ""),
@@ -111,6 +120,6 @@ class _Tuner:
 
     def _model(self, model: Regressed) -> Model:
         writer = self._problem.writer
-        plain = self._extent.model({writer.output: writer.equation(model)}, {}, writer.inputs)
-        integrates = any(signal.filter.integrates for signal in plain.filtered)
-        return self._extent.bounded(plain, saturates=not integrates)
+        extent = self._extent.including(writer.ranges(model))
+        plain = extent.model({writer.output: writer.equation(model)}, {}, writer.inputs)
+        return extent.bounded(plain, saturates=not any(x.filter.integrates for x in plain.filtered))

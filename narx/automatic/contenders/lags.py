@@ -16,6 +16,7 @@ from narx.automatic.planning.survey import Survey
 
 _LOW_ORDERS = 4  # how many are always tuned; higher ones only if least squares favours them
 _START_PER_SIZE = 0.5  # a further handicap, as a start should be small: growth can add to it
+_MOST_PRUNED = 20  # terms
 _CLEARLY = 0.3  # in the judge's score: a family that is so far behind is not grown further
 
 
@@ -57,9 +58,14 @@ class Lags:
         may_integrate = any(_is_in_reach(each, self._linear) for each in self._linear[1:])
         starts = _best_starts(each for each in self._arx if each.kind.variant.weights == first)
         for start in starts[: 1 + may_integrate]:
-            for family in self._grown(start, "nonlinear", variant := start.kind.variant):
-                if last != first and _is_in_reach(family, self._linear):
-                    self._grown(family, "nonlinear", attrs.evolve(variant, weights=last))
+            grown = self._grown(start, "nonlinear", variant := start.kind.variant)
+            if grown and last != first and _is_in_reach(grown[0], self._linear):
+                grown += self._grown(grown[0], "nonlinear", attrs.evolve(variant, weights=last))
+            for best in sorted(grown, key=_score)[:1]:
+                # Growth keeps the terms of its start, useful or not.
+                if _is_in_reach(best, self._linear) and best.best_size <= _MOST_PRUNED:
+                    found = best.solutions(best.best_size)
+                    Family(self._contest, best.kind).grow(found, up=False, down=True)
 
     def _visited(self, kind: Kind, n_orders: int | None) -> Family:
         n_samples = int(self._record.whole.is_measured.sum())
@@ -68,9 +74,8 @@ class Lags:
     def _grown(self, start: Family, form: Form, variant: Variant) -> list[Family]:
         """Return the family that grows from another, unless a fold found no sound model."""
         size = min(start.entries, key=lambda k: start.score(k) + _START_PER_SIZE * math.log(k))
-        family = Family(self._contest, Kind(form, self._record, variant)).grow(
-            start.solutions(size)
-        )
+        family = Family(self._contest, Kind(form, self._record, variant))
+        family.grow(start.solutions(size), up=True, down=form == "linear")
         return [family] if family.entries else []
 
 

@@ -15,7 +15,6 @@ from narx.automatic.hidden._tuning import Data, Point, Tuning
 from narx.automatic.planning.extent import Extent, far_ends
 from narx.automatic.planning.folds import Fold
 from narx.automatic.planning.plan import Plan
-from narx.automatic.planning.survey import Survey
 from narx.automatic.poles import growth
 from narx.fitting.units import Units
 from narx.fitting.whitening import LossWeights
@@ -41,15 +40,14 @@ class Frame:
     _taken: Names  # that no hidden signal may have
 
     @classmethod
-    def of(cls, plan: Plan, surveys: Sequence[Survey], taken: Names) -> Self:
+    def of(cls, plan: Plan, taken: Names) -> Self:
         """Take those of a plan."""
         units = Units.of(plan.measured, ())
         signals = units.snapped(units.removed(plan.filled))
-        found = [survey.dead_times for survey in surveys]
+        found = [plan.dead_times(signals, name) for name in signals.outputs]
         delays = [(name, int(name in plan.answering)) for name in signals.inputs]
         # The present sample stays, for a response that sets in slowly looks like a dead time too.
-        firsts = {n: min((x[n] for x in found if n in x), default=0) for n in signals.inputs}
-        late = [(name, min(lag, plan.max_lag - 1)) for name, lag in firsts.items()]
+        late = [(name, min(each[name] for each in found)) for name in signals.inputs]
         return cls(plan, units, signals, delays + [each for each in late if each[1] > 1], taken)
 
     def data(self, fold: Fold | None, aim: LossWeights) -> Data:

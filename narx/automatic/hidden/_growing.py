@@ -63,6 +63,7 @@ class Grower:
     seed: int
     _weighed: Callable[[Floats], Floats]  # the judge's, of the logarithms of the errors
     _most_terms: float
+    _strategy: ss.Strategy
 
     def grown(self, base: Network | None, lead: float, budget: ss.Budget) -> Stage | None:
         """Return its best stage, given the fold's best model of lags and best score so far."""
@@ -99,7 +100,7 @@ class Grower:
         network = tuning.network_at(point.position)
         cuts = [-int(share * len(network.weights)) for share in _PRUNED]
         price = math.log(n_rows) / (n_rows * len(network.outputs))
-        network = reselected(network, (), data, stage.strength, cuts, price)
+        network = reselected(network, (), data, stage.strength, cuts, price, self._strategy)
         pruned = Tuning(network, data, stage.strength)
         after = pruned.tuned(n_steps // 2)
         if after and after.loss < point.loss + price * (len(point.position) - len(after.position)):
@@ -135,13 +136,13 @@ class Grower:
         searches = not self.recipe.n_states and (i or not self.recipe.n_sums)
         if searches and (run := run_of(network, data)):
             offered = with_offers(network, run, self._rng(i + 1))
-            network = reselected(*offered, data, strength, _CHANGES, _PRICE)
+            network = reselected(*offered, data, strength, _CHANGES, _PRICE, self._strategy)
         return self._tuned(network, data, strength)
 
     def _shrunk(self, stage: Stage) -> Stage:
         data, n = self._data(), len(stage.network.weights)
         change = -int(min(n - self._most_terms, _SHRINKING * n + 1))
-        network = reselected(stage.network, (), data, stage.strength, [change], 0.0)
+        network = reselected(stage.network, (), data, stage.strength, [change], 0.0, self._strategy)
         return self._tuned(network, data, stage.strength)
 
     def _tuned(self, network: Network, data: Data, strength: float) -> Stage:

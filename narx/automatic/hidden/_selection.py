@@ -24,6 +24,7 @@ def reselected(
     strength: float,
     changes: Iterable[int],
     price: float,
+    strategy: ss.Strategy,
 ) -> Network:
     """Add offers, and remove and swap terms, so that their number changes by one of `changes`.
 
@@ -50,7 +51,6 @@ def reselected(
     initial = [i for i, link in enumerate(own) if link not in offers]
     forced = [i for i, link in enumerate(own) if _stays(network, link)]
     sizes = {min(max(len(initial) + change, len(forced)), len(own)) for change in changes}
-    strategy = ss.OIF() if offers else ss.SFS()  # swaps would take most of the time of pruning
     path = ss.search(ss.ERR(root, target), strategy, sizes, forced=forced, initial=initial).path
     size = min(sizes & {*path}, key=lambda k: path[k].loss * (target @ target) + price * k)
 

@@ -19,7 +19,6 @@ from narx.automatic.hidden._growing import Grower, Recipe, Stage
 from narx.automatic.hidden._network import Network
 from narx.automatic.judge import TENTH, HeldBack, Judge, Trial
 from narx.automatic.planning.plan import Plan, is_sound
-from narx.automatic.planning.survey import Survey
 from narx.automatic.poles import growth
 from narx.fitting.whitening import PLAIN, WHITENED, LossWeights
 from narx.model import Disturbance, Model, mean_of, running
@@ -56,10 +55,7 @@ class Hidden:
     It does so in `last_round`, a contest in which size does not count: accuracy was asked for.
     """
 
-    def __init__(
-        self, contest: Contest, winners: Winners, surveys: Sequence[Survey], taken: Names
-    ) -> None:
-        self._surveys = surveys
+    def __init__(self, contest: Contest, winners: Winners, taken: Names) -> None:
         self._contest, self._winners, self._taken = contest, winners, taken
         plan, request = contest.plan, contest.request
         self.last_round = attrs.evolve(contest.aside(), judge=contest.judge.of_accuracy(plan))
@@ -77,7 +73,7 @@ class Hidden:
         if self._obstacle:
             return
         contest, plan, request = self._contest, self._contest.plan, self._contest.request
-        frame, workers = Frame.of(plan, self._surveys, self._taken), contest.workers
+        frame, workers = Frame.of(plan, self._taken), contest.workers
         lags = contest.leaders(e for e in contest.entries if not e.trials[0].model.has_state)
         bases = [
             frame.network(
@@ -94,7 +90,8 @@ class Hidden:
             workers.tell(f"hidden signals: recipe {i} of {len(recipes)}")
             folds = self._folds_for(recipe, bases)
             growers = [
-                Grower(frame, recipe, f, next(seeds), contest.judge.weighed, most) for f in folds
+                Grower(frame, recipe, f, next(seeds), contest.judge.weighed, most, request.strategy)
+                for f in folds
             ]
             starts = [bases[f] for f in folds], [leads[f] for f in folds]
             stages = workers.map(partial(Grower.grown, budget=workers.budget), growers, *starts)

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 
 from narx.model import Model
-from narx.model.bounds import Bounds
+from narx.model.bounds import Bounds, with_margin
 from narx.signals import Names
 from narx.terms import Term
 
@@ -28,6 +29,12 @@ class Extent:
     bounds: Bounds
     period: float | None
 
+    def including(self, ranges: Mapping[str, Sequence[float]]) -> Extent:
+        """Return it with the ranges of further signals, such as filtered ones."""
+        new = {name: (ends[0], ends[1]) for name, ends in ranges.items() if name not in self.ranges}
+        levels = {**self.bounds.levels, **{name: with_margin(np.array(new[name])) for name in new}}
+        return Extent({**self.ranges, **new}, attrs.evolve(self.bounds, levels=levels), self.period)
+
     def model(
         self,
         equations: Mapping[str, Mapping[Term, float]],
@@ -39,13 +46,14 @@ class Extent:
         """Return the model of some equations, whose nonlinear terms read signals near the data."""
         terms = [term for equation in equations.values() for term in equation]
         bounds = self.bounds.read_by(terms)
+        signals = {*equations, *inputs}.union(*(term.filtered for term in terms))
         return Model(
             terms,
             [c for equation in equations.values() for c in equation.values()],
             outputs=[name for name in equations if name not in hidden],
             inputs=inputs,
             targets=[name for name, equation in equations.items() for _ in equation],
-            ranges={n: ends for n, ends in self.ranges.items() if n in (*equations, *inputs)},
+            ranges={n: ends for n, ends in self.ranges.items() if n in signals},
             sampling_period=self.period,
             bounds=bounds.levels,
             change_bounds=bounds.changes,
@@ -56,11 +64,12 @@ class Extent:
 
     def bounded(self, model: Model, *, saturates: bool = True) -> Model:
         """Return a model that was fitted elsewhere, with such bounds as it lacks."""
+        model = model.with_period(self.period)
         bounds, ranges = self.bounds.read_by(model.terms), self.ranges
         ends = {name: far_ends(*ranges[name]) for name in nonlinear_outputs(model) if saturates}
         return attrs.evolve(
-            model.with_period(self.period),
-            ranges={name: ranges[name] for name in model.outputs + model.inputs},
+            model,
+            ranges=model.ranges | {name: ranges[name] for name in model.outputs + model.inputs},
             bounds={**bounds.levels, **model.bounds},
             change_bounds={**bounds.changes, **model.change_bounds},
             saturation={**ends, **model.saturation},

@@ -14,6 +14,7 @@ from narx.automatic.planning.extent import Extent
 from narx.automatic.planning.folds import Folds, folds_of
 from narx.automatic.request import Request
 from narx.automatic.step_tests import Bench, Extremes, against_signs
+from narx.fitting.diagnosis import dead_times
 from narx.fitting.vetting import constant_inputs
 from narx.model import Model
 from narx.model.bounds import Bounds
@@ -89,6 +90,12 @@ class Plan:
         """Whether a model must settle after a step, as the record shows no swing of its own."""
         return bool(self.measured.inputs) and not patterns.oscillates(self.filled)
 
+    def dead_times(self, signals: Signals, output: str) -> dict[str, int]:
+        """Return each input's, as the first fold of these signals in any units shows them."""
+        first, _ = signals.cut(runs(self.folds.judged[0].fitted))
+        inputs = [name for name in self.measured.inputs if name in signals.inputs]
+        return dead_times(first.only([output], inputs), self.max_lag)
+
     def joined(self, models: Sequence[Model]) -> Model:
         """Return one model of all the outputs, given models that have each of them once."""
         if len(models) == 1 and models[0].inputs == self.measured.inputs:
@@ -96,7 +103,8 @@ class Plan:
         equations = {name: each for model in models for name, each in model.equations.items()}
         saturation = {name: ends for model in models for name, ends in model.saturation.items()}
         ordered = {name: equations[name] for name in self.measured.outputs}
-        return self.extent.model(ordered, saturation, self.measured.inputs)
+        extent = self.extent.including({n: x for each in models for n, x in each.ranges.items()})
+        return extent.model(ordered, saturation, self.measured.inputs)
 
     @classmethod
     def of(
@@ -144,8 +152,8 @@ class Plan:
         n_at_rest = rest.n_at_rest(measured) if measured.inputs else 0
         n_at_rest = n_at_rest if at_rest is None else max(n_at_rest, 1) * at_rest
         loops = [] if _is_step_test(measured) else feedback.loops(measured)
-        folds, reach = folds_of(filled, lag, spacing), None if max_lag is None else lag
-        return cls(measured, filled, spacings, lag, reach, folds, horizon, loops, extent, n_at_rest)
+        folds, limit = folds_of(filled, lag, spacing), None if max_lag is None else lag
+        return cls(measured, filled, spacings, lag, limit, folds, horizon, loops, extent, n_at_rest)
 
 
 def leaves_rest(plan: Plan, model: Model) -> bool:

@@ -1,4 +1,4 @@
-"""The linear paths to one output, which are found first and tell the other contenders much."""
+"""The linear paths to one output, which are found first as they test the signs."""
 
 from __future__ import annotations
 
@@ -10,10 +10,9 @@ import numpy as np
 import subsetsearch as ss
 from narx.automatic.planning.plan import Plan
 from narx.automatic.request import Request
-from narx.process.knowledge import PathKnowledge
+from narx.process.knowledge import FORMS, PathKnowledge
 from narx.process.problem import Problem, against_signs, default_searcher
 from narx.process.search import Found
-from narx.process.uncertainty import filter_of
 from narx.screening.gaps import bridged
 from narx.signals import Names
 
@@ -23,7 +22,7 @@ _LONGEST_DEAD_TIME = 250  # samples. A longer one would make a model unwieldy.
 
 @attrs.frozen(eq=False)
 class Survey:
-    """The paths, their dead times, and what they say of the signs.
+    """The paths, and what they say of the signs.
 
     Attributes
     ----------
@@ -58,14 +57,6 @@ class Survey:
         found = _paths(plan, problem) if request.signs[output] else found
         return cls(output, inputs, signs, problem, found, tuple(doubts))
 
-    @property
-    def dead_times(self) -> dict[str, int]:
-        """The whole samples in that of each input that acts."""
-        if not (self.problem and self.found):
-            return {}
-        model, paths = self.found.model, self.problem.by_input(self.found.model)
-        return {name: int(filter_of(paths[name][0], model.values).dead_time) for name in paths}
-
 
 def _problem(
     plan: Plan,
@@ -78,7 +69,9 @@ def _problem(
     signals = bridged(plan.measured.only([output], inputs), outputs=False)
     longest = max(span.stop - span.start for span in signals.spans)
     most = min(0.3 * longest, _LONGEST_DEAD_TIME) if plan.reach is None else max(plan.reach - 3, 0)
-    known = {name: PathKnowledge(sign=signs.get(name, 0), dead_times=(0, most)) for name in inputs}
+    # Unless the level of balance is known, an integrator of each input would be a free trend.
+    forms = frozenset(FORMS) - (set() if plan.n_at_rest else {"integrator"})
+    known = {name: PathKnowledge(forms, signs.get(name, 0), None, (0, most)) for name in inputs}
     searcher = default_searcher(request.strategy, budget, request.max_terms)
     period, is_at_rest = plan.extent.period or 1.0, bool(plan.n_at_rest)
     return Problem.of(

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import attrs
+import numpy as np
 
 from narx.model.dynamics import operating
 from narx.model.dynamics._step_response import Response, response
 from narx.model.dynamics.linear import Linear
 from narx.model.equations import Equations
 from narx.model.starts import stride
-from narx.signals import Floats
+from narx.signals import Data, Floats
 from narx.support.errors import ExtrapolationWarning
 from narx.support.silence import ignoring
 
@@ -30,6 +32,19 @@ def frame(model: Equations, linearised: Any) -> Any:
     return pd.DataFrame(rows).set_index(["output", "input"])
 
 
+def frame_with_ranges(model: Equations, folds: Sequence[Equations], inputs: Data) -> Any:
+    """Return that frame, and the least and the greatest of each figure over it and other models."""
+    own = frame(model, operating.linearize(model, inputs, None))
+    tables = [own.to_numpy()]
+    for other in folds:
+        with suppress(ValueError), ignoring(ExtrapolationWarning):  # it may not settle there
+            tables.append(frame(other, operating.linearize(other, inputs, None)).to_numpy())
+    lows, highs = (np.where(own.isna(), np.nan, end.reduce(tables)) for end in (np.fmin, np.fmax))
+    for i, name in enumerate(own.columns):
+        own[f"{name}_low"], own[f"{name}_high"] = lows[:, i], highs[:, i]
+    return own
+
+
 def sentences(
     model: Equations, folds: Sequence[Equations], inputs: Floats, output: str
 ) -> Iterator[str]:
@@ -43,7 +58,9 @@ def sentences(
     if not own:
         yield f"No gain or time constant is given: no stable steady state was found at {where}."
         return
-    ranges = ", with the range over the folds in brackets" if any(others) else ""
+    ranges = (
+        ", and in brackets their range when parts of the data are left out" if any(others) else ""
+    )
     yield f"Small steps about {where}{ranges}:"
     for name in names:
         rest = [other[name] for other in others if name in other]
@@ -98,11 +115,9 @@ def _described(own: Response, others: Sequence[Response], has_period: bool) -> s
 
 
 def _range_beside(value: float, others: list[float]) -> str:
-    """Return the range of the others in brackets, unless they all round to the value."""
-    low, high = _rounded(min(others, default=value)), _rounded(max(others, default=value))
-    if low != high:
-        return f" ({low} to {high})"
-    return f" ({low})" if low != _rounded(value) else ""
+    """Return the range of a value and the others in brackets, unless they all round alike."""
+    low, high = _rounded(min([value, *others])), _rounded(max([value, *others]))
+    return f" ({low} to {high})" if low != high else ""
 
 
 def _rounded(value: float) -> str:

@@ -14,7 +14,7 @@ from narx.model.compiled.compiling import apply, compiled, held
 from narx.model.compiled.kernels import run
 from narx.signals import Floats, Ints
 
-_KICK = 5.0  # standard deviations
+_KICK = 10.0  # standard deviations
 
 
 @compiled
