@@ -11,7 +11,6 @@ import numpy as np
 
 from narx.automatic.contest import Contest, Entry
 from narx.automatic.judge import WHITE, typical
-from narx.automatic.planning.plan import leaves_rest
 from narx.automatic.planning.survey import Survey
 from narx.automatic.poles import growth
 from narx.automatic.step_tests import Bench
@@ -60,13 +59,6 @@ class Findings:
             yield "A step test cannot show a nonlinearity, nor how the model does on another input."
         if plan.n_at_rest:
             yield "The plant is taken to be at rest when the record begins."
-        if not self._winner.horizon and leaves_rest(
-            plan, attrs.evolve(self._model, inputs=plan.measured.inputs)
-        ):
-            yield DataWarning(
-                "The record seems to begin at rest, but the model settles elsewhere under those "
-                "inputs. Do not rely on its steady states."
-            )
 
     def _on_trust(self) -> Iterator[Finding]:
         errors, horizon, name = self._choice.held_back, self._winner.horizon, self._output

@@ -11,13 +11,19 @@ import numpy as np
 from narx.automatic._findings import Findings
 from narx.automatic.contest import Account, Contest, Entry, Winners
 from narx.automatic.judge import Trial, typical
-from narx.automatic.planning.plan import Plan
+from narx.automatic.planning.plan import Plan, leaves_rest
 from narx.automatic.planning.survey import Survey
 from narx.fit import Choice, Fit
 from narx.fitting.disturbances import with_best_gain
 from narx.model import Model, running
 from narx.signals import Floats, Signals
+from narx.support.errors import DataWarning
 from narx.support.scales import spread_of
+
+_RESTLESS = (
+    "The record seems to begin at rest, but the model settles elsewhere under those inputs. Do not "
+    "rely on its steady states."
+)
 
 
 def of(
@@ -64,6 +70,12 @@ def of(
             fold_models=fold_models,
         )
         found = [*survey.doubts, *Findings(contest, entry, model, survey, choice, own)]
+        if (
+            entry.is_bounded
+            and not entry.horizon
+            and leaves_rest(plan, winners.finals[entry].model)
+        ):
+            found.append(DataWarning(_RESTLESS))
         doubts += [each for each in found if isinstance(each, Warning)]
         findings = tuple(map(str, [*found, *notes]))
         choices[name] = attrs.evolve(choice, findings=findings)

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 
-from narx.automatic.planning.evidence import n_independent
+from narx.automatic.planning.evidence import MANY_RUNS, n_independent
 from narx.automatic.planning.folds import Fold
 from narx.automatic.planning.plan import Plan
 from narx.fitting.whitening import PLAIN, LossWeights, Whitener
@@ -25,6 +25,7 @@ _MOST_WHITENED = 1.4  # of a weight of 2, where the plain error holds no evidenc
 _AMPLE = 40  # independent errors, at which it is half that
 _LUCK = 3.0  # over their number: what a richer kind of model may gain by chance
 _LUCK_PER_SIZE = 0.3  # the same for the logarithm of the size
+_N_FIRST = 10  # errors, which show a run's baseline
 _PER_SIZE = 0.15  # twice the terms must lower the product of the errors by a tenth
 EXACT = 1e-10  # errors below this share of the variance tie
 
@@ -98,6 +99,10 @@ class HeldBack:
         # The winner will forecast its disturbance from a run's first outputs. Without that, a slow
         # pole would earn credit just for remembering a baseline.
         plain = float(np.mean(whitener.unforeseen(errors, taps) ** 2))
+        stretches = [errors[start:stop][scored[start:stop]] for start, stop in runs(rows)]
+        levelled = [each - each[:_N_FIRST].mean() for each in stretches if len(each)]
+        if len(levelled) >= MANY_RUNS:
+            plain = min(plain, float(np.mean(np.concatenate(levelled) ** 2)))
         return plain, whitened / whitener.n_samples
 
 

@@ -111,13 +111,13 @@ def simplified(found: Found) -> Found:
 
 
 def _plain_values(term: Node) -> list[tuple[Parameter, float]]:
-    """Return those that give fewer lags, no resonance, and no dead time."""
+    """Return those that give fewer lags, or no resonance."""
     if not (isinstance(term, Path) and term.shape):
         return []
-    order, dead_time = term.shape.order, term.dead_time
+    order = term.shape.order
     if term.integrates:
-        return [(term.shape.time, term.shape.time.low), (dead_time, dead_time.low)]
-    return [(order, order.low), (order, CRITICAL), (dead_time, dead_time.low)]
+        return [(term.shape.time, term.shape.time.low)]
+    return [(order, order.low), (order, CRITICAL)]
 
 
 def unwhitened(model: Regressed, held: Collection[Parameter]) -> Regressed:

@@ -28,7 +28,7 @@ def filter_of(path: Node, values: Values) -> Filter:
 class Uncertainty:
     """The covariance of the coefficients and the times, from the whitened Jacobian.
 
-    It takes each filter's form as known. A dead time of 0 is a value like any other.
+    It takes each filter's form as known.
     """
 
     model: Regressed
@@ -36,8 +36,7 @@ class Uncertainty:
 
     @cached_property
     def _parameters(self) -> list[Parameter]:
-        dead_times = {term.dead_time for term in self.model.terms if isinstance(term, Path)}
-        return [p for p in self.model.parameters if p in dead_times or p not in self._held]
+        return [p for p in self.model.parameters if p not in self._held]
 
     @cached_property
     def _noisy(self) -> Regressed:

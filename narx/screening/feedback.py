@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from narx.signals import Floats, Signals
+from narx.signals import Floats, Mask, Signals
 from narx.support.errors import DataWarning
 from narx.support.scales import standardised
 
@@ -72,9 +72,15 @@ def loops(signals: Signals) -> list[Loop]:
     order = min(signals.rows(_ORDER).sum() // (_SAMPLES_PER_WEIGHT * len(signals.names)), _ORDER)
     if not order or not signals.inputs:
         return []
-    regression, found = _Autoregression(signals, order), {}
+    rows, found = signals.rows(order), {}
+    whole = _Autoregression(signals, order, rows)
     for name, output in itertools.product(signals.inputs, signals.outputs):
         i, j = signals.names.index(output), signals.names.index(name)
+        free = rows & _is_off_its_limits(signals.column(name), order)
+        is_clipped = (
+            _SAMPLES_PER_WEIGHT * order * len(signals.names) < free.sum() < 0.9 * rows.sum()
+        )
+        regression = _Autoregression(signals, order, free) if is_clipped else whole
         is_plain = regression.answers_at_once(j, i) or regression.obeys(j, i)
         if is_plain or regression.answers_later(j, i):
             if regression.share(j, i, at_once=True) > _ALL:
@@ -88,12 +94,18 @@ def loops(signals: Signals) -> list[Loop]:
     return list(found.values())
 
 
+def _is_off_its_limits(x: Floats, order: int) -> Mask:
+    """Mark the samples that follow none at an end of the range. A controller there is deaf."""
+    at_limit = (x == np.nanmin(x)) | (x == np.nanmax(x))
+    return np.asarray(np.convolve(at_limit, np.ones(order + 1))[: len(x)] == 0)
+
+
 class _Autoregression:
     """Every signal regressed on the past of all. Its methods take an input, and then an output."""
 
-    def __init__(self, signals: Signals, order: int) -> None:
+    def __init__(self, signals: Signals, order: int, counts: Mask) -> None:
         values = standardised(signals.values)
-        rows = np.flatnonzero(signals.rows(order))[:_MOST_ROWS]
+        rows = np.flatnonzero(counts)[:_MOST_ROWS]
         self._now = values[rows]
         self._past = np.stack([values[rows - lag] for lag in range(order, 0, -1)], axis=1)
         self._weights, self._surprises = _regressed(self._past, self._now)

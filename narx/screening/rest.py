@@ -60,5 +60,6 @@ def doubts(signals: Signals) -> Iterator[Warning]:
     n = len(signals.outputs)
     known = [column[~np.isnan(column)] for column in signals.values.T]
     has_returned = [abs(x[-1] - x[0]) < _NOISY * np.ptp(x) for x in known]
-    if known[n:] and all(map(is_step, known[n:])) and all(has_returned[:n]) > any(has_returned[n:]):
+    is_step_test = known[n:] and all(map(is_step, known[n:])) and not any(has_returned[n:])
+    if is_step_test and all(has_returned[:n]) and n_at_rest(signals):
         yield DataWarning(f"The outputs end where they began, as after a pulse. {NO_PAST}")

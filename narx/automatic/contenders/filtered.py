@@ -70,7 +70,7 @@ def _enter(contest: Contest, problem: Problem, found: Found) -> None:
         ("" if is_straight else "nonlinear ") + "process" + ("" if is_bounded else ", integrating")
     )
     handicap = judge.handicap(is_linear=is_straight, is_bounded=is_bounded)
-    handicap += _SEEN * len(terms) / judge.n_independent
+    handicap += _SEEN * (len(terms) - 1) / judge.n_independent
     for is_whitened in [True] if plan.answering else [True, False]:
         entry = Entry(
             name + (", whitened" if is_whitened else ""),

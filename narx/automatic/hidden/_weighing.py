@@ -8,17 +8,19 @@ others on an input that none has seen.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import count
 
 import attrs
 import numpy as np
 
 from narx.automatic.hidden._frame import N_FIRST
 from narx.automatic.judge import Trial
-from narx.signals import Floats, Signals, runs
+from narx.signals import Floats, Mask, Signals, runs
 
 _USUAL = 0.3  # the quantile of a fold's errors that says how hard it is
 _SHARPNESS = 3.0  # a weight falls with this power of the squared error that is expected
 _LEAST = 0.05  # of the largest weight
+_NEGLIGIBLE = 0.1  # of the squared error, which a smaller mean may add
 _IN_REACH = 10.0  # times the least squared error
 _MOST_MEMBERS = 12
 _MIDDLE = 0.3, 0.7  # the quantiles between which runs are averaged for a consensus
@@ -75,6 +77,20 @@ def risks(errors: Floats, outputs: Floats) -> Floats:
     strays = np.mean((outputs - consensus) ** 2, axis=1)
     strays[0] = 0.0
     return np.asarray(errors + strays)
+
+
+def needed(risks: Floats, outputs: Sequence[Floats], counts: Mask) -> Mask:
+    """Mark the fewest of the models that count, best first, whose mean runs as that of all does."""
+    best = [i for i in np.argsort(np.log(risks).sum(axis=1), kind="stable") if counts[i]]
+
+    def mean(n: int) -> Floats:
+        shares = weights(risks[best[:n]])
+        runs = np.nan_to_num([outputs[i] for i in best[:n]])
+        return np.asarray(np.einsum("mo,mro->ro", shares / shares.sum(axis=0), runs))
+
+    whole, allowed = mean(len(best)), _NEGLIGIBLE * risks[best].min(axis=0)
+    n = next(n for n in count(1) if (np.mean((mean(n) - whole) ** 2, axis=0) <= allowed).all())
+    return np.isin(np.arange(len(counts)), best[:n])
 
 
 def weights(risks: Floats) -> Floats:

@@ -22,6 +22,7 @@ from narx.automatic.planning.plan import Plan, is_sound
 from narx.automatic.poles import growth
 from narx.fitting.whitening import PLAIN, WHITENED, LossWeights
 from narx.model import Disturbance, Model, mean_of, running
+from narx.model.rest.equilibria import Statics
 from narx.signals import Floats, Mask, Names
 from narx.support.scales import spread_of
 
@@ -113,7 +114,7 @@ class Hidden:
         folds = [grower.fold for grower, _ in stages]
         errors = _weighing.evened(plain, trials, folds)  # the winners' come first
         near = _weighing.promising(errors)
-        finish = partial(_member, contest.request.signs, judge, workers.budget)
+        finish = partial(_member, contest.request.signs, judge, workers.budget, self._is_bounded)
         members = [_plain_member(plan, judge, self._winners.model)]
         members += workers.map(finish, [stages[i - 1] for i in near])
         risks = _weighing.risks(
@@ -123,6 +124,7 @@ class Hidden:
         counts = np.isfinite([member.errors.max() for member in members])
         if not counts[1:].any():
             return
+        counts = _weighing.needed(risks / (1 + _FITTED), [member.run for member in members], counts)
         model = self._mean([member.model for member in members], risks, counts)
         if not model.hidden:  # pruning may have left none
             return
@@ -216,6 +218,7 @@ def _member(
     signs: Mapping[str, Mapping[str, int]],
     judge: Judge,
     budget: ss.Budget,
+    is_bounded: bool,
     grown: tuple[Grower, Stage],
 ) -> Member:
     """Finish a network. If it then fails the step tests, its errors are infinite."""
@@ -226,7 +229,18 @@ def _member(
     )
     member = _plain_member(plan, judge, model)
     passes = growth(model) < 1 + 1e-6 and is_sound(plan, model, signs)
+    passes = passes and (not is_bounded or _comes_to_rest(plan, model))
     return member if passes else Member(model, member.errors + math.inf, member.run)
+
+
+def _comes_to_rest(plan: Plan, model: Model) -> bool:
+    """Return whether the mean inputs have a steady state that is reached within the record."""
+    statics, inputs = Statics(model), plan.extremes.columns(model.inputs)[1:2]
+    found = statics.solve(inputs).outputs
+    radii = (
+        statics.poles(np.hstack([found, inputs.repeat(len(found), axis=0)])) if len(found) else [1]
+    )
+    return bool(np.min(np.max(radii, axis=-1, initial=0)) < 1 - 1 / len(plan.filled.values))
 
 
 def _finish(contest: Contest, model: Model) -> Final:

@@ -9,6 +9,7 @@ from narx.support.scales import standardised
 
 _MEMORIES = (1, 3, 10, 30, 100)  # samples, over which the inputs are smoothed
 _SAMPLES_PER_MEMORY = 10
+MANY_RUNS = 3  # from which on each may have a baseline of its own
 
 
 def n_independent(signals: Signals) -> float:
@@ -23,6 +24,12 @@ def n_independent(signals: Signals) -> float:
     memories = [each for each in _MEMORIES if each * _SAMPLES_PER_MEMORY <= len(values)]
     smoothed = [lfilter([1 / m], [1, 1 / m - 1], inputs, axis=0) for m in memories]
     columns = np.column_stack([np.ones(len(values)), *smoothed])
+    if len(signals.spans) >= MANY_RUNS:
+        for span in signals.spans:
+            columns[span] -= columns[span].mean(axis=0)
+            values[span, :n_outputs] -= (
+                np.ma.masked_invalid(values[span, :n_outputs]).mean(0).filled(0)
+            )
     counts = []
     for output in values[:, :n_outputs].T:
         is_known = ~np.isnan(output)

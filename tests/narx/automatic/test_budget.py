@@ -11,6 +11,7 @@ import pytest
 
 import narx
 import subsetsearch as ss
+from narx.automatic import workers
 from tests.plants import lagged, noisy, staircase
 
 PHASES = [

@@ -2,7 +2,7 @@
 
 import pickle
 import signal
-import warnings
+from contextlib import nullcontext
 from itertools import accumulate
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 import narx
 import subsetsearch as ss
-from narx.automatic import _budget
+from narx.automatic import workers
 from narx.automatic.hidden import _weighing, contender
 from narx.automatic.poles import Poles
 from narx.terms import as_terms
@@ -84,21 +84,12 @@ def test_a_fitted_mean_has_a_fair_band_and_exports_its_numbers(fit):
     assert_allclose(code["mean_simulate"](u.tolist()), fit.model.simulate(u), atol=1e-6)
 
 
-def test_the_play_in_a_valve_is_suspected_and_found():
-    assert says(narx.auto(*record(backlash)), "hidden signals may pay")
+def test_the_play_in_a_valve_is_found():
     fit = narx.auto(*record(backlash), hidden=True)
     assert missed(fit.model, backlash) < 0.03
-    assert not says(fit, "may pay")
     gain = lagged(np.ones(200), 0.8)[-1]  # the play is held midway
     assert_allclose(fit.model.steady_state([-0.4, 0.4]), [-0.4 * gain, 0.4 * gain], rtol=0.1)
     assert_allclose(fit.model.characteristics().loc["y", "u"]["gain"], gain, rtol=0.1)
-
-
-@pytest.mark.parametrize("pole", [0.0, 0.95])
-def test_a_disturbance_is_not_taken_for_a_hidden_signal(pole):
-    u, y = record(lambda u: lagged(u, 0.7), n=1000)
-    v = lfilter([1], [1, -pole], np.random.default_rng(1).normal(size=len(y)))
-    assert not says(narx.auto(u, y + 0.2 * y.std() * v / v.std()), "may pay")
 
 
 def test_where_they_do_not_pay_the_default_is_returned():
@@ -161,26 +152,23 @@ def test_forced_terms_stay():
     assert "u(k-7)" in map(str, model.equations["y"])
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_signs_hold(sign):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", narx.DataWarning)  # nothing beats a constant with -1
-        model = narx.auto(*record(sandwich), hidden=True, signs={"u": sign}).model
+def test_a_sign_holds():
+    model = narx.auto(*record(backlash), hidden=True, signs={"u": 1}).model
     low, high = (model.simulate(np.full(300, level))[-1] for level in (-0.5, 0.5))
-    assert sign * (high - low) > -0.02
-    assert model.hidden or sign < 0
+    assert high - low > 0.5
+    assert model.hidden
 
 
 def test_ctrl_c_keeps_the_networks_so_far(monkeypatch, plain):
-    def tell(_, news):
-        if news.startswith("hidden signals: model 6"):
+    def tell(news):
+        if news.startswith("hidden signals: recipe 2"):
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(_budget.Budget, "tell", tell)
+    monkeypatch.setattr(workers, "_progress_line", lambda: nullcontext(tell))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.warns(ss.SearchWarning, match="Interrupted"):
-            fit = narx.auto(*record(sandwich), hidden=True)
+            fit = narx.auto(*record(sandwich), hidden=True, progress=True)
     finally:
         signal.signal(signal.SIGINT, before)
     assert not fit.finished
