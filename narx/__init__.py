@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 from narx.support.pickles import forward_moved_modules as _forward_moved_modules
 
 if TYPE_CHECKING:
+    from narx.analysis.comparison import Comparison as Comparison
+    from narx.analysis.comparison import compare as compare
     from narx.analysis.frequency import frequency_response as frequency_response
     from narx.analysis.intervals import Interval as Interval
     from narx.analysis.intervals import prediction_interval as prediction_interval
@@ -37,6 +39,8 @@ if TYPE_CHECKING:
     from narx.terms import Factor as Factor
     from narx.terms import Term as Term
     from narx.writing.exporting import export as export
+    from narx.writing.packaging import to_fmu as to_fmu
+    from narx.writing.packaging import to_mat as to_mat
     from narx.writing.reporting import report as report
     from narx.writing.systems import to_casadi as to_casadi
     from narx.writing.systems import to_control as to_control
@@ -44,6 +48,7 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that `narx --help` waits for no numerical library.
 _HOMES = {
     "Choice": "fit",
+    "Comparison": "analysis.comparison",
     "DataWarning": "support.errors",
     "Disturbance": "model",
     "DivergenceWarning": "support.errors",
@@ -63,6 +68,7 @@ _HOMES = {
     "Term": "terms",
     "Validation": "analysis.validation",
     "auto": "automatic.entry",
+    "compare": "analysis.comparison",
     "export": "writing.exporting",
     "frequency_response": "analysis.frequency",
     "identify": "fitting.identification",
@@ -76,6 +82,8 @@ _HOMES = {
     "significance": "fitting.estimation",
     "to_casadi": "writing.systems",
     "to_control": "writing.systems",
+    "to_fmu": "writing.packaging",
+    "to_mat": "writing.packaging",
     "validate": "analysis.validation",
 }
 __all__ = list(_HOMES)

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from importlib.metadata import version
 from typing import Any
 
 import attrs
@@ -17,9 +18,11 @@ from narx.model import Model, printing
 from narx.model.dynamics import characteristics
 from narx.model.running import free_run
 from narx.model.starts import usable_rows
+from narx.model.story import Story, fingerprint
 from narx.one_step import Estimate, tabulate
 from narx.signals import Data, Floats, Signals
 from narx.support.pickles import restore
+from narx.support.times import spoken
 from narx.terms import Term
 
 STRONG = 6.0  # a gap in BIC that is strong evidence, on the scale of Kass and Raftery
@@ -164,7 +167,8 @@ class Fit:
                 head, *body = cells(self, output)
                 rows = [_html_row("th", head), *(_html_row("td", row) for row in body)]
                 parts.append(f"<table>{''.join(rows)}</table>")
-        return "\n".join([*parts, self.model._repr_html_(), _element("p", self.refinement)])
+        parts += [_element("pre", printing.text(self.model)), _element("p", self.refinement)]
+        return "\n".join(parts)
 
     def _shows_table(self, output: str) -> bool:
         """Say no where one-step statistics mislead: for terms chosen on a run, or with a state."""
@@ -181,6 +185,26 @@ class Fit:
         if self._shows_table(output):
             explained = sum(row.err for row in self.table if row.output == output)
             yield f"Sum of ERR: J = {explained:.6g}."
+
+
+def with_story(
+    model: Model,
+    signals: Signals,
+    findings: Mapping[str, Sequence[str]],
+    held_back: Mapping[str, float],
+    folds: Sequence[Model] = (),
+) -> Model:
+    """Return a model that carries what its fit found out."""
+    inputs = usual_inputs(signals)
+    story = Story(
+        fingerprint(model.terms, model.coefficients),
+        version("subsetsearch"),
+        {name: error for name, error in held_back.items() if math.isfinite(error)},
+        {name: list(each) for name, each in findings.items()},
+        dict(zip(model.inputs, inputs.tolist(), strict=True)),
+        characteristics.gain_ranges(model, folds, inputs),
+    )
+    return attrs.evolve(model, story=story)
 
 
 def smallest_plausible(curve: Mapping[int, float]) -> int:
@@ -213,7 +237,7 @@ def title(model: Model) -> str:
 def _opening(fit: Fit) -> Iterator[str]:
     """Yield the title, and what holds for every output."""
     period = fit.model.sampling_period
-    yield title(fit.model) + (f", sampled every {period:.6g} s" if period else "")
+    yield title(fit.model) + (f", sampled every {spoken(period)}" if period else "")
     yield from on_the_whole(fit)
 
 

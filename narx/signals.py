@@ -10,15 +10,16 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, reduce
-from numbers import Real
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from narx.support import pandas_time
 from narx.support.errors import Argument, DataError, DataWarning, Message
-from narx.support.times import in_seconds, is_time_name, unit_in
+from narx.support.pickles import restore
+from narx.support.times import spoken
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
@@ -42,6 +43,9 @@ class Signals:
     n_measured: tuple[int, ...]  # how many outputs were given in each experiment
     is_list: bool
     is_flat: bool
+    indexes: tuple[Any, ...] = ()  # that of each experiment's frame or series, or None
+
+    __setstate__ = restore
 
     @property
     def names(self) -> Names:
@@ -118,7 +122,7 @@ class Signals:
         spans = tuple(slice(start, stop) for start, stop in runs(rows >= 0))
         lengths = tuple(stop - start for start, stop in stretches)
         return attrs.evolve(
-            self, values=values, spans=spans, n_measured=lengths, is_list=True
+            self, values=values, spans=spans, n_measured=lengths, is_list=True, indexes=()
         ), rows
 
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -132,6 +136,22 @@ class Signals:
             np.array(outputs[span, 0] if self.is_flat else outputs[span]) for span in self.spans
         ]
         return parts if self.is_list else parts[0]
+
+    def framed(self, columns: Mapping[str, Floats]) -> Any:
+        """Return columns as a DataFrame with the caller's index, or one for each experiment."""
+        import pandas as pd
+
+        frames = [
+            pd.DataFrame({name: x[span] for name, x in columns.items()}, self.index_of(i))
+            for i, span in enumerate(self.spans)
+        ]
+        return frames if self.is_list else frames[0]
+
+    def index_of(self, experiment: int) -> Any:
+        """Return the index that an experiment came with, if it had one for all its samples."""
+        index = self.indexes[experiment] if len(self.indexes) == len(self.spans) else None
+        span = self.spans[experiment]
+        return index if index is not None and len(index) == span.stop - span.start else None
 
     def describe(self, row: int) -> str:
         """Name a row as the caller would count it."""
@@ -183,7 +203,7 @@ def gather(
             f"u holds {len(us)} experiments and {y_name} {len(ys)}. A list of arrays is a list of "
             "experiments; give several signals as the columns of one array."
         )
-    parts, spans, n_measured = [], [], []
+    parts, spans, n_measured, indexes = [], [], [], []
     start = 0
     for u_part, y_part in zip(us, ys, strict=True):
         Y, outputs = _table(y_part, y_name, outputs)
@@ -207,13 +227,15 @@ def gather(
         parts.append(part)
         spans.append(slice(start, start + n))
         n_measured.append(len(Y))
+        indexes.append(pandas_time.index_of([y_part, u_part], n))
         start += n + 1
     if not outputs:
         raise ValueError(f"{y_name} holds no signal. Give at least one output.")
     check_names(outputs + (inputs or ()))
     is_flat = len(outputs) == 1 and np.ndim(ys[0]) < 2
     values = np.concatenate(parts)[:-1]
-    return Signals(values, outputs, inputs or (), tuple(spans), tuple(n_measured), is_list, is_flat)
+    layout = tuple(spans), tuple(n_measured), is_list, is_flat, tuple(indexes)
+    return Signals(values, outputs, inputs or (), *layout)
 
 
 def period_of(u: Data, y: Data, given: float | None = None) -> float | None:
@@ -224,9 +246,7 @@ def period_of(u: Data, y: Data, given: float | None = None) -> float | None:
     """
     if given is not None:
         return given
-    parts = [part for data in (y, u) for part in experiments(data)[0]]
-    tables = [t for part in parts for t in (part.values() if isinstance(part, Mapping) else [part])]
-    carried = [found for table in tables if (found := _carried_period(table))]
+    carried = _carried_periods(u, y)
     if not carried:
         return None
     periods = [period for period, _ in carried]
@@ -246,30 +266,21 @@ def period_of(u: Data, y: Data, given: float | None = None) -> float | None:
     return periods[0]
 
 
-def _carried_period(table: Data) -> tuple[float, bool] | None:
-    """The period by a time index, or else by `attrs`, and whether the rows keep to it."""
-    index = getattr(table, "index", None)
-    if not hasattr(index, "dtype") or index is None or len(index) < 2:
-        return None
-    index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
-    name, notes = str(index.name), table.attrs
-    if index.dtype.kind in "Mm":
-        steps, unit = np.asarray((index[1:] - index[:-1]) / np.timedelta64(1, "s")), "s"
-    elif index.dtype.kind in "iuf" and (is_time_name(name) or name == notes.get("time")):
-        steps = np.diff(index.to_numpy(dtype=float, na_value=np.nan))
-        unit = notes.get("time_unit") or unit_in(name)
-    elif isinstance(period := notes.get("sampling_period"), Real) and 0 < float(period) < math.inf:
-        # pandas hands attrs on to log[::10], whose index then tells how many rows were left out.
-        strides = np.unique(np.diff(index) if index.dtype.kind in "iu" else 1)
-        stride = abs(int(strides[0])) if len(strides) == 1 else 1
-        return in_seconds(float(period) * (stride or 1), notes.get("time_unit") or ""), True
-    else:
-        return None
-    if not (steps > 0).any():
-        return None
-    usual = np.quantile(steps[steps > 0], 0.5, method="lower")
-    is_usual = np.abs(steps - usual) < usual / 2
-    return in_seconds(float(f"{steps[is_usual].mean():.12g}"), unit), bool(is_usual.all())
+def check_period(period: float | None, u: Data, y: Data) -> None:
+    """Warn if the caller's frames or series carry another sampling period than a model's."""
+    for carried, _ in _carried_periods(u, y) if period else ():
+        if period and not math.isclose(carried, period, rel_tol=SAME_PERIOD):
+            problem = (
+                f"The data's sampling period is {spoken(carried)}, but the model's is "
+                f"{spoken(period)}. Resample the data to that."
+            )
+            warnings.warn(problem, DataWarning, stacklevel=4)
+            return
+
+
+def _carried_periods(u: Data, y: Data) -> list[tuple[float, bool]]:
+    tables = pandas_time.tables_in([part for data in (y, u) for part in experiments(data)[0]])
+    return [found for table in tables if (found := pandas_time.period_of(table))]
 
 
 def check_names(names: Names) -> None:

@@ -2,30 +2,55 @@
 
 from __future__ import annotations
 
+import copy
 import html
+import inspect
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from itertools import product
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import attrs
 
 from subsetsearch.engine.constraints.units import KEYWORDS, Constraints
+from subsetsearch.engine.counting import Counted
 from subsetsearch.engine.entry import search
 from subsetsearch.engine.running import Strategy, as_strategy
 from subsetsearch.protocols import Criterion
-from subsetsearch.results import Result, SearchWarning
-from subsetsearch.support.arguments import LossFunction, as_criterion, as_sizes, replayable
+from subsetsearch.results import Move, Result, SearchWarning
+from subsetsearch.support.arguments import (
+    LossFunction,
+    as_criterion,
+    as_sizes,
+    is_function,
+    replayable,
+)
 
 T = TypeVar("T")
+Problem: TypeAlias = Criterion | LossFunction | Callable[[int], Criterion]
+Curve: TypeAlias = list[tuple[int, float]]  # the subsets looked at, and the best loss by then
+
+
+class _Run(NamedTuple):
+    problem: str
+    seed: int | None
+    strategy: str
+    size: int
+    result: Result
+    seconds: float
+    n_subsets: int
+    curve: Curve
 
 
 @attrs.frozen
 class Comparison:
     """The outcome of `compare`. Each member maps a strategy's name, then a size, to a value.
 
-    Print it for a table, or draw it with `subsetsearch.plots.comparison`.
+    Print it for a table, or draw it with `subsetsearch.plots.comparison` and `convergence`. With
+    several problems or seeds, the names hold those too, and `to_frame` is the handier form.
 
     Attributes
     ----------
@@ -36,6 +61,52 @@ class Comparison:
 
     results: dict[str, dict[int, Result]] = attrs.field(repr=lambda results: repr([*results]))
     seconds: dict[str, dict[int, float]] = attrs.field(repr=False, eq=False)
+    _runs: list[_Run] = attrs.field(factory=list, repr=False, eq=False)
+
+    def add(self, run: _Run) -> None:
+        """Internal: take in a search."""
+        seed = "" if run.seed is None else f"seed {run.seed}"
+        name = ", ".join(filter(None, [run.problem, run.strategy, seed]))
+        self.results.setdefault(name, {})[run.size] = run.result
+        self.seconds.setdefault(name, {})[run.size] = run.seconds
+        self._runs.append(run)
+
+    def to_frame(self, *, budget: int | None = None) -> Any:
+        """Return a `pandas.DataFrame` with a row for each search.
+
+        Parameters
+        ----------
+        budget : int, optional
+            Give as ``loss`` the best that each had found once it had looked at so many subsets.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With ``problem``, ``seed``, ``strategy``, ``size``, ``loss``, ``seconds``, ``status``,
+            ``optimal`` and two more. ``gap`` is the loss less the best that any search found for
+            that problem, seed and size. ``subsets`` counts the distinct ones that were looked at,
+            alike whether or not the criterion scores whole neighbourhoods.
+        """
+        import pandas as pd
+
+        rows = []
+        for run, gaps in self.gaps():
+            least = min(
+                (x for n, x in run.curve if budget is None or n <= budget), default=math.inf
+            )
+            gap = min((x for n, x in gaps if budget is None or n <= budget), default=math.inf)
+            row = {name: getattr(run, name) for name in ("problem", "seed", "strategy", "size")}
+            row |= {"loss": least, "gap": gap, "subsets": run.n_subsets, "seconds": run.seconds}
+            rows.append(row | {"status": run.result.status, "optimal": run.result.optimal})
+        return pd.DataFrame(rows)
+
+    def gaps(self) -> list[tuple[_Run, Curve]]:
+        """Internal: return each search with its curve, less the best loss that is known."""
+        best: dict[object, float] = {}
+        for run in (runs := getattr(self, "_runs", [])):  # an old pickle has none
+            key = run.problem, run.seed, run.size
+            best[key] = min([best.get(key, math.inf), *(loss for _, loss in run.curve)])
+        return [(r, [(n, x - best[r.problem, r.seed, r.size]) for n, x in r.curve]) for r in runs]
 
     @property
     def losses(self) -> dict[str, dict[int, float]]:
@@ -73,23 +144,28 @@ class Comparison:
 
 
 def compare(
-    criterion: Criterion | LossFunction,
-    strategies: Iterable[Strategy] | Mapping[str, Strategy],
+    criterion: Problem | Mapping[str, Problem],
+    strategies: Iterable[Strategy] | Mapping[str, Strategy | Callable[[int], Strategy]],
     size: int | Iterable[int],
+    *,
+    seeds: Iterable[int] | None = None,
     **options: Any,
 ) -> Comparison:
     """Run each strategy for each size, and return their losses, evaluations and times.
 
-    Every size gets a search of its own, and no search shares losses with another, so the figures
-    are what that size costs. Ctrl-C returns those so far.
+    Every size gets a search of its own, on a copy of the criterion. So no search shares losses with
+    another, and the figures are what that size costs. Ctrl-C returns those so far.
 
     Parameters
     ----------
-    criterion : Criterion or callable
+    criterion : Criterion or callable, or a mapping of names to several such problems
     strategies : iterable of Strategy, or mapping of str to Strategy
         Without names, each is named by its class and the settings that are not the default.
     size : int or iterable of int
         Sizes that the candidates or constraints do not allow are left out, if any is allowed.
+    seeds : iterable of int, optional
+        Repeat everything for each. A named strategy may then be a function of the seed that makes
+        one. So may a problem, unless ``n_candidates`` says that it is a loss.
     **options
         Keywords of `search`, apart from ``checkpoint``. A budget is for each search.
 
@@ -106,26 +182,48 @@ def compare(
     """
     if options.get("checkpoint") is not None:
         raise ValueError("A checkpoint would let one search use another's work. Leave it out.")
-    criterion = as_criterion(criterion, options.pop("n_candidates", None))
-    named = _named(strategies)
-    options = replayable(options)
-    sizes = _possible_sizes(criterion.n_candidates, size, options)
-
-    comparison = Comparison({name: {} for name in named}, {name: {} for name in named})
+    n_candidates, named = options.pop("n_candidates", None), _named(strategies, seeds is not None)
+    problems = criterion if isinstance(criterion, Mapping) else {"": criterion}
+    options, size = replayable(options), list(size) if isinstance(size, Iterator) else size
+    comparison = Comparison({}, {})
     try:
-        for k in sizes:
-            for name, strategy in named.items():
-                start = time.perf_counter()
-                result = search(criterion, strategy, k, **options)
-                comparison.seconds[name][k] = time.perf_counter() - start
-                comparison.results[name][k] = result
-                if result.status == "interrupted":
+        for (title, problem), seed in product(problems.items(), [None] if seeds is None else seeds):
+            is_made = seed is not None and is_function(problem) and n_candidates is None
+            own = as_criterion(problem(seed) if is_made else problem, n_candidates)  # type: ignore[operator,arg-type]
+            for k, name in product(_possible_sizes(own.n_candidates, size, options), named):
+                strategy = named[name] if _is_strategy(named[name]) else named[name](seed)
+                run = _Run(str(title), seed, name, k, *_timed(own, strategy, k, options))
+                comparison.add(run)
+                if run.result.status == "interrupted":
                     return comparison
     except KeyboardInterrupt:
-        if not any(comparison.results.values()):
+        if not comparison.results:
             raise
         warnings.warn("Interrupted: some searches are missing.", SearchWarning, stacklevel=2)
     return comparison
+
+
+def _timed(
+    criterion: Criterion, strategy: Strategy, size: int, options: Mapping[str, Any]
+) -> tuple[Result, float, int, Curve]:
+    """Return a search's result, its seconds, the subsets that it looked at, and its records."""
+    with suppress(Exception):  # what cannot be copied, such as a connection, is shared
+        criterion = copy.deepcopy(criterion)
+    counted, curve = Counted(as_strategy(strategy)), list[tuple[int, float]]()
+
+    def note(move: Move) -> object:
+        if move.size == size and move.is_record:
+            curve.append((counted.n_subsets, float(move.loss)))
+        return options.get("callback") and options["callback"](move)
+
+    start = time.perf_counter()
+    result = search(criterion, counted, size, **{**options, "callback": note})
+    seconds = time.perf_counter() - start
+    # A proof may be made within the criterion, where nothing is counted.
+    n_subsets = result.n_evaluations if result.optimal else counted.n_subsets
+    if size in result.path:
+        curve.append((n_subsets, float(result.path[size].loss)))
+    return result, seconds, n_subsets, curve
 
 
 def _possible_sizes(n: int, size: int | Iterable[int], options: Mapping[str, Any]) -> list[int]:
@@ -134,12 +232,17 @@ def _possible_sizes(n: int, size: int | Iterable[int], options: Mapping[str, Any
     return [k + constraints.n_forced for k in free_sizes if k + constraints.n_forced]
 
 
-def _named(strategies: Iterable[Strategy] | Mapping[str, Strategy]) -> dict[str, Strategy]:
+def _is_strategy(given: Any) -> bool:
+    return hasattr(given, "run") and not isinstance(given, type)
+
+
+def _named(strategies: Iterable[Strategy] | Mapping[str, Any], has_seeds: bool) -> dict[str, Any]:
     if not isinstance(strategies, Iterable):
         raise TypeError(f"strategies must be a list, such as [SFS(), OIF()], not {strategies!r}.")
-    named: dict[str, Strategy] = {}
+    named: dict[str, Any] = {}
     if isinstance(strategies, Mapping):
-        named = {str(name): as_strategy(strategy) for name, strategy in strategies.items()}
+        for name, each in strategies.items():
+            named[str(name)] = each if has_seeds and callable(each) else as_strategy(each)
     else:
         for strategy in map(as_strategy, strategies):
             name = _name(strategy)
@@ -150,14 +253,13 @@ def _named(strategies: Iterable[Strategy] | Mapping[str, Strategy]) -> dict[str,
 
 
 def _name(value: Any) -> str:
-    """Return the shortest call that builds a strategy, or the name of its class."""
-    if not attrs.has(type(value)):
-        return type(value).__name__ if hasattr(value, "run") else repr(value)
-    settings = []
-    for field in attrs.fields(type(value)):
-        default = field.default
-        if isinstance(default, attrs.Factory) and not default.takes_self:  # type: ignore[arg-type]
-            default = default.factory()
-        if field.repr and (shown := _name(getattr(value, field.name))) != _name(default):
-            settings.append(f"{field.name}={shown}")
+    """Return the shortest call that builds a strategy, as far as it keeps its arguments."""
+    if not _is_strategy(value):
+        return getattr(value, "__name__", None) or repr(value)
+    defaults = {x.name: x.default for x in inspect.signature(type(value)).parameters.values()}
+    for field in attrs.fields(type(value)) if attrs.has(type(value)) else ():
+        if isinstance(field.default, attrs.Factory) and not field.default.takes_self:  # type: ignore[arg-type]
+            defaults[field.name] = field.default.factory()
+    given = {name: _name(getattr(value, name)) for name in defaults if hasattr(value, name)}
+    settings = [f"{name}={text}" for name, text in given.items() if text != _name(defaults[name])]
     return f"{type(value).__name__}({', '.join(settings)})"

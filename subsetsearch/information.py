@@ -116,12 +116,11 @@ class Evidence:
         """Gather it, if the criterion gives deviances, and not by the rule of squared errors."""
         try:
             low, middle, high = map(criterion.deviance, (0.125, 0.25, 0.5))
-            is_squared_error = math.isclose(high - middle, middle - low, rel_tol=1e-11)
+            doubled = criterion.n_samples * math.log(2)
+            is_squared_error = all(math.isclose(x, doubled) for x in (high - middle, middle - low))
         except Exception:  # it has no such member, or one that means something else
             return None
         if is_squared_error or not (low < middle < high and records):
-            return None
-        if not hasattr(criterion, "n_samples"):
             return None
         return cls.of(criterion, records, criterion.deviance, criterion.n_samples)
 

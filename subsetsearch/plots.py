@@ -209,6 +209,29 @@ def comparison(compared: Comparison, axes: Sequence[Axes] | None = None) -> Sequ
     return axes
 
 
+def convergence(compared: Comparison, ax: Axes | None = None) -> Axes:
+    """Plot the gap to the best known loss against the number of subsets looked at.
+
+    Each strategy has a colour, and a line for each problem, seed and size. It ends in a dot.
+
+    Parameters
+    ----------
+    compared : Comparison
+        What `subsetsearch.compare` returned.
+    ax : matplotlib.axes.Axes, optional
+    """
+    ax, handles = _axes(ax), dict[str, Any]()
+    for run, curve in compared.gaps():
+        colour = handles[run.strategy].get_color() if run.strategy in handles else None
+        counts, gaps = [n for n, _ in curve], [gap for _, gap in curve]
+        style: dict[str, Any] = {"color": colour, "alpha": 0.7, "marker": "o", "markevery": [-1]}
+        if curve:
+            (handles[run.strategy],) = ax.step(counts, gaps, where="post", **style)
+    ax.set(xlabel="Subsets looked at", ylabel="Loss above the best known", xscale="log")
+    _legend(ax, handles)
+    return ax
+
+
 def _excess(curves: Mapping[str, Mapping[int, float]]) -> dict[str, dict[int, float]]:
     def lowest(size: int) -> float:
         return min(curve.get(size, math.inf) for curve in curves.values())

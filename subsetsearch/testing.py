@@ -39,7 +39,8 @@ def check_criterion(
 ) -> None:
     """Check that a criterion keeps the protocol, and that its optional members agree with `loss`.
 
-    If it has ``refits``, its scores of moves are estimates, and only their shapes are checked.
+    If it has ``refits``, its scores of moves are estimates, and must only rank the moves better
+    than backwards. A loss may be infinite, as that of too small a subset is.
 
     Parameters
     ----------
@@ -72,10 +73,20 @@ def check_criterion(
     for subset, loss in zip(subsets, first, strict=True):
         is_number = isinstance(loss, int | float | np.integer | np.floating)
         _require(is_number, f"loss({subset}) is {loss!r}, not a number.")
+    _require(
+        any(map(math.isfinite, first)),
+        f"No subset of up to {max_size} had a finite loss. If it needs more, raise max_size.",
+    )
+    agreement: dict[str, list[float]] = {}
     for subset in [(), *subsets]:
         others = np.sort(rng.permutation([j for j in range(n) if j not in subset])[:6])
-        _check_neighbours(criterion, subset, others.astype(np.intp), rtol)
+        _check_neighbours(criterion, subset, others.astype(np.intp), rtol, agreement)
         _check_proposals(criterion, subset, others.astype(np.intp))
+    for name, signs in agreement.items():
+        _require(
+            len(signs) < 10 or np.mean(signs) > -0.3,
+            f"{name} ranks the moves backwards. It must estimate the loss, where lower is better.",
+        )
     _compare(criterion, "An earlier call of loss", subsets[::-1], first[::-1], rtol)
     if batched := shortcut(criterion, "losses"):
         _compare(criterion, "losses", subsets, batched(subsets), rtol)
@@ -83,7 +94,8 @@ def check_criterion(
         _check_likelihood(criterion, subsets, first)
     if shortcut(criterion, "search_tree") and is_monotone(criterion):
         _check_tree(criterion, rtol)
-    search(criterion, OIF(), size=1)
+    start = next(s for s, loss in zip(subsets, first, strict=True) if math.isfinite(loss))
+    search(criterion, OIF(), size=len(start), initial=start)
 
 
 def _check_likelihood(criterion: Any, subsets: list[Subset], losses: list[float]) -> None:
@@ -111,7 +123,13 @@ def _check_tree(criterion: Criterion, rtol: float) -> None:
         )
 
 
-def _check_neighbours(criterion: Criterion, subset: Subset, others: Any, rtol: float) -> None:
+def _check_neighbours(
+    criterion: Criterion,
+    subset: Subset,
+    others: Any,
+    rtol: float,
+    agreement: dict[str, list[float]],
+) -> None:
     smaller = [tuple(j for j in subset if j != i) for i in subset]
     larger = [tuple(sorted((*subset, j))) for j in others.tolist()]
     swapped = [tuple(sorted((*rest, j))) for rest in smaller for j in others.tolist()]
@@ -130,7 +148,9 @@ def _check_neighbours(criterion: Criterion, subset: Subset, others: Any, rtol: f
         if neighbours and (method := shortcut(criterion, name)):
             table = np.asarray(method(*arguments))
             _require(table.shape == shape, f"{name} has shape {table.shape}, not {shape}.")
-            if not refits_of(criterion):
+            if refits_of(criterion):
+                agreement.setdefault(name, []).extend(_agreement(criterion, neighbours, table))
+            else:
                 _compare(criterion, name, neighbours, table.ravel(), rtol, base)
     if is_monotone(criterion) and subset:
         for neighbour in larger:
@@ -138,6 +158,16 @@ def _check_neighbours(criterion: Criterion, subset: Subset, others: Any, rtol: f
                 not criterion.loss(neighbour) > base + rtol * abs(base),
                 f"monotone is True, but {neighbour} has a higher loss than {subset}.",
             )
+
+
+def _agreement(criterion: Criterion, subsets: Sequence[Subset], estimates: Any) -> list[float]:
+    """Return 1 for each pair of moves that the estimates rank rightly, and -1 for each other."""
+    losses = [criterion.loss(subset) if subset else math.nan for subset in subsets]
+    known = [
+        pair for pair in zip(estimates.ravel(), losses, strict=True) if np.isfinite(pair).all()
+    ]
+    signs = [float(np.sign((a - b) * (x - y))) for (a, x), (b, y) in combinations(known, 2)]
+    return [*filter(None, signs)]
 
 
 def _check_proposals(criterion: Criterion, subset: Subset, others: Any) -> None:
@@ -192,7 +222,8 @@ def check_strategy(
 ) -> None:
     """Check that a strategy ends, reaches every size, repeats itself, and claims no false proof.
 
-    It is run on small problems, with and without constraints.
+    It is run on small problems, with and without constraints. It must not climb either: where each
+    candidate has a cost of its own, it must find cheaper subsets than the dearest.
 
     Parameters
     ----------
@@ -217,6 +248,21 @@ def check_strategy(
             criteria.append(_Table(n, dict(zip(every, rng.normal(size=len(every)), strict=True))))
         for criterion in criteria:
             _check_runs(strategy, criterion, stand_ins)
+    _check_descent(strategy, rng)
+
+
+def _check_descent(strategy: Strategy, rng: np.random.Generator) -> None:
+    """Compare the subsets found with the average one, on problems that any descent solves."""
+    n, size, found = 12, 3, []
+    for _ in range(8):
+        gains = 1.0 + rng.permutation(n)
+        criterion = ERR(np.eye(n), np.sqrt(gains))
+        subset = search(criterion, strategy, size, warn_exhausted=False).subset
+        found.append(gains[list(subset)].mean() / gains.mean())
+    _require(
+        np.mean(found) > 0.7,
+        "The strategy finds worse subsets than chance would. Does it take the highest loss?",
+    )
 
 
 def _check_runs(strategy: Strategy, criterion: Criterion, stand_ins: bool) -> None:

@@ -59,3 +59,23 @@ def step_response(model, size=1.0, n=80, level=0.0):
     """What a step adds to a run at rest, for a model of one input."""
     move, start = np.r_[np.zeros(60), np.full(n, size)], np.full(60, level)
     return (model.simulate(move, start) - model.simulate(0 * move, start))[60:] / size
+
+
+def first_order(u, gain, time_constant, dead_time):
+    pole = np.exp(-1 / time_constant)
+    return gain * lagged(delayed(np.asarray(u), dead_time), pole)
+
+
+def campaign(rng):
+    """Three inputs that are stepped in turn, under drift. Also each path's gain and two times."""
+    paths = (
+        rng.uniform(1.5, 6, 3) * rng.choice([-1, 1], 3),
+        rng.uniform(8, 35, 3),
+        rng.integers(0, 16, 3),
+    )
+    u = np.zeros((1560, 3))
+    for j in range(3):
+        holds = rng.permutation([110, 120, 50, 70, 40, 120])
+        u[30 + 510 * j : 540 + 510 * j, j] = np.repeat([0.2, -0.2, 0.2, 0, -0.2, 0], holds)
+    y = sum(map(first_order, u.T, *paths))
+    return u, y + wandering(rng, 1560, 0.98, 0.008) + rng.normal(0, 0.03, 1560), paths

@@ -58,6 +58,14 @@ class Interval:
         """The run in which all future noise is zero."""
         return self._signals.shaped(self._predicted)
 
+    def to_frame(self) -> Any:
+        """Return a DataFrame with the data's index: ``y``, ``y_lower`` and ``y_upper`` for y."""
+        parts = {"": self._predicted, "_lower": self._lower, "_upper": self._upper}
+        outputs = enumerate(self._signals.outputs)
+        return self._signals.framed(
+            {y + end: x[:, i] for i, y in outputs for end, x in parts.items()}
+        )
+
     @property
     def run(self) -> Run:
         """Internal: the signals and the run without noise, as columns."""

@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from narx.analysis._verdict import Verdict, usual_errors
 from narx.analysis.residuals import ResidualTest, residual_tests
 from narx.model import Model, check_model, running
 from narx.model.accuracy import described
@@ -50,6 +51,7 @@ class Validation:
     _predicted: Floats
     _residuals: Floats
     _diverged: int | None
+    _usual: dict[str, float] = attrs.field(factory=dict)  # the errors that the model knows of
 
     @property
     def run(self) -> Run:
@@ -63,8 +65,26 @@ class Validation:
 
     @property
     def passed(self) -> bool:
-        """Whether the model stayed finite, and failed no residual test."""
-        return self._diverged is None and all(test.passed for test in self.tests)
+        """Whether the model stayed finite, failed no residual test, and is not plainly biased."""
+        is_biased = any(each.is_biased for each in self._evidence().values())
+        return self._diverged is None and all(x.passed for x in self.tests) and not is_biased
+
+    @property
+    def verdict(self) -> dict[str, str]:
+        """For each output: whether the model is good for simulating or predicting, and why."""
+        return {name: str(each) for name, each in self._evidence().items()}
+
+    def _evidence(self) -> dict[str, Verdict]:
+        usual = getattr(self, "_usual", {})  # an old pickle has none
+        columns = self._signals.measured.T, self._predicted.T, self._residuals.T
+        return {
+            name: Verdict.of(y, run, residuals, self.nrmse[name], self.steps, usual.get(name))
+            for name, y, run, residuals in zip(self.rmse, *columns, strict=True)
+        }
+
+    def to_frame(self) -> Any:
+        """Return `predicted` as a DataFrame, with the index of the data and so their stamps."""
+        return self.run.framed()
 
     @property
     def predicted(self) -> Any:
@@ -82,7 +102,8 @@ class Validation:
         for name in self.rmse:
             errors = described(self.rmse[name], self.nrmse[name])
             tests = [str(test) for test in self.tests if test.output == name] or [NO_TESTS]
-            lines = [f"{kind} error of {quoted(name)} on {self.n_samples:,} samples: {errors}"]
+            lines = [textwrap.fill(self.verdict[name], 80, subsequent_indent="  ")]
+            lines += [f"{kind} error of {quoted(name)} on {self.n_samples:,} samples: {errors}"]
             lines += [
                 textwrap.fill(test, 80, initial_indent="  ", subsequent_indent="    ")
                 for test in tests
@@ -180,4 +201,5 @@ def assess(
         predicted=run.only(rows).outputs,
         residuals=residuals,
         diverged=run.diverged,
+        usual=usual_errors(model),
     )

@@ -13,13 +13,27 @@ from narx.automatic.contest import Account, Contest, Entry, Winners
 from narx.automatic.judge import Trial, typical
 from narx.automatic.planning.plan import Plan, leaves_rest
 from narx.automatic.planning.survey import Survey
-from narx.fit import Choice, Fit
+from narx.fit import Choice, Fit, with_story
 from narx.fitting.disturbances import with_best_gain
 from narx.model import Model, running
 from narx.signals import Floats, Signals
 from narx.support.errors import DataWarning
 from narx.support.scales import spread_of
 
+_IN_WORDS = {
+    "constant": "a constant",
+    "process": "a linear process model",
+    "nonlinear process": "a process model with nonlinear terms",
+    "least-squares ARX": "a linear model with all lags up to its order",
+    "ARX": "a linear model with all lags up to its order",
+    "linear": "a linear model of chosen lags",
+    "nonlinear": "a nonlinear model of chosen lags",
+    "coupled": "a model whose outputs drive one another",
+    "integrating": "with an integrator",
+    "saturating": "that saturates",
+    "whitened": "and allows for drift",
+    "tuned": "and are tuned together",
+}
 _RESTLESS = (
     "The record seems to begin at rest, but the model settles elsewhere under those inputs. Do not "
     "rely on its steady states."
@@ -80,8 +94,10 @@ def of(
         findings = tuple(map(str, [*found, *notes]))
         choices[name] = attrs.evolve(choice, findings=findings)
     final = max(winners.finals.values(), key=lambda each: each.is_refined)
+    findings_of = {name: choice.findings for name, choice in choices.items()}
+    held_back = {name: choice.held_back["model"] for name, choice in choices.items()}
     fit = Fit(
-        model=model,
+        model=with_story(model, signals, findings_of, held_back, fold_models),
         choices=choices,
         refined=final.is_refined,
         refinement=final.refinement,
@@ -148,9 +164,11 @@ def _yardsticks(contest: Contest, output: str) -> dict[str, float]:
 
 def _reason(contest: Contest, winner: Entry, output: str) -> str:
     n_models = sum(output in entry.outputs for entry in contest.entries)
+    form, *marks = winner.name.split(", ")
+    kind = " ".join([_IN_WORDS.get(form, form), *(_IN_WORDS.get(mark, mark) for mark in marks)])
     return (
-        f"Of {n_models} models, it is the simplest that none clearly beats on data left out of the "
-        f"fit. Its kind is: {winner.name}."
+        f"Of {n_models} models that were tried on data left out of their fit, no larger one was "
+        f"clearly better. It is {kind}."
     )
 
 

@@ -176,11 +176,11 @@ def _compete(contest: Contest, surveys: Sequence[Survey], rivals: Sequence[Rival
         workers.insist(partial(filtered.linear, contest, survey))
     works: list[Callable[[], object]] = [
         *(each.arx for each in lags),
-        *(partial(identified.unstable, contest, survey.output) for survey in surveys),
         *(partial(rival, contest) for rival in rivals),
         *(each.linear for each in lags),
         *(partial(filtered.nonlinear, contest, survey) for survey in surveys),
         *(each.nonlinear for each in lags),
+        *(partial(identified.unstable, contest, survey.output) for survey in surveys),
         partial(identified.exact, contest),
     ]
     for work in works:

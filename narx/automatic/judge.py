@@ -23,7 +23,7 @@ WHITE = 0.5  # of the squared error: if so much is left after whitening, it is m
 _UNDER_FEEDBACK = LossWeights(plain=0.0, whitened=3.0)
 _MOST_WHITENED = 1.4  # of a weight of 2, where the plain error holds no evidence
 _AMPLE = 40  # independent errors, at which it is half that
-_LUCK = 3.0  # over their number: what a richer kind of model may gain by chance
+_LUCK = 5.0  # over their number: what a richer kind of model may gain by chance
 _LUCK_PER_SIZE = 0.3  # the same for the logarithm of the size
 _N_FIRST = 10  # errors, which show a run's baseline
 _PER_SIZE = 0.15  # twice the terms must lower the product of the errors by a tenth

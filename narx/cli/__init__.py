@@ -27,7 +27,7 @@ app = typer.Typer(
 )
 
 Outliers = StrEnum("Outliers", ["warn", "drop", "keep"])
-Language = StrEnum("Language", ["latex", "python", "c", "c-header"])
+Language = StrEnum("Language", ["latex", "python", "c", "c-header", "fmu", "mat"])
 
 
 def _flag(name: str, metavar: str, text: str, **settings: Any) -> Any:
@@ -132,10 +132,9 @@ def auto(
     n_jobs: Annotated[int | None, _flag("--n-jobs", "N", "Workers, or -1 for all cores.")] = None,
     factors: Factors = None,
     forced: Forced = None,
-    signs: Annotated[
-        Texts,
-        _flag("--sign", "COL=SIGN", "The sign of an input's steady gain, + or -. Repeatable."),
-    ] = None,
+    signs: Signs = None,
+    at_rest: AtRest = None,
+    strategy: Strategy = None,
     hidden: Annotated[
         bool, typer.Option("--hidden", help="Allow hidden signals: more accurate, larger, slower.")
     ] = False,
@@ -155,7 +154,7 @@ def auto(
 
     narx auto rig.csv --input valve --output level --save model.json
     """
-    from narx.cli import _commands, _flags, _records
+    from narx.cli import _commands, _flags, _records, _strategies
 
     _flags.check_targets({"--save": save, "--report": report}, [*files, *(test_files or [])])
     reader = _records.Reader(options)
@@ -175,6 +174,62 @@ def auto(
         forced=forced or (),
         signs=_flags.signs(signs, data),
         hidden=hidden,
+        at_rest=at_rest,
+        strategy=_strategies.parse(strategy),
+    )
+    _commands.fit(find, data, test, n_init, save=save, report_path=report, as_json=as_json)
+
+
+@app.command()
+@with_reading_flags
+def process(
+    files: Files,
+    *,
+    inputs: Inputs = None,
+    outputs: OutputsOrGuess = None,
+    at_rest: AtRest = None,
+    form: Annotated[
+        Texts, _flag("--form", "[COL=]FORM", "Such as lag, 'two lags', resonance or integrator.")
+    ] = None,
+    signs: Signs = None,
+    time_constants: Annotated[
+        Texts, _flag("--time-constant", "[COL=]LOW:HIGH", "Bounds in seconds, or one value.")
+    ] = None,
+    dead_times: Annotated[Texts, _flag("--dead-time", "[COL=]LOW:HIGH", "Likewise.")] = None,
+    strategy: Strategy = None,
+    test_files: TestFiles = None,
+    test_inputs: TestInputs = None,
+    test_outputs: TestOutputs = None,
+    n_init: TestStart = None,
+    options: Options,
+    save: Save = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the gain, time constant and dead time of each path.
+
+    Each FILE is one experiment. For example:
+
+    narx process steps.csv --input valve --output level --report steps.html
+    """
+    from narx.cli import _commands, _flags, _records, _strategies
+
+    _flags.check_targets({"--save": save, "--report": report}, [*files, *(test_files or [])])
+    reader = _records.Reader(options)
+    if not outputs:
+        reader, inputs, outputs = _commands.guessed(
+            files[0], reader.options, inputs or [], aside=as_json
+        )
+    data = reader.record(files, inputs or [], outputs)
+    test = reader.test_record(data, test_files, test_inputs, test_outputs)
+    find = partial(
+        _commands.process,
+        at_rest=at_rest,
+        form=_flags.by_input("--form", form, data, str),
+        signs=_flags.signs(signs, data),
+        time_constants=_flags.by_input("--time-constant", time_constants, data, _flags.ends),
+        dead_times=_flags.by_input("--dead-time", dead_times, data, _flags.ends),
+        strategy=_strategies.parse(strategy),
     )
     _commands.fit(find, data, test, n_init, save=save, report_path=report, as_json=as_json)
 
@@ -248,10 +303,8 @@ def simulate(
     model: ModelFile,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The inputs and first outputs.")],
     *,
-    inputs: Annotated[
-        Texts, _flag("--input", "COL", "The column of each input, if not named as in the model.")
-    ] = None,
-    outputs: Annotated[Texts, _flag("--output", "COL", "The same for each output.")] = None,
+    inputs: ModelInputs = None,
+    outputs: ModelOutputs = None,
     y_init: Annotated[
         Texts,
         _flag("--y-init", "VALUES", "An output's first values, such as 1.5,1.6, or one to hold."),
@@ -276,6 +329,7 @@ def simulate(
     from narx.cli import _commands, _flags, _records, _simulating
 
     _flags.check_targets({"--out": out}, [model, file])
+    _flags.check_is_text(out)
     loaded = _commands.load(model)
     reader = _records.Reader(options)
     start = _flags.initial_outputs(y_init, n_init, loaded)
@@ -286,6 +340,55 @@ def simulate(
 
 
 @app.command()
+def show(model: ModelFile, *, report: Report = None) -> None:
+    """Print a saved model, with its gains and what its fit found out."""
+    from narx.cli import _flags, _judging
+
+    _flags.check_targets({"--report": report}, [model])
+    _judging.show(model, report)
+
+
+@app.command()
+@with_reading_flags
+def validate(
+    model: ModelFile,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The inputs and outputs.")],
+    *,
+    inputs: ModelInputs = None,
+    outputs: ModelOutputs = None,
+    steps: Steps = None,
+    n_init: TestStart = None,
+    options: Options,
+    report: Report = None,
+) -> None:
+    """Say whether a saved model is good for simulating or predicting a record."""
+    from narx.cli import _flags, _judging, _records
+
+    _flags.check_targets({"--report": report}, [model, file])
+    reader = _records.Reader(options)
+    _judging.validate(model, reader, file, inputs, outputs, steps, n_init, report)
+
+
+@app.command()
+@with_reading_flags
+def compare(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="MODEL... FILE", help="Saved models, and a record.")
+    ],
+    *,
+    inputs: ModelInputs = None,
+    outputs: ModelOutputs = None,
+    steps: Steps = None,
+    n_init: TestStart = None,
+    options: Options,
+) -> None:
+    """Lay saved models over one record, and print their errors."""
+    from narx.cli import _judging, _records
+
+    _judging.compare(files, _records.Reader(options), inputs, outputs, steps, n_init)
+
+
+@app.command()
 def export(
     model: ModelFile,
     *,
@@ -293,7 +396,7 @@ def export(
     name: Annotated[str, _flag("--name", "NAME", "The prefix of the functions.")] = "narx",
     out: Out = None,
 ) -> None:
-    """Write a saved model as LaTeX, Python or C, or the header of that C."""
+    """Write a saved model as LaTeX, Python, C or its header, an FMU, or a MAT file."""
     from narx.cli import _commands, _flags
 
     _flags.check_targets({"--out": out}, [model])
@@ -306,11 +409,12 @@ def reproduce(
         int | None, _flag("--seeds", "N", "Realisations of each system: fewer is quicker.", min=1)
     ] = None,
     out: Annotated[Path, _flag("--out", "DIR", "The folder to write to.")] = Path("reproduction"),
+    strategy: Strategy = None,
 ) -> None:
     """Repeat the paper's experiments, and write tables and figures."""
-    from narx.cli import _commands
+    from narx.cli import _commands, _strategies
 
-    _commands.reproduce(out, seeds)
+    _commands.reproduce(out, seeds, _strategies.parse(strategy))
 
 
 def _flags_by_argument() -> dict[str, str]:

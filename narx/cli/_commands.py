@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +24,13 @@ from narx.cli._records import Reader, Record, spelled_period
 from narx.cli._terminal import deliver, emit, say
 from narx.fit import Fit
 from narx.fitting.identification import identify as identify
-from narx.model import accuracy, starts
+from narx.model import accuracy, printing, starts
 from narx.model import load as load
+from narx.process.entry import process_model
+from narx.process.result import ProcessFit
 from narx.reading.options import Options
 from narx.support.files import write_text
-from narx.writing import exporting, reporting
+from narx.writing import exporting, packaging, reporting
 
 
 def demo(log_path: Path | None) -> None:
@@ -61,7 +64,7 @@ def guessed(
 
 
 def fit(
-    find: Callable[..., Fit],
+    find: Callable[..., Fit | ProcessFit],
     data: Record,
     test: Record | None,
     n_init: int | None,
@@ -70,7 +73,7 @@ def fit(
     report_path: Path | None,
     as_json: bool,
 ) -> None:
-    """Find a model, by `auto` or `identify`. It is saved before anything else can go wrong."""
+    """Find a model, and hand it over. It is saved before anything else can go wrong."""
     if report_path:
         reporting.require_matplotlib()
     if n_init is not None and not test:
@@ -80,30 +83,67 @@ def fit(
     with data.blamed():
         seconds, progress = period and period.seconds, sys.stderr.isatty()
         result = find(data.u, data.y, sampling_period=seconds, progress=progress)
-    if save:
-        result.model.save(save)
-    if not as_json:
-        if period and (period.found_in or not period.unit):
-            column = f", by the column {period.found_in!r}" if period.found_in else ""
-            say(f"The sampling period is {spelled_period(period.step, period.unit)}{column}.\n")
-        say(str(result))
-    checks = {"training": assess(result.model, result.signals)}
-    if test:
-        with test.blamed():
-            checks["test"] = validate(result.model, test.u, test.y, n_init=n_init)
-    if as_json:
-        document = _document(result, checks) | {"time_found": period and period.found_in}
-        emit(json.dumps(document, indent=2, allow_nan=False) + "\n")
-    else:
-        say("\n".join(["", *_verdicts(checks)]))
-    if report_path:
-        with _busy("Drawing the report"):
-            pair = (test.u, test.y) if test else None
-            source = _source(data, test)
-            reporting.report(result, report_path, test=pair, n_init=n_init, source=source)
+    outcome = _Outcome(result, data, test, n_init)
+    # Each is tried, so that neither a full disk nor a closed pipe loses the fit.
+    failures: list[OSError | ValueError] = []
+    for task in (
+        partial(result.model.save, save) if save else None,
+        outcome.as_json if as_json else outcome.as_text,
+        partial(outcome.report, report_path) if report_path else None,
+    ):
+        try:
+            if task:
+                task()
+        except (OSError, ValueError) as failure:
+            failures.append(failure)
+    for failure in sorted(failures, key=lambda each: isinstance(each, BrokenPipeError)):
+        raise failure
     for what, path in ("model", save), ("report", report_path):
         if path and not as_json:
             say(f"The {what} is in {path}")
+
+
+def process(u: Any, y: Any, *, progress: bool, **options: Any) -> ProcessFit:
+    """Find a process model, which is too quick to show its progress."""
+    return process_model(u, y, **options)
+
+
+@attrs.frozen(eq=False)
+class _Outcome:
+    """A fit, and the ways to hand it over."""
+
+    _result: Fit | ProcessFit
+    _data: Record
+    _test: Record | None
+    _n_init: int | None
+
+    def as_text(self) -> None:
+        period = self._data.period
+        if period and (period.found_in or not period.unit):
+            column = f", by the column {period.found_in!r}" if period.found_in else ""
+            say(f"The sampling period is {spelled_period(period.step, period.unit)}{column}.\n")
+        say(str(self._result))
+        say("\n".join(["", *_verdicts(self._checks())]))
+
+    def as_json(self) -> None:
+        period = self._data.period
+        document = _document(self._result, self._checks())
+        document["time_found"] = period and period.found_in
+        emit(json.dumps(document, indent=2, allow_nan=False) + "\n")
+
+    def report(self, path: Path) -> None:
+        test, source = self._test, _source(self._data, self._test)
+        with _busy("Drawing the report"):
+            pair = (test.u, test.y) if test else None
+            reporting.report(self._result, path, test=pair, n_init=self._n_init, source=source)
+
+    def _checks(self) -> dict[str, Validation]:
+        model, test = self._result.model, self._test
+        checks = {"training": assess(model, self._result.signals)}
+        if test:
+            with test.blamed():
+                checks["test"] = validate(model, test.u, test.y, n_init=self._n_init)
+        return checks
 
 
 def _source(data: Record, test: Record | None) -> str:
@@ -115,6 +155,9 @@ def _source(data: Record, test: Record | None) -> str:
 
 
 def _verdicts(checks: Mapping[str, Validation]) -> Iterator[str]:
+    label, last = list(checks.items())[-1]
+    for name, verdict in last.verdict.items():
+        yield printing.paragraph(f"{name}, on the {label} data. {verdict}")
     for label, check in checks.items():
         yield f"Free run on the {label} data ({check.n_samples:,} samples)"
         for name, rmse in check.rmse.items():
@@ -125,7 +168,7 @@ def _verdicts(checks: Mapping[str, Validation]) -> Iterator[str]:
             yield line
 
 
-def _document(result: Fit, checks: Mapping[str, Validation]) -> dict[str, Any]:
+def _document(result: Fit | ProcessFit, checks: Mapping[str, Validation]) -> dict[str, Any]:
     def number(value: float) -> float | None:
         return value if math.isfinite(value) else None
 
@@ -143,18 +186,28 @@ def _document(result: Fit, checks: Mapping[str, Validation]) -> dict[str, Any]:
         "saturation": model.saturation,
         "hidden": model.hidden,
         "disturbance": {name: attrs.asdict(each) for name, each in model.disturbance.items()},
-        "held_back": {name: finite(choice.held_back) for name, choice in result.choices.items()},
-        "fold_errors": {
-            name: [*map(number, choice.fold_errors)] for name, choice in result.choices.items()
-        },
-        "findings": {name: choice.findings for name, choice in result.choices.items()},
-        "finished": result.finished,
         "training": None,
         "test": None,
     }
+    if isinstance(result, Fit):
+        choices = result.choices
+        document |= {
+            "held_back": {name: finite(choice.held_back) for name, choice in choices.items()},
+            "fold_errors": {
+                name: [*map(number, each.fold_errors)] for name, each in choices.items()
+            },
+            "findings": {name: choice.findings for name, choice in choices.items()},
+            "finished": result.finished,
+        }
+    else:
+        document["paths"] = json.loads(
+            result.paths.reset_index().to_json(orient="records", double_precision=15)
+        )
+        document["findings"] = dict.fromkeys(model.outputs, result.findings)
     for label, check in checks.items():
         document[label] = {
             "n_samples": check.n_samples,
+            "verdict": check.verdict,
             **{key: finite(getattr(check, key)) for key in ("rmse", "nrmse", "fit_percent")},
             "residual_tests": [
                 {key: getattr(test, key) for key in ("name", "output", "input", "passed")}
@@ -166,13 +219,22 @@ def _document(result: Fit, checks: Mapping[str, Validation]) -> dict[str, Any]:
 
 def export(model: Path, language: Any, name: str, out: Path | None) -> None:
     """Write a saved model in another language."""
-    deliver(exporting.export(load(model), language, name=name), out)
+    packagers: dict[str, Callable[[Any, Path], None]] = {
+        "fmu": packaging.to_fmu,
+        "mat": packaging.to_mat,
+    }
+    if language not in packagers:
+        deliver(exporting.export(load(model), language, name=name), out)
+    elif out:
+        packagers[language](load(model), out)
+    else:
+        raise ValueError(f"--to {language} writes a binary file. Name it with --out.")
 
 
-def reproduce(out: Path, seeds: int | None) -> None:
+def reproduce(out: Path, seeds: int | None, strategy: Any) -> None:
     """Run the paper's experiments, and list the files written."""
     options: dict[str, Any] = {} if seeds is None else {"seeds": seeds}
-    for path in studies.reproduce(out, progress=sys.stderr.isatty(), **options):
+    for path in studies.reproduce(out, progress=sys.stderr.isatty(), strategy=strategy, **options):
         say(str(path))
 
 

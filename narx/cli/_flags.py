@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from narx.support.files import is_stream
 from narx.terms import MAX_LAG
 
 _DEFAULT_LAGS = 4
+_BINARY = (".xlsx", ".xls", ".ods", ".mat", ".npy", ".npz", ".parquet", ".h5", ".hdf5")
 _SIGNS = {"+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1}
 
 
@@ -75,6 +76,37 @@ def signs(texts: Sequence[str] | None, data: Record) -> dict[str, dict[str, int]
         for output in outputs:
             found[output][name] = _SIGNS[sign.strip()]
     return found
+
+
+def by_input(
+    flag: str, texts: Sequence[str] | None, data: Record, read: Callable[[str], object]
+) -> dict[str, object] | None:
+    """Read VALUE for every input, and COL=VALUE for one."""
+    given: dict[str | None, object] = {}
+    for text in texts or ():
+        key, is_named, value = text.rpartition("=")
+        name = _meant(key, data.keys[0], data.inputs) if is_named else None
+        if is_named and name is None:
+            raise ValueError(f"{flag} {text!r} must name one of {list(data.inputs)}.")
+        given[name] = read(value)
+    return {name: given.get(name, given.get(None)) for name in data.inputs} if given else None
+
+
+def ends(text: str) -> tuple[float | None, float | None]:
+    """Read LOW:HIGH, of which either may be blank, or one value for both."""
+    low, has_two, high = text.partition(":")
+    try:
+        return float(low) if low else None, float(x) if (x := high if has_two else low) else None
+    except ValueError:
+        raise ValueError(
+            f"Cannot read the time {text!r}. Give one such as 30, 10:60 or :60."
+        ) from None
+
+
+def check_is_text(out: Path | None) -> None:
+    """Refuse to write CSV under the name of a binary format."""
+    if out and out.suffix.lower() in _BINARY:
+        raise ValueError(f"--out {out} would hold CSV, and no {out.suffix} file. End it in .csv.")
 
 
 def _meant(key: str, keys: Sequence[str], names: Names) -> str | None:

@@ -51,6 +51,7 @@ class Finalist:
     scored: Mask  # the samples whose errors count
     tuned: Floats | None = None  # coefficients that the criterion found, in place of least squares
     budget: ss.Budget = attrs.field(factory=ss.Budget)
+    is_screened: bool = False  # whether the criterion saw only the moves that ERR ranked best
 
     @cached_property
     def one_step(self) -> float:

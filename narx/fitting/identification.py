@@ -84,7 +84,7 @@ def identify(
         `LinearizedSimulationError` do. The default is ERR.
     shortlist : int or None, default 20
         How many of the moves that ERR ranks best are judged by `criterion`. None means all. A
-        criterion that estimates its own moves needs no such help.
+        criterion that estimates its own moves needs no such help. The printout says if it had it.
     method : {"auto", "paper"}, default "auto"
         "auto" chooses the size from one-step and free-run errors on all the data. "paper" fits
         on the first 70%, searches each size on its own, and scores a free run on the rest.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import Any
@@ -219,6 +220,10 @@ def _once(
             result = attrs.evolve(result, status=settings.budget.status or result.status)
     if len(sizes) == 1 and verdict.size in sizes:
         verdict = attrs.evolve(verdict, reason="That number was asked for.")
+    if settings.criterion and settings.shortlist:
+        screened = any(each.is_screened for each in finalists.values())
+        told = f" ERR drew up a shortlist of {settings.shortlist} moves at each step."
+        verdict = attrs.evolve(verdict, reason=verdict.reason + told * screened)
     return Sweep(result, finalists, verdict)
 
 
@@ -236,6 +241,7 @@ def _finalists(
         guided = ss.Shortlist(criterion, regression.err, settings.shortlist)
     lengths = [regression.subset_size(size) for size in sizes]
     result = _search(regression, guided, lengths, settings, excluded)
+    _doubt_coefficients(criterion, regression, result.subset)
     reached = [result.path[k].subset for k in result.sizes if k in result.path]
     finalists = {}
     for subset in reached or [result.subset]:
@@ -243,8 +249,23 @@ def _finalists(
         if isinstance(criterion, LinearizedSimulationError) and settings.compares_refined:
             tuned = criterion.coefficients(subset)[:, 0]
         size = regression.model_size(len(subset))
-        finalists[size] = Finalist(regression, subset, scored, tuned, settings.budget)
+        is_screened = guided is not criterion
+        finalists[size] = Finalist(regression, subset, scored, tuned, settings.budget, is_screened)
     return result, finalists
+
+
+def _doubt_coefficients(criterion: Any, regression: Regression, subset: tuple[int, ...]) -> None:
+    """Warn if a criterion fits coefficients of its own, which least squares will then replace."""
+    if isinstance(criterion, LinearizedSimulationError) or criterion is regression.err:
+        return
+    if callable(getattr(criterion, "coefficients", None)):
+        own, plain = (np.ravel(each.coefficients(subset)) for each in (criterion, regression.err))
+        if own.shape == plain.shape and not np.allclose(own, plain, rtol=0.01):
+            warnings.warn(
+                "The criterion chooses the terms, but least squares gives their coefficients, and "
+                "not its own. To keep those, make a Model of the terms and criterion.coefficients.",
+                stacklevel=2,
+            )
 
 
 def _estimates_moves(criterion: Any) -> bool:

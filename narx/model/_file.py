@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from narx.model.equations import Disturbance, Equations
+from narx.model.story import Story
+from narx.support.errors import DataWarning
 from narx.support.files import write_text
 from narx.terms import MAX_TERMS
 
@@ -33,30 +37,43 @@ _SCHEMA = {
     "change_bounds": {str: [_NUMBER]},
     "saturation": {str: [_NUMBER]},
     "hidden": [str],
+    "story": (dict, type(None)),
     "members": {str: {str: _NUMBER}},
     "disturbance": {
         str: {"weights": [_NUMBER], "scale": _NUMBER, "doubt": _NUMBER, "upset": _NUMBER}
     },
 }
+_STORY = {
+    "of": str,
+    "version": str,
+    "held_back": {str: _NUMBER},
+    "findings": {str: [str]},
+    "inputs": {str: _NUMBER},
+    "gain_ranges": {str: {str: [_NUMBER]}},
+}
 # The entries that each version brought, as earlier files stand for them.
 _NEW: dict[int, dict[str, Any]] = {
     2: {"bounds": {}, "change_bounds": {}, "saturation": {}},
     3: {"hidden": [], "members": {}, "disturbance": {}},
+    4: {"story": None},
 }
-_FUNCTIONS_OF_2 = {"", "abs", "sign", "sqrt", "tanh", "sin", "cos", "max", "min"}
 
 
 def write(path: str | os.PathLike[str], model: Equations) -> None:
-    """Save a model exactly; as version 2 if that holds it all, so that older releases open it."""
+    """Save a model exactly."""
     document = {"format": _FORMAT, "version": _VERSION, **attrs.asdict(model, recurse=False)}
     document["terms"] = [*map(str, model.terms)]
     document["coefficients"] = model.coefficients.tolist()
     document["disturbance"] = {name: attrs.asdict(v) for name, v in model.disturbance.items()}
-    functions = {factor.function for term in model.terms for factor in term.factors}
-    if not model.has_state and functions <= _FUNCTIONS_OF_2:
-        document = {key: value for key, value in document.items() if key not in _NEW[3]}
-        document["version"] = 2
+    document["story"] = model.story and attrs.asdict(model.story)
+    document["checksum"] = _checksum(document)
     write_text(path, json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """Return that of the content, however the file is laid out and its numbers are spelled."""
+    plain = json.loads(json.dumps(document), parse_int=float)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -78,6 +95,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         )
     if version not in range(1, _VERSION + 1):
         raise ValueError(f"its version is {version!r}.")
+    stated = document.pop("checksum", None) if document["version"] > 3 else None
+    is_intact = stated is None or stated == _checksum(document)
     for since, entries in _NEW.items():
         document = entries | document if document["version"] < since else document
     if document["version"] < 4 and _matches(given := document.get("disturbance"), {str: dict}):
@@ -89,6 +108,17 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     if len(document["terms"]) > MAX_TERMS:  # before any is parsed
         raise ValueError(f"a model has 1 to {MAX_TERMS:,} terms, not {len(document['terms']):,}.")
     document["disturbance"] = {x: Disturbance(**v) for x, v in document["disturbance"].items()}
+    if (story := document["story"]) is not None:
+        if not _matches(story, _STORY) or not story["inputs"].keys() <= {*document["inputs"]}:
+            raise ValueError("its story holds values of the wrong kind.")
+        document["story"] = Story(**story)
+    if not is_intact:
+        warnings.warn(
+            f"{path} has changed since it was saved, as its checksum shows. If it is damaged, "
+            'restore it. If you edited it, delete its entry "checksum".',
+            DataWarning,
+            stacklevel=3,
+        )
     return {key: value for key, value in document.items() if key not in ("format", "version")}
 
 

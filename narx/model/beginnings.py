@@ -11,6 +11,7 @@ from narx.model.levels import is_level, one_sample
 from narx.model.rest.resting import rest
 from narx.model.running import record
 from narx.signals import Data, Names, Signals, experiments, gather
+from narx.support.errors import DataError, about
 
 
 def to_simulate(model: Equations, u: Data, y_init: Data, n_samples: int | None) -> Signals:
@@ -36,6 +37,19 @@ def to_start(model: Equations, u_past: Data, y_past: Data) -> Signals:
     is_mixed = len(records) == 1 and any(is_level(*each) for each in sides)
     n = len(gather(None, records[0]).values) if is_mixed else model.max_lag
     u_past = _held(u_past, model.inputs, n, "u_past")
+    if (
+        y_past is None
+        and model.inputs
+        and not model.expanded.hidden
+        and len(gather(None, u_past).values) < model.max_lag
+    ):
+        n, lag = len(gather(None, u_past).values), model.max_lag
+        raise DataError(
+            about(
+                "u_past",
+                f"has {n} samples, but the model reaches back {lag}. Give that many, or a level.",
+            )
+        )
     if y_past is None:
         return to_simulate(model, u_past, None, None if model.inputs else model.max_lag or 1)
     return record(model, u_past, _held(y_past, model.outputs, n, "y_past"))

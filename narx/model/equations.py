@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from narx.model import _filters
+from narx.model.story import Story
 from narx.signals import Floats, Names, check_names
 from narx.support.errors import about
 from narx.support.pickles import restore
@@ -95,6 +96,7 @@ class Equations:
     hidden: Names = ()
     members: dict[str, dict[str, float]] = attrs.field(hash=False, factory=dict)
     disturbance: dict[str, Disturbance] = attrs.field(hash=False, factory=dict)
+    story: Story | None = attrs.field(default=None, eq=False)
 
     __setstate__ = restore
 

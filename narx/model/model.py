@@ -14,6 +14,7 @@ from narx.model import _file, beginnings, printing, running, starts
 from narx.model.dynamics import characteristics, operating
 from narx.model.equations import Disturbance, Equations, Intervals
 from narx.model.online.stepping import RunningModel
+from narx.model.story import Story
 from narx.signals import Data, Names
 from narx.support.arguments import check_steps
 from narx.support.errors import about
@@ -57,6 +58,10 @@ class Model(Equations):
     disturbance : mapping of str to Disturbance, optional
         For an output, what is added to the equations' free run in a measurement. The equations
         then read their own outputs, never the measured ones, and its forecast is added to them.
+    story : optional
+        What `auto` or `process_model` found out: ``held_back`` errors, ``findings`` by output, the
+        usual ``inputs``, the ``gain_ranges`` there, and the ``version`` that fitted it. It is saved
+        and printed with the model, and dropped once a term or a coefficient changes.
 
     Attributes
     ----------
@@ -90,6 +95,7 @@ class Model(Equations):
         hidden: Sequence[str] = (),
         members: Mapping[str, Mapping[str, float]] | None = None,
         disturbance: Mapping[str, Disturbance] | None = None,
+        story: Story | None = None,
     ) -> None:
         given = as_terms(terms)
         outputs, hidden = _names(outputs), _names(hidden)
@@ -102,8 +108,9 @@ class Model(Equations):
             raise TypeError(
                 about("disturbance", "must be a dict, such as {'y': Disturbance(...)}.")
             )
+        ordered = tuple(bound(given, outputs, inputs, hidden))
         super().__init__(
-            tuple(bound(given, outputs, inputs, hidden)),
+            ordered,
             values,
             outputs,
             inputs,
@@ -120,9 +127,12 @@ class Model(Equations):
                 for name, each in (members or {}).items()
             },
             dict(disturbance or {}),
+            story if story and story.is_of(ordered, values) else None,
         )
 
-    def simulate(self, u: Data, y_init: Data = None, *, n_samples: int | None = None) -> Any:
+    def simulate(
+        self, u: Data, y_init: Data = None, *, n_samples: int | None = None, as_frame: bool = False
+    ) -> Any:
         """Run the model on an input, feeding back its own output.
 
         Parameters
@@ -137,6 +147,8 @@ class Model(Equations):
             the run goes on from the state that best explains all these outputs.
         n_samples : int, optional
             The length of the run, for a model without inputs.
+        as_frame : bool, default False
+            Return a DataFrame, with the index of the data and so with their time stamps.
 
         Returns
         -------
@@ -155,9 +167,9 @@ class Model(Equations):
         signals = beginnings.to_simulate(model, u, y_init, n_samples)
         run = running.forecast(model, signals, starts.blank_rows(model, signals))
         run.warn(self.ranges)
-        return run.shaped()
+        return run.framed() if as_frame else run.shaped()
 
-    def predict(self, u: Data, y: Data, steps: int | None = 1) -> Any:
+    def predict(self, u: Data, y: Data, steps: int | None = 1, *, as_frame: bool = False) -> Any:
         """Predict each output from the outputs measured up to `steps` samples before it.
 
         Parameters
@@ -167,6 +179,8 @@ class Model(Equations):
         steps : int or None, default 1
             None gives a free run of each stretch between gaps, from its first measured outputs.
             The last stretch runs on where `y` ends in blanks.
+        as_frame : bool, default False
+            Return a DataFrame, with the index of the data and so with their time stamps.
 
         Returns
         -------
@@ -181,7 +195,7 @@ class Model(Equations):
         else:
             run = running.predict(self, signals, steps)
         run.warn(self.ranges if steps is None else {})
-        return run.shaped()
+        return run.framed() if as_frame else run.shaped()
 
     def start(
         self,
@@ -320,7 +334,8 @@ class Model(Equations):
         _file.write(path, self)
 
     def __str__(self) -> str:
-        return printing.text(self)
+        told = characteristics.told(self) if self.story else ()
+        return "\n".join([printing.text(self), *map(printing.paragraph, told)])
 
     def __repr__(self) -> str:
         return f"<Model of {list(self.outputs)} from {list(self.inputs)}, {len(self.terms)} terms>"
@@ -352,6 +367,11 @@ def load(path: str | os.PathLike[str]) -> Model:
     ------
     ValueError
         If the file is damaged, makes no sense, or comes from a newer release.
+
+    Warns
+    -----
+    DataWarning
+        If its content no longer matches its checksum. After editing it by hand, delete that entry.
     """
     try:
         return Model(**_file.read(path))

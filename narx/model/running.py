@@ -14,7 +14,7 @@ from narx.model.accuracy import errors
 from narx.model.compiled.recursion import Ranges, recursion_of
 from narx.model.equations import Equations
 from narx.model.kalman import observed
-from narx.signals import Data, Floats, Mask, Signals, gather
+from narx.signals import Data, Floats, Mask, Signals, check_period, gather
 from narx.support.errors import Argument, DivergenceWarning, ExtrapolationWarning, Message
 
 _MARGIN = 0.1  # of a fitted range, by which a signal may pass it unremarked
@@ -35,6 +35,10 @@ class Run:
     def shaped(self) -> Any:
         """Return the outputs in the form in which the caller gave theirs."""
         return self.signals.shaped(self.outputs)
+
+    def framed(self) -> Any:
+        """Return them as a DataFrame with the caller's index."""
+        return self.signals.framed(dict(zip(self.signals.outputs, self.outputs.T, strict=True)))
 
     def errors(self, rows: Mask) -> tuple[dict[str, float], dict[str, float]]:
         """Return each output's RMSE on the marked rows, and each one's NRMSE."""
@@ -91,6 +95,7 @@ def record(
         raise ValueError(f"This model needs the inputs {list(model.inputs)} in u.")
     if u is None and pad and not n_samples:
         raise ValueError(Message("This model needs ", Argument("n_samples"), " to simulate."))
+    check_period(model.sampling_period, u, y)
     return gather(u, y, model.inputs, model.outputs, pad=pad, n_samples=n_samples)
 
 

@@ -6,7 +6,9 @@ outputs, `output` names the one to show.
 
 from narx.plots.frequency import h1, h3_contour, h3_surface
 from narx.plots.operating import static_curve, step_responses
+from narx.plots.responses import paths
 from narx.plots.results import (
+    comparison,
     correlation,
     correlations,
     error,
@@ -18,6 +20,7 @@ from narx.plots.results import (
 )
 
 __all__ = [
+    "comparison",
     "correlation",
     "correlations",
     "error",
@@ -26,6 +29,7 @@ __all__ = [
     "h3_surface",
     "interval",
     "membership",
+    "paths",
     "scores",
     "simulation",
     "static_curve",

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from narx.analysis.comparison import Comparison
 from narx.analysis.intervals import Interval
 from narx.analysis.residuals import ResidualTest
 from narx.analysis.validation import NO_TESTS, Validation
@@ -44,6 +45,36 @@ def simulation(result: Validation, ax: Axes | None = None, *, output: str | None
     _keep_in_view(ax, result.run.signals.measured[:, i])
     legend_above(ax)
     return ax
+
+
+def comparison(result: Comparison, ax: Axes | None = None, *, output: str | None = None) -> Axes:
+    """Plot the measured output, and each model's run.
+
+    Parameters
+    ----------
+    result : Comparison
+        What `narx.compare` returned.
+    ax : matplotlib.axes.Axes, optional
+    output : str, optional
+    """
+    outputs = dict.fromkeys(name for run in result.runs.values() for name in run.signals.outputs)
+    output = pick(output, outputs, "output")
+    runs = {name: run for name, run in result.runs.items() if output in run.signals.outputs}
+    signals = next(iter(runs.values())).signals
+    ax, _ = _record(signals, ax, output)
+    _trace(ax, signals.column(output), **_MEASURED)
+    for name, run in runs.items():
+        label = label_of(name).replace("$", r"\$").lstrip("_")
+        _trace(ax, run.outputs[:, run.signals.outputs.index(output)], linewidth=1, label=label)
+    _keep_in_view(ax, signals.column(output))
+    legend_above(ax)
+    return ax
+
+
+def draw_input(signals: Signals, name: str, ax: Axes) -> None:
+    """Draw one input along a record."""
+    _record(signals.only([name], ()), ax, name)
+    _trace(ax, signals.column(name), color="C2", linewidth=1)
 
 
 def error(result: Validation, ax: Axes | None = None, *, output: str | None = None) -> Axes:
@@ -203,8 +234,30 @@ def _record(signals: Signals, ax: Axes | None, output: str | None) -> tuple[Axes
     for span in signals.spans[:-1]:
         ax.axvline(span.stop, color="0.6", linestyle=":", linewidth=1)
     ax.set(xlabel="Sample", xlim=(0, max(len(signals.values) - 1, 1)))
+    _stamp(ax, signals)
     ax.set_ylabel(label_of(output), **PLAIN)
     return ax, signals.outputs.index(output)
+
+
+def _stamp(ax: Axes, signals: Signals) -> None:
+    """Label the samples of a stamped record with their times."""
+    indexes = [signals.index_of(i) for i in range(len(signals.spans))]
+    if any(index is None or index.dtype.kind != "M" or index.hasnans for index in indexes):
+        return
+    seconds = max((index.max() - index.min()).total_seconds() for index in indexes)
+    layout = "%Y-%m-%d" + ("" if seconds > 10 * 86400 else "\n%H:%M" + ":%S" * (seconds < 900))
+
+    def label(row: float, _: object) -> str:
+        for span, index in zip(signals.spans, indexes, strict=True):
+            if span.start <= row < span.stop:
+                return str(index[int(row) - span.start].strftime(layout))
+        return ""
+
+    ax.xaxis.set_major_formatter(label)
+    ax.locator_params(
+        axis="x", nbins=max(int(ax.bbox.width / ax.figure.dpi / 1.3), 2), integer=True
+    )
+    ax.set_xlabel("Time")
 
 
 def _drawn(values: Floats) -> Ints:

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
+from narx.fit import with_story
 from narx.fitting.conclusion import blank_model
 from narx.fitting.disturbances import with_disturbance
 from narx.fitting.vetting import constant_inputs, screened
@@ -121,6 +122,7 @@ def process_model(
         if isinstance(doubt, Warning):
             warnings.warn(doubt, stacklevel=3)
     findings = (*map(str, said), *notes)
+    model = with_story(model, signals, dict.fromkeys(model.outputs, findings), {})
     return ProcessFit(model=model, estimates=paths, findings=findings, signals=signals, run=run)
 
 

@@ -18,6 +18,7 @@ from narx.process.search import Found
 from narx.process.uncertainty import Uncertainty, filter_of
 from narx.signals import Floats, Names, Signals
 from narx.support.pickles import restore
+from narx.support.times import gain_unit, unit_for
 
 FIGURES = ("gain", "time_constant", "dead_time", "second_time_constant", "damping", "slope")
 _VAGUE = 0.25  # of a gain, or without one of the output's spread: a greater error fixes nothing
@@ -88,12 +89,20 @@ class ProcessFit:
         errors = np.sqrt(np.nanmean((self.signals.measured - self._run) ** 2, axis=0))
         return dict(zip(self.model.outputs, errors.tolist(), strict=True))
 
+    @property
+    def time_unit(self) -> tuple[float, str]:
+        """Internal: the length and the name of the unit in which the table and plots give times."""
+        if not self.model.sampling_period:
+            return 1.0, "samples"
+        times = [each.figures[1:3].sum() for each in self.estimates if each.form != "none"]
+        return unit_for(float(np.median(times or self.model.sampling_period)))
+
     def __str__(self) -> str:
         model = self.model
         title = f"Process model of {', '.join(model.outputs)} from {', '.join(model.inputs)}"
-        lines = [printing.paragraph(title), "", *printing.aligned(self._cells()), ""]
-        lines += map(printing.paragraph, self._notes())
-        return "\n".join([*lines, "", str(model)])
+        lines = [printing.paragraph(title), "", *printing.aligned(self.cells()), ""]
+        lines += map(printing.paragraph, self.notes())
+        return "\n".join([*lines, "", printing.text(model)])
 
     def __repr__(self) -> str:
         return f"<ProcessFit of {self.model!r}>"
@@ -101,22 +110,27 @@ class ProcessFit:
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"
 
-    def _cells(self) -> list[list[str]]:
+    def cells(self) -> list[list[str]]:
+        """Internal: return the table, under a row of headings."""
         symbol = printing.Notation.of(self.model).symbol
         used = np.asarray(np.isfinite([each.figures for each in self.estimates]).any(axis=0))
         used[:3] = True
         names = [name.replace("_", " ") for name in np.array(FIGURES)[used]]
+        units = np.array([1, *[self.time_unit[0]] * 3, 1, 1 / self.time_unit[0]])
         rows = [["path", "form", *names]]
         for each in self.estimates:
             form = "no effect" if each.form == "none" else each.form
-            numbers = map(_with_error, each.figures[used], each.errors[used])
+            numbers = [*map(_with_error, (each.figures / units)[used], (each.errors / units)[used])]
+            numbers[0] = (
+                f"{numbers[0]} {numbers[0] and gain_unit(each.output, each.input)}".rstrip()
+            )
             label = f"{symbol(each.input)} to {symbol(each.output)}"
             rows.append([label, form if each.is_determined else "undetermined", *numbers])
         return rows
 
-    def _notes(self) -> Iterator[str]:
-        unit = "seconds" if self.model.sampling_period else "samples"
-        yield f"Times are in {unit}, and each figure has one standard error beside it."
+    def notes(self) -> Iterator[str]:
+        """Internal: yield the sentences below it."""
+        yield f"Times are in {self.time_unit[1]}, and each figure has its standard error beside it."
         if not all(each.is_determined for each in self.estimates):
             yield "To fix an undetermined path, move its input alone, further or for longer."
         for name, error in self.rmse.items():

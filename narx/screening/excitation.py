@@ -18,6 +18,8 @@ _LINE_WIDTH = 3  # bins on either side, into which a Hann window spreads a sine
 _AT_LEVEL = 0.1  # of a signal's range, within which it is at a level
 _PASSING = 0.05  # of the samples: no more lie in a tenth of the range that is only passed through
 _QUIET = 0.02  # of an input's variance, which may lie about its two levels
+_FEW_MOVES = 30
+_IN_MOVES = 0.8  # of the squared changes
 _BENT = 0.02  # of a signal's spread, by which a hinge must differ from a straight line
 
 
@@ -73,6 +75,14 @@ def is_step(signal: Floats) -> bool:
     only_passes = len(runs(~is_at_level)) <= n_switches and most_between < _PASSING * len(x)
     scatter = sum(np.var(shares[level]) * level.mean() for level in (is_low, is_high))
     return bool(n_switches <= 2 and only_passes and scatter < _QUIET * np.var(shares))
+
+
+def has_few_moves(signal: Floats) -> bool:
+    """Return whether an input is mostly held, as in a campaign of step tests."""
+    squares = np.sort(np.diff(standardised(signal[~np.isnan(signal), None])[:, 0]) ** 2)
+    return is_step(signal) or bool(
+        squares[-min(_FEW_MOVES, len(squares) // 20 + 1) :].sum() > _IN_MOVES * squares.sum()
+    )
 
 
 def bending(signal: Floats, knots: Iterable[float]) -> list[float]:

@@ -111,7 +111,7 @@ def traces(case: str, seed: int) -> list[Run]:
     return runs
 
 
-def trials(case: str, seed: int) -> list[Run]:
+def trials(case: str, seed: int, own: dict[str, ss.Strategy] | None = None) -> list[Run]:
     """Identify one realisation with each strategy, by the paper's procedure and by default."""
     try:
         data = _realise(case, seed)
@@ -119,7 +119,7 @@ def trials(case: str, seed: int) -> list[Run]:
         data = None
     runs = []
     for procedure in "paper", "default":
-        for name, strategy in STRATEGIES.items():
+        for name, strategy in (STRATEGIES | (own or {})).items():
             row = {"system": case, "procedure": procedure, "strategy": name, "seed": seed}
             if data is None:
                 runs.append(Run(row | {"outcome": "diverged"}))

@@ -16,7 +16,6 @@ from narx.studies._experiments import (
     H1_BAND,
     H3_BAND,
     SIZES,
-    STRATEGIES,
     Run,
     duffing_h1,
     duffing_h3,
@@ -71,7 +70,7 @@ def _outcomes(outcomes: Frame) -> Figure:
         for name, colour in zip(OUTCOMES, _COLOURS, strict=True):
             ax.barh(labels, 100 * rows[name], left=left, color=colour, label=name)
             left = left + 100 * rows[name].to_numpy()
-        ax.axhline(len(STRATEGIES) - 0.5, color="black", linewidth=0.8)
+        ax.axhline(len(labels) / 2 - 0.5, color="black", linewidth=0.8)
         ax.set(title=case, xlim=(0, 100), xlabel=f"% of {rows['realisations'].max()} realisations")
         ax.invert_yaxis()
     _one_legend(figure, axes[0])

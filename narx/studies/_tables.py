@@ -121,8 +121,9 @@ def _blocks(
     yield pictures.get("outcomes")
     for (procedure, column), title in _RATES.items():
         rates = outcomes[column].xs(procedure, level="procedure").unstack()
-        rates = rates.loc[list(CASES), list(STRATEGIES)].reset_index()
-        yield from (f"### {title}", _markdown(rates, dict.fromkeys(STRATEGIES, ".0%")))
+        names = dict.fromkeys([*STRATEGIES, *rates.columns], ".0%")
+        rates = rates.loc[list(CASES), list(names)].reset_index()
+        yield from (f"### {title}", _markdown(rates, names))
 
     yield "## Choosing the size"
     yield "The figures' data are in `criteria.csv` and `terms-by-size.csv`. FPE all but equals AIC."

@@ -24,6 +24,7 @@ def reproduce(
     seeds: int = 10,
     progress: bool = False,
     n_jobs: int | None = None,
+    strategy: ss.Strategy | None = None,
 ) -> list[Path]:
     """Run the paper's studies, and write their tables and figures to a folder.
 
@@ -38,6 +39,8 @@ def reproduce(
         Show a progress bar on standard error.
     n_jobs : int, optional
         joblib workers. The default is one per core. The results are the same with any number.
+    strategy : subsetsearch.Strategy, optional
+        One of your own. It is tried on every system beside the paper's, under the name "own".
 
     Returns
     -------
@@ -64,13 +67,15 @@ def reproduce(
         problem = "The figures need matplotlib, so only the tables are written."
         warnings.warn(f"{problem} {to_install('plot')}", stacklevel=2)
 
-    runs = _run_all(seeds, progress, n_jobs)
+    runs = _run_all(seeds, progress, n_jobs, {} if strategy is None else {"own": strategy})
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as drafts:
         names = _write(Path(drafts), runs, seeds, can_draw)
         return [Path(drafts, name).replace(folder / name) for name in names]
 
 
-def _run_all(seeds: int, progress: bool, n_jobs: int | None) -> dict[str, list[Run]]:
+def _run_all(
+    seeds: int, progress: bool, n_jobs: int | None, own: dict[str, ss.Strategy]
+) -> dict[str, list[Run]]:
     from joblib import delayed
     from rich.console import Console
     from rich.progress import track
@@ -79,7 +84,7 @@ def _run_all(seeds: int, progress: bool, n_jobs: int | None) -> dict[str, list[R
 
     jobs: list[tuple[str, Callable[..., list[Run]], tuple[object, ...]]] = [
         *(("traces", traces, (case, seed)) for case in CASES for seed in range(seeds)),
-        *(("trials", trials, (case, seed)) for case in CASES for seed in range(seeds)),
+        *(("trials", trials, (case, seed, own)) for case in CASES for seed in range(seeds)),
         *(("s7", s7_ranges, (seed,)) for seed in range(seeds)),
         *(("duffing", duffing, (seed,)) for seed in range(seeds)),
     ]

@@ -11,8 +11,12 @@ _MOST_LINKS = 40  # as many as Linux follows
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
-    """Write UTF-8 text. A regular file is replaced in one step, and a stream is added to."""
-    content = text.encode()
+    """Write UTF-8 text, as `write_bytes` does."""
+    write_bytes(path, text.encode())
+
+
+def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:
+    """Replace a regular file in one step, or add to a stream."""
     try:
         if is_stream(Path(path)):
             _add_to(Path(path), content)
@@ -57,6 +61,8 @@ def _add_to(path: Path, content: bytes) -> None:
 
 
 def _replace(target: Path, content: bytes) -> None:
+    if target.exists():
+        os.close(os.open(target, os.O_WRONLY))  # replacing it would ignore its protection
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:

@@ -126,9 +126,12 @@ def grid(figures: Iterable[str], kind: str = "") -> str:
     return f'<div class="grid {kind}">{"".join(figures)}</div>'
 
 
-def figure(draw: Draw, size: tuple[float, float], alt: str, caption: str, kind: str = "") -> str:
-    """Return a plot with a caption."""
-    image = f'<img alt="{html.escape(alt)}" src="{_drawn([draw], size)}">'
+def figure(
+    draw: Draw | list[Draw], size: tuple[float, float], alt: str, caption: str, kind: str = ""
+) -> str:
+    """Return a plot, or several above one another, with a caption."""
+    draws = draw if isinstance(draw, list) else [draw]
+    image = f'<img alt="{html.escape(alt)}" src="{_drawn(draws, size)}">'
     return f'<figure class="{kind}">{image}{tag("figcaption", caption)}</figure>\n'
 
 

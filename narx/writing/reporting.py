@@ -23,25 +23,32 @@ from narx.fit import (
     own_findings,
     scores_are_errors,
     title,
+    usual_inputs,
     why_that_size,
 )
 from narx.model import Model, noise, printing
 from narx.model.accuracy import described
+from narx.model.dynamics import characteristics
 from narx.model.running import record
+from narx.plots.responses import draw_horizons, draw_path
+from narx.plots.results import draw_input
+from narx.process.result import ProcessFit
 from narx.signals import Data
 from narx.support.errors import about, to_install
 from narx.support.files import write_text
+from narx.support.times import spoken
 from narx.writing import _behaviour, _page
 from narx.writing._page import tag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_INPUTS = 12  # that are drawn
 _CLOSE_UP = 300  # samples, shown on their own if the record is several times as long
 
 
 def report(
-    fit: Fit,
+    fit: Fit | ProcessFit | Model,
     path: str | os.PathLike[str],
     *,
     test: tuple[Data, Data] | None = None,
@@ -52,7 +59,8 @@ def report(
 
     Parameters
     ----------
-    fit : Fit
+    fit : Fit, ProcessFit or Model
+        A model alone, such as a loaded one, has no training data, and is shown on any `test`.
     path : str or path-like
     test : tuple of (u, y), optional
         A record that was not fitted, to show beside the training data. The residual tests are
@@ -72,12 +80,12 @@ def report(
     True
     """
     require_matplotlib()
-    if not isinstance(fit, Fit):
-        raise TypeError(
-            about("fit", f"must be what auto or identify returns, not {type(fit).__name__}.")
-        )
-    model = fit.model
-    results = {"training": assess(model, fit.signals)}
+    if not isinstance(fit, Fit | ProcessFit | Model):
+        raise TypeError(about("fit", f"must be a fit or a Model, not {type(fit).__name__}."))
+    model, results = fit if isinstance(fit, Model) else fit.model, {}
+    inputs = characteristics.usual_inputs(model)
+    if not isinstance(fit, Model):
+        results["training"], inputs = assess(model, fit.signals), usual_inputs(fit.signals)
     if test is not None:
         if not isinstance(test, tuple | list) or len(test) != 2:
             raise TypeError(
@@ -85,12 +93,17 @@ def report(
             )
         results["test"] = assess(model, record(model, *test), n_init=n_init)
     parts = [] if source is None else [tag("p", f"Data: {source}")]
-    parts += [*_summary(fit, results), *_equations(model)]
-    curves = _behaviour.static_curves(model)
+    parts += [*_summary(model, results), *_overall(fit), *_equations(model), *_inputs(results)]
+    curves = _behaviour.static_curves(model, inputs)
     for output in model.outputs:
-        parts += [tag("h2", f"Output {output}"), *_trust(fit, output), *_runs(results, output)]
-        parts += [*_behaviour.section(curves, output), *_terms(fit, output)]
-        parts += [*_search(fit, output), *_residuals(results, output, fit.refined)]
+        folds = fit.choices[output].fold_models if isinstance(fit, Fit) else ()
+        parts.append(tag("h2", f"Output {output}"))
+        parts += _trust(fit, output) if isinstance(fit, Fit) else ()
+        parts += [*_runs(results, output), *_horizons(model, results, output)]
+        parts += _behaviour.small_signals([model, *folds], inputs, output)
+        parts += _behaviour.section(curves, output)
+        parts += [*_terms(fit, output), *_search(fit, output)] if isinstance(fit, Fit) else ()
+        parts += _residuals(results, output, getattr(fit, "refined", False)) if results else ()
     write_text(path, _page.document(title(model), parts))
 
 
@@ -112,9 +125,13 @@ def _equations(model: Model) -> Iterator[str]:
         yield from parts
 
 
-def _summary(fit: Fit, results: dict[str, Validation]) -> Iterator[str]:
+def _summary(model: Model, results: dict[str, Validation]) -> Iterator[str]:
+    if not results:
+        return
+    label, result = list(results.items())[-1]
+    yield _page.bullets(f"{name}, on the {label} data. {x}" for name, x in result.verdict.items())
     rows = [["free run", "samples", "RMSE", "fit", "tests passed"]]
-    for output in fit.model.outputs:
+    for output in model.outputs:
         for label, result in results.items():
             rmse, percent = result.rmse[output], result.fit_percent[output]
             passed = [test.passed for test in result.tests if test.output == output]
@@ -128,14 +145,39 @@ def _summary(fit: Fit, results: dict[str, Validation]) -> Iterator[str]:
                 ]
             )
     yield _page.table(rows)
-    notes = [fit.refinement]
-    if fit.model.sampling_period:
-        notes.append(f"The sampling period is {fit.model.sampling_period:.6g} s.")
     if "test" not in results:
-        notes.append("There is no test data: errors on the training data flatter a model.")
-    yield tag("p", " ".join(notes))
-    if findings := list(on_the_whole(fit)):
-        yield _page.bullets(findings)
+        yield tag("p", "There is no test data: errors on the training data flatter a model.")
+
+
+def _overall(fit: Fit | ProcessFit | Model) -> Iterator[str]:
+    model = fit if isinstance(fit, Model) else fit.model
+    if model.sampling_period:
+        yield tag("p", f"The sampling period is {spoken(model.sampling_period)}.")
+    if isinstance(fit, Fit):
+        yield _page.bullets([fit.refinement, *on_the_whole(fit)])
+    elif isinstance(fit, Model):
+        yield _page.bullets(filter(None, characteristics.told(model)))
+    else:
+        yield from (_page.table(fit.cells()), _page.bullets(fit.notes()))
+        caption = "A unit step, with a band of two standard errors."
+        draws = (partial(draw_path, path, fit.time_unit) for path in fit.estimates)
+        yield _page.grid(_page.figure(draw, (4.2, 2.9), "A step", caption) for draw in draws)
+
+
+def _inputs(results: dict[str, Validation]) -> Iterator[str]:
+    for label, result in results.items():
+        signals = result.run.signals
+        yield from [tag("h2", f"Inputs of the {label} data")] if signals.inputs else ()
+        for name in signals.inputs[:_MOST_INPUTS]:
+            yield _page.strip([partial(draw_input, signals, name)], 1.6, f"The input {name}")
+
+
+def _horizons(model: Model, results: dict[str, Validation], output: str) -> Iterator[str]:
+    for label, result in list(results.items())[-1:]:
+        draw = partial(draw_horizons, model, result.run.signals, output)
+        caption = "A prediction is of use where it lies below persistence: holding the last value."
+        yield tag("h3", f"Error by horizon on the {label} data")
+        yield _page.grid([_page.figure(draw, (5.0, 3.0), "Error by horizon", caption)], "pair")
 
 
 def _trust(fit: Fit, output: str) -> Iterator[str]:

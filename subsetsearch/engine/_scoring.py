@@ -8,7 +8,7 @@ checks the best `refits` moves.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -68,6 +68,7 @@ class Scorer:
         self.judge = judge
         self._guide = guide
         self._methods = {m: method for m in MOVES if (method := shortcut(guide.criterion, m))}
+        self.watchers: list[Callable[[Neighbourhood | Sequence[Subset]], object]] = []
         self._latest: tuple[Neighbourhood, Floats] | None = None
 
     def beats(self, loss: float, other: float) -> bool:
@@ -76,6 +77,8 @@ class Scorer:
 
     def losses(self, subsets: Sequence[Subset]) -> list[float]:
         """Return the judge's losses."""
+        for watcher in self.watchers:
+            watcher(subsets)
         return self.judge(list(map(self.constraints.expand, subsets)))
 
     def scores(self, subsets: Sequence[Subset]) -> list[float]:
@@ -97,6 +100,8 @@ class Scorer:
         if 0 in moves.shape:
             return np.empty(0)
         self.allowance.begin_step()
+        for watcher in self.watchers:
+            watcher(moves)
         table, known = self._of_candidates(moves)
         if wanted is not None:
             table = np.where(wanted, table, np.nan)

@@ -241,6 +241,10 @@ class Search:
         if not self._scorer.is_shortlist and not self._scorer.rests_on_estimates:
             self._proven.update(self.sizes)
 
+    def watch(self, watcher: Callable[[Neighbourhood | Sequence[Subset]], object]) -> None:
+        """Internal: have a function told of all that the strategy asks the losses of."""
+        self._scorer.watchers.append(watcher)
+
     def tree(self) -> Tree:
         """Internal: return the tree of all subsets, for a strategy that proves its result."""
         return Tree(self._scorer, self.sizes, self.best, self._ranking, self.visit)

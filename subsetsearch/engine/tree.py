@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import chain, product
 
 import attrs
 import numpy as np
@@ -16,6 +17,7 @@ from subsetsearch.members import is_monotone, shortcut, speaks_of_loss
 from subsetsearch.protocols import Floats, Indices, Subset
 from subsetsearch.results import Record
 
+_ROUNDING = 1e-6  # of the largest loss
 _STRETCH = 2**21  # subsets that a criterion's own search scores between two looks at the clock
 
 
@@ -155,6 +157,16 @@ class Tree:
             (floor,) = scorer.losses([moves.subset])
             promise = floor if floor < math.inf else -math.inf
             self._judge({moves[i]: promise for i in np.flatnonzero(idle).tolist()})
+
+    def seen_rise(self) -> tuple[Subset, Subset] | None:
+        """Return a subset and a larger one with a higher loss, if the search has scored such."""
+        scored = {s: loss for s, loss in self._scorer.judge.cache.items() if s and loss < math.inf}
+        largest = max(scored, key=len, default=())
+        records = [self._scorer.constraints.expand(each.subset) for each in self._best.values()]
+        pairs = chain(product(scored.keys() & records, scored), product(scored, [largest]))
+        noise = _ROUNDING * max(map(abs, scored.values()), default=0.0)
+        rises = ((a, b) for a, b in pairs if scored[b] > scored[a] + noise and {*a} < {*b})
+        return next(rises, None)
 
     def hand_over(self) -> bool:
         """Have the criterion search the whole tree, and return False if it has no way to."""

@@ -88,6 +88,13 @@ class BranchAndBound:
             _branch(tree, (), range(search.n_candidates))
         if tree.inherits_monotone:
             warnings.warn(_UNPROVEN, SearchWarning, stacklevel=3)
+        elif rise := tree.seen_rise():
+            warnings.warn(
+                f"The criterion declares monotone = True, but its loss rises from {rise[0]} to "
+                f"{rise[1]}. So the result is not proven optimal. Use Exhaustive() for a proof.",
+                SearchWarning,
+                stacklevel=3,
+            )
         else:
             search.mark_optimal()
 

@@ -32,6 +32,7 @@ _NEAR = 6  # terms in which two folds may differ, and the third still be asked
 _MOST_CANDIDATES = 1500
 _MOST_DIGITS = 30  # of a signal's size, whose sixth power must stay a number
 _EXACT = -0.3  # in the judge's score: the plant's own equation is the plainest of all
+_FOLLOWED = 0.04  # of the variance, that a good free run leaves
 _BLIND = 0.5  # of the variance: a free run that leaves more cannot judge an equation
 
 
@@ -120,6 +121,9 @@ def unstable(contest: Contest, output: str) -> None:
     reads_others = any(term.signals - {*signals.names} for term in request.forced[output])
     if reads_others or not _is_in_scale(signals) or not is_unstable(signals):
         return
+    runs = (e for e in contest.entries if e.outputs == (output,) and e.is_bounded and not e.horizon)
+    if not plan.loops and any(typical(entry.trials)[0, 0] < _FOLLOWED for entry in runs):
+        return  # nothing was seen to hold the plant, and a stable model follows it
     lag = min(_LAGS, plan.max_lag)
     forced = {output: (Term(), *request.forced[output])}
     lags = dict.fromkeys(signals.inputs, range(1, lag + 1))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from narx.screening.excitation import has_few_moves
 from narx.signals import Ints, Mask, Signals, runs
 from narx.support.scales import standardised
 
@@ -55,10 +56,11 @@ class Folds:
 
 @np.errstate(invalid="ignore")  # an input may move only in the first rows
 def folds_of(signals: Signals, max_lag: int, spacing: int) -> Folds:
-    """Return thirds, unless holding one back would leave an input without its moves."""
+    """Return thirds, unless the inputs move seldom, and a third holds all the moves of one."""
     inputs = standardised(signals.values[signals.rows(max_lag), len(signals.outputs) :])
     parts = np.array_split(np.arange(len(inputs)), _N_FOLDS)
-    if all((np.delete(inputs, part, axis=0).var(axis=0) > _KEPT).all() for part in parts):
+    are_fair = all((np.delete(inputs, part, axis=0).var(axis=0) > _KEPT).all() for part in parts)
+    if are_fair or not all(has_few_moves(signals.column(name)) for name in signals.inputs):
         return _in_thirds(signals, max_lag)
     return _interleaved(signals, max_lag, spacing)
 

@@ -18,6 +18,7 @@ from narx.model.starts import stride
 from narx.signals import Data, Floats
 from narx.support.errors import ExtrapolationWarning
 from narx.support.silence import ignoring
+from narx.support.times import gain_unit, unit_for
 
 
 def frame(model: Equations, linearised: Any) -> Any:
@@ -64,7 +65,11 @@ def sentences(
     yield f"Small steps about {where}{ranges}:"
     for name in names:
         rest = [other[name] for other in others if name in other]
-        yield f"From {name}: {_described(own[name], rest, bool(model.sampling_period))}."
+        if not folds and model.story and math.isfinite(own[name].gain):
+            ends = model.story.gain_ranges.get(output, {}).get(name, ())
+            rest = [Response(gain) for gain in ends]
+        unit = gain_unit(output, name)
+        yield f"From {name}: {_described(own[name], rest, bool(model.sampling_period), unit)}."
     if n_lost := others.count({}):
         yield f"In {n_lost} of {len(others)} folds, no stable steady state was found there."
 
@@ -92,32 +97,68 @@ def _responses(model: Equations, linearised: Any, output: str) -> dict[str, Resp
     }
 
 
-def _described(own: Response, others: Sequence[Response], has_period: bool) -> str:
+def usual_inputs(model: Equations) -> Floats:
+    """Return the operating point of a model's fit, or else the middle of its fitted ranges."""
+    known = model.story.inputs if model.story else {}
+    return np.array([known.get(n, np.mean(model.ranges.get(n, 0.0))) for n in model.inputs])
+
+
+def told(model: Equations) -> Iterator[str]:
+    """Yield what can be said of a model without its data: its gains, its ranges and its story."""
+    story, inputs = model.story, usual_inputs(model)
+    for output in model.outputs:
+        yield f"Output {output}:" if len(model.outputs) > 1 else ""
+        if story and output in story.held_back:
+            yield f"Free-run RMSE on held-back data: {story.held_back[output]:.4g}."
+        yield from sentences(model, (), inputs, output)
+        yield from story.findings.get(output, ()) if story else ()
+    fitted = [n for n in model.inputs + model.outputs if n in model.ranges]
+    if ends := ", ".join("{} from {:.4g} to {:.4g}".format(n, *model.ranges[n]) for n in fitted):
+        yield f"It was fitted{f' by version {story.version}' if story else ''} with {ends}."
+
+
+def gain_ranges(
+    model: Equations, folds: Sequence[Equations], inputs: Floats
+) -> dict[str, dict[str, list[float]]]:
+    """Return the least and the greatest gain of a model and others, by output and input."""
+    gains = []
+    for each in (model, *folds) if model.inputs and folds else ():
+        with suppress(ValueError), ignoring(ExtrapolationWarning):  # it may not settle there
+            gains.append(Linear.of(operating.linearize(each, inputs, None)).gain())
+    if len(gains) < 2 or not np.isfinite(gains).all():
+        return {}
+    ends = np.stack([np.min(gains, axis=0), np.max(gains, axis=0)], axis=-1).tolist()
+    return {
+        y: dict(zip(model.inputs, row, strict=True))
+        for y, row in zip(model.outputs, ends, strict=True)
+    }
+
+
+def _described(own: Response, others: Sequence[Response], has_period: bool, unit: str) -> str:
     """Return the figures in words, each with the range that it has in the other responses."""
     if not own.gain and math.isnan(own.dead_time):
         return "no effect there"
-    time, rate = (" s", "second") if has_period else (" samples", "sample")
+    unit, rate = unit and f" {unit}", "second" if has_period else "sample"
     wordings = {
-        "slope": f"integrates, with a slope of %s per {rate}",
-        "gain": "gain %s",
-        "time_constant": f"time constant %s{time}",
-        "dead_time": f"dead time %s{time}",
-        "settling_time": f"settling time %s{time}",
-        "frequency": "resonance at %s " + ("Hz" if has_period else "cycles per sample"),
-        "damping": "damping %s",
+        "slope": ("integrates, with a slope of", f"{unit} per {rate}"),
+        "gain": ("gain", unit),
+        "time_constant": ("time constant", " samples"),
+        "dead_time": ("dead time", " samples"),
+        "settling_time": ("settling time", " samples"),
+        "frequency": ("resonance at", " Hz" if has_period else " cycles per sample"),
+        "damping": ("damping", ""),
     }
     parts = ["unstable"] if own.time_constant < 0 else []
-    for figure, wording in wordings.items():
+    for figure, (before, after) in wordings.items():
         if math.isfinite(value := getattr(own, figure)):
-            values = [x for other in others if not math.isnan(x := getattr(other, figure))]
-            parts.append(wording % _rounded(value) + _range_beside(value, values))
+            values = np.array([value, *(getattr(other, figure) for other in others)])
+            if after == " samples" and has_period:
+                length, name = unit_for(value)
+                values, after = values / length, f" {name}"
+            low, high = _rounded(np.nanmin(values)), _rounded(np.nanmax(values))
+            ends = f" ({low} to {high})" if low != high else ""
+            parts.append(f"{before} {_rounded(values[0])}{after}{ends}")
     return ", ".join(parts) or "integrates more than once"
-
-
-def _range_beside(value: float, others: list[float]) -> str:
-    """Return the range of a value and the others in brackets, unless they all round alike."""
-    low, high = _rounded(min([value, *others])), _rounded(max([value, *others]))
-    return f" ({low} to {high})" if low != high else ""
 
 
 def _rounded(value: float) -> str:

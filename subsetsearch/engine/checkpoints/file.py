@@ -43,7 +43,11 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], identity: Identity) -> None:
         self.path = Path(path).absolute()
         self.losses: dict[Subset, float] = {}
-        self._begin(identity)
+        try:
+            self._begin(identity)
+        except OSError as error:  # that of a full disk names no file
+            error.filename = error.filename or str(self.path)
+            raise
         content = self.path.read_bytes()
         self._header, *lines = content.splitlines()
         header = self._checked(self._header, identity)
@@ -55,11 +59,18 @@ class Checkpoint:
 
     def add(self, subset: Subset, loss: float) -> None:
         """Append one evaluation, unless the file is no longer the one that was opened."""
-        if self._is_ours and not self._append(self._pending + _line(subset, loss) + b"\n"):
+        try:
+            is_written = not self._is_ours or self._append(
+                self._pending + _line(subset, loss) + b"\n"
+            )
+            problem = "was deleted or replaced", "Give each running search a path of its own."
+        except OSError as error:
+            is_written, problem = False, (f"could not be written ({error.strerror})", "Make room.")
+        if not is_written:
             self._is_ours = False
             warnings.warn(
-                f"The checkpoint {self.path} was deleted or replaced during the search, which "
-                "goes on without one. Give each running search a path of its own.",
+                f"The checkpoint {self.path} {problem[0]} during the search, which goes on without "
+                f"one. {problem[1]}",
                 SearchWarning,
                 stacklevel=2,
             )

@@ -54,3 +54,18 @@ def test_it_avoids_the_terms_that_only_predict_one_step(shortlist):
     assert "y" in one_step.model.terms[0].signals
     assert free_run.model.terms[0].signals == {"u"}
     assert free_run.rmse["y"] < 0.7 * one_step.rmse["y"]
+
+
+def test_a_criterion_of_ones_own_is_told_of_the_shortlist_and_of_the_refit():
+    class Halved:
+        def __init__(self, regression):
+            self.n_candidates, self.loss = len(regression.terms), regression.err.loss
+            self.coefficients = lambda subset: regression.err.coefficients(subset) / 2
+
+    u = np.random.default_rng(0).normal(size=200)
+    with pytest.warns(UserWarning, match="least squares gives their coefficients"):
+        fits = [
+            narx.identify(u, u**2, criterion=Halved, n_terms=1, u_lags=[0], y_lags=1, shortlist=n)
+            for n in (20, None)
+        ]
+    assert ["shortlist of 20" in fit.choice.reason for fit in fits] == [True, False]

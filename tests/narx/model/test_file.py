@@ -1,5 +1,6 @@
 import json
 import os
+import warnings
 from pathlib import Path
 
 import pytest
@@ -55,13 +56,29 @@ def test_version_3_still_opens_whole():
     assert narx.load(SAMPLE.with_name("model-v3.json")) == HIDDEN
 
 
-@pytest.mark.parametrize(
-    ("model", "version"), [(BOUNDED, 2), (HIDDEN, 3), (narx.Model(["log(u(k))"], [1]), 3)]
-)
-def test_a_model_is_written_in_the_oldest_version_that_holds_it(tmp_path, model, version):
-    model.save(tmp_path / "model.json")
-    assert json.loads((tmp_path / "model.json").read_bytes())["version"] == version
-    assert narx.load(tmp_path / "model.json") == model
+def test_version_4_still_opens_whole():
+    model = narx.load(SAMPLE.with_name("model-v4.json"))
+    assert [*map(str, model.terms)] == ["1", "[exp(-7.5s)/(25s+1)]u(k)"]
+    assert model.disturbance == {"y": narx.Disturbance([0.5], 0.1, 0.2, 0.05)}
+    assert "held-back data: 0.25" in str(model)
+    assert "gain 2 (1.9 to 2.2)" in str(model)
+
+
+def test_a_damaged_number_is_noticed_and_an_edit_is_not_hindered(tmp_path):
+    document, path = json.loads(SAMPLE.with_name("model-v4.json").read_bytes()), tmp_path / "m.json"
+    with warnings.catch_warnings(action="error"):
+        path.write_text(json.dumps(document | {"sampling_period": 2}, sort_keys=True))
+        assert narx.load(path).story
+    document["coefficients"][1] = 7.0
+    path.write_text(json.dumps(document))
+    with pytest.warns(narx.DataWarning, match="changed since it was saved.*delete"):
+        narx.load(path)
+    del document["checksum"]
+    path.write_text(json.dumps(document))
+    with warnings.catch_warnings(action="error"):
+        edited = narx.load(path)
+    assert edited.coefficients[1] == 7
+    assert edited.story is None  # it is no longer true
 
 
 @given(
@@ -78,7 +95,7 @@ def test_coefficients_and_names_come_back_exactly(tmp_path_factory, coefficient,
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 4}, "version 4.*Upgrade"),
+        ({"version": 5}, "version 5.*Upgrade"),
         ({"version": "1"}, "its version"),
         ({"format": "other"}, "lacks the entry"),
         ({"extra": 1}, "missing or unknown"),

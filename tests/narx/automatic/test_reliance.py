@@ -1,0 +1,141 @@
+"""What is returned has been tried, and what cannot be modelled is named."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import narx
+import subsetsearch as ss
+from narx.automatic.step_tests import Bench, Extremes
+from narx.screening import feedback, patterns
+from narx.signals import gather
+from tests import records
+from tests.plants import campaign, first_order, lagged, noisy, staircase, wandering
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def said(fit):
+    return " ".join(fit.choice.findings)
+
+
+def test_a_campaign_gives_its_paths_with_ranges_that_hold_them(rng):
+    u, y, (gains, times, dead) = campaign(rng)
+    table = narx.auto(u, y).characteristics()
+    assert_allclose(table.gain, gains, rtol=0.1)
+    assert_allclose(table.time_constant, times, rtol=0.2)
+    assert_allclose(table.dead_time, dead, atol=2)
+    assert ((table.gain_low <= table.gain) & (table.gain <= table.gain_high)).all()
+    assert (table.gain_low < table.gain_high).all()
+
+
+def test_an_output_of_a_laboratory_is_modelled(rng):
+    u = wandering(rng, 6000, 0.95, 0.3)
+    y = np.where(np.arange(6000) % 30, np.nan, noisy(rng, first_order(u, 1.5, 12, 3)))
+    found = narx.auto(u, y).model.characteristics().iloc[0]
+    assert_allclose([found.gain, found.time_constant], [1.5, 12], rtol=0.05)
+
+
+def test_every_search_is_the_given_strategys_and_the_last_is_reported(rng, monkeypatch):
+    class Own:
+        def run(self, search):
+            used.append(search.n_candidates)
+            ss.SFS().run(search)
+
+    used, results, search = [], [], ss.search
+    monkeypatch.setattr(
+        ss, "search", lambda *a, **k: results.append(search(*a, **k)) or results[-1]
+    )
+    for other in ss.OIF, ss.OSF, ss.O2S:
+        monkeypatch.delattr(other, "run")
+    u = staircase(rng, 300, 3)
+    fit = narx.auto(u, noisy(rng, lagged(u + u**2, 0.5)), strategy=Own(), max_terms=6)
+    found = fit.choice.search
+    assert max(used) > 100
+    assert any(found is each for each in results)
+    assert found.path[len(found.subset)] == ss.Record(found.subset, found.loss)
+    assert [fit.choice.candidates[i] for i in found.subset] == list(fit.model.terms)
+
+
+@pytest.mark.parametrize(("most", "settles"), [(0.5, True), (1.0, False)])
+def test_the_bench_finds_a_swing_at_one_end_of_the_range(most, settles):
+    model = narx.Model(["1", "y(k-1)*u(k-1)"], [0.5, -1.2], saturation={"y": (-2, 2)})
+    extremes = Extremes.of(gather([0, most / 2, most], [-1, 0, 1]))
+    assert Bench.of(model, extremes).settles() == settles
+
+
+def test_a_river_settles_once_the_rain_stops(data_dir):
+    u, y, *_ = records.load(data_dir, "river_wye")
+    model = narx.auto(u[:2500], y[:2500]).model
+    levels = np.repeat([u.mean(), 0, u[:2500].max(), 0], 3000)
+    late = model.simulate(levels, np.full(64, y.mean())).reshape(4, -1)[:, -500:]
+    assert np.ptp(late, axis=1).max() < 0.05 * np.ptp(y)
+
+
+def test_a_swing_of_the_plants_own_is_told_from_a_transient():
+    u, k = np.repeat([0.0, 1], 200), np.arange(400)
+    assert patterns.oscillates(gather(u, u * np.sin(k / 3)))
+    assert not patterns.oscillates(gather(u, u * np.sin(k / 3) * 0.97 ** abs(k - 200)))
+
+
+def test_a_contradicted_sign_is_named_and_not_met_by_a_constant(rng):
+    u = {"a": staircase(rng, 400, 7), "b": staircase(rng, 400, 11)}
+    with pytest.warns(narx.DataWarning, match="contradict the sign given for 'a'.*left out"):
+        model = narx.auto(u, noisy(rng, lagged(u["a"] - u["b"], 0.8)), signs={"a": -1}).model
+    assert model.characteristics().gain.tolist() == pytest.approx([0, -1], abs=0.2)
+    with pytest.warns(narx.DataWarning, match="contradict.*follows the data"):
+        model = narx.auto(u["a"], noisy(rng, lagged(u["a"], 0.8)), signs={"u": -1}).model
+    assert model.characteristics().gain.item() == pytest.approx(1, abs=0.05)
+
+
+def test_many_short_runs_with_baselines_give_the_plain_model(rng):
+    u = [staircase(rng, 100, 4) for _ in range(20)]
+    y = [lagged(each, 0.8) + rng.normal(0, 0.02, 100) + rng.normal(0, 0.5) for each in u]
+    found = narx.auto(u, y).model.characteristics().iloc[0]
+    assert_allclose([found.gain, found.time_constant], [1, 4.48], rtol=0.05)
+
+
+def test_a_cycle_is_named_with_its_length(rng):
+    u = staircase(rng, 900, 13)
+    y = lagged(u, 0.5) + 2.0 * (np.arange(900) % 60 < 25) + rng.normal(0, 0.05, 900)
+    assert "cycle of 60 samples" in said(narx.auto(u, y, max_terms=3, max_lag=3))
+    assert patterns.cycle(wandering(rng, 900, 0.95, 1)) is None
+
+
+@pytest.mark.parametrize("turn", [360, 2 * np.pi])
+def test_an_angle_that_wraps_is_named_and_a_switch_is_not(rng, turn):
+    u = staircase(rng, 600, 50)
+    angle = turn * (0.4 + noisy(rng, 0.2 * lagged(u, 0.9)) + 0.5) % turn - turn / 2
+    assert "full turn" in str(*patterns.wraps(gather(u, angle)))
+    assert not list(patterns.wraps(gather(turn * (u > 0), u)))
+
+
+def test_a_thermostat_that_is_often_off_is_seen_as_feedback(rng):
+    target, load = np.tile(np.repeat([21.0, 17], 48), 30), wandering(rng, 2880, 0.95, 0.15)
+    heat, measured, room, total = np.zeros(2880), np.zeros(2880), 19.0, 10.0
+    for k in range(2880):
+        measured[k] = room + rng.normal(0, 0.04)
+        heat[k] = np.clip(6 * (target[k] - measured[k]) + total, 0, 30)
+        total += 0.15 * (heat[k] - total)
+        room += 0.05 * (heat[k] + load[k] + 0.3 * (3 - room))
+    assert feedback.answering(feedback.loops(gather(heat, measured))) == {"u"}
+
+
+def test_a_forecast_goes_on_from_a_kick(rng):
+    u, y = (x := staircase(rng, 700, 10)), noisy(rng, lagged(x + 0.3 * x**2, 0.9), 0.05)
+    model = narx.auto(u[:400], y[:400], max_terms=6).model
+    y[600:] += 2 * 0.9 ** np.arange(100)
+    assert_allclose(model.simulate(u[400:615], y[400:603]), y[400:615], atol=0.2)
+
+
+def test_a_spent_budget_is_blamed_and_not_the_data(rng):
+    with pytest.warns(narx.DataWarning, match="cut short.*max_seconds"):
+        narx.auto(*rng.normal(size=(2, 300)), max_seconds=1e-6)
+
+
+def test_numbers_beyond_double_precision_are_refused(rng):
+    with pytest.raises(ValueError, match="Rescale"):
+        narx.auto(*1e200 * rng.normal(size=(2, 300)))
