@@ -63,6 +63,13 @@ class Comparison:
     seconds: dict[str, dict[int, float]] = attrs.field(repr=False, eq=False)
     _runs: list[_Run] = attrs.field(factory=list, repr=False, eq=False)
 
+    def __getstate__(self) -> dict[str, object]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        for name, value in {"_runs": [], **state}.items():  # 0.3.0 and before kept no runs
+            object.__setattr__(self, name, value)
+
     def add(self, run: _Run) -> None:
         """Internal: take in a search."""
         seed = "" if run.seed is None else f"seed {run.seed}"
@@ -103,7 +110,7 @@ class Comparison:
     def gaps(self) -> list[tuple[_Run, Curve]]:
         """Internal: return each search with its curve, less the best loss that is known."""
         best: dict[object, float] = {}
-        for run in (runs := getattr(self, "_runs", [])):  # an old pickle has none
+        for run in (runs := self._runs):
             key = run.problem, run.seed, run.size
             best[key] = min([best.get(key, math.inf), *(loss for _, loss in run.curve)])
         return [(r, [(n, x - best[r.problem, r.seed, r.size]) for n, x in r.curve]) for r in runs]

@@ -55,13 +55,17 @@ class Verdict:
 
     def __str__(self) -> str:
         runs, predicts = self.fit >= _GOOD_FIT and not self.is_biased, self.ahead < _GOOD_PREDICTION
-        far = "simulating" if self.steps is None else f"predicting to step {self.steps}"
+        far = "simulating" if self.steps is None else f"predicting {self.steps} samples ahead"
         uses = {
             (True, True): f"Good for {far} and for predicting the next sample",
             (True, False): f"Good for {far}, but not for predicting the next sample",
             (False, True): f"Good for predicting the next sample, but not for {far}",
             (False, False): f"Good neither for {far} nor for predicting the next sample",
         }
+        if self.steps == 1:
+            uses = dict.fromkeys(
+                uses, f"{'Good' if predicts else 'Not good'} for predicting the next sample"
+            )
         reasons = [f"its fit is {self.fit:.0%}" if math.isfinite(self.fit) else "it has no fit"]
         if self.usual and self.is_biased:
             times = abs(self.bias) / self.usual

@@ -18,12 +18,13 @@ from narx.model.starts import check_n_init, n_skipped, usable_rows
 from narx.signals import Data, Floats, Signals
 from narx.support.arguments import check_count, check_steps
 from narx.support.errors import DataError
+from narx.support.pickles import restore
 from narx.terms import quoted
 
 NO_TESTS = "No residual tests: the residuals are too few, or only rounding errors."
 
 
-@attrs.frozen(kw_only=True, eq=False, repr=False)
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
 class Validation:
     """The errors of a model on a record, and the tests of its residuals. Print it for a summary.
 
@@ -53,6 +54,8 @@ class Validation:
     _diverged: int | None
     _usual: dict[str, float] = attrs.field(factory=dict)  # the errors that the model knows of
 
+    __setstate__ = restore
+
     @property
     def run(self) -> Run:
         """Internal: the signals and the model's output, as columns."""
@@ -75,10 +78,9 @@ class Validation:
         return {name: str(each) for name, each in self._evidence().items()}
 
     def _evidence(self) -> dict[str, Verdict]:
-        usual = getattr(self, "_usual", {})  # an old pickle has none
         columns = self._signals.measured.T, self._predicted.T, self._residuals.T
         return {
-            name: Verdict.of(y, run, residuals, self.nrmse[name], self.steps, usual.get(name))
+            name: Verdict.of(y, run, residuals, self.nrmse[name], self.steps, self._usual.get(name))
             for name, y, run, residuals in zip(self.rmse, *columns, strict=True)
         }
 

@@ -11,16 +11,16 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
+from narx.automatic._workers import Workers
 from narx.automatic.judge import HeldBack, Judge, Trial
 from narx.automatic.planning.folds import Fold
 from narx.automatic.planning.plan import Plan, leaves_rest
 from narx.automatic.request import Request
-from narx.automatic.workers import Workers
 from narx.model import Model
 from narx.signals import Names
 from narx.terms import Term
 
-_RESTLESS = 1.0  # the handicap of a model that does not rest where the record does
+_RESTLESS = 2.0  # the handicap of a model that does not rest where the record does
 
 
 @attrs.frozen(eq=False)
@@ -109,7 +109,7 @@ class Contest:
 
     def enter(self, entry: Entry) -> None:
         """Enter a model, in place of any of the same kind and size."""
-        if not entry.horizon and leaves_rest(self.plan, entry.trials[-1].model):
+        if not entry.horizon and any(leaves_rest(self.plan, t.model) for t in entry.trials):
             entry = attrs.evolve(entry, handicap=entry.handicap + _RESTLESS)
         size = sum(len(trial.model.terms) for trial in entry.trials)
         self._entries[entry.name, entry.outputs, size] = entry

@@ -11,6 +11,7 @@ import attrs
 
 import subsetsearch as ss
 from narx.automatic import _check, _outcome
+from narx.automatic._workers import workers_of
 from narx.automatic.contenders import filtered, identified
 from narx.automatic.contenders.coupled import coupled
 from narx.automatic.contenders.lags import Lags
@@ -21,7 +22,6 @@ from narx.automatic.judge import Judge
 from narx.automatic.planning.plan import Plan
 from narx.automatic.planning.survey import Survey
 from narx.automatic.request import Request
-from narx.automatic.workers import workers_of
 from narx.fit import Fit
 from narx.fitting.conclusion import blank_model
 from narx.fitting.regression import Forced

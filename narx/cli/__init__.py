@@ -63,6 +63,20 @@ Strategy = Annotated[
     str | None,
     _flag("--strategy", "NAME", "sfs, osf, oif, o2s, beam, or your own as FILE.py:NAME."),
 ]
+Signs = Annotated[
+    Texts, _flag("--sign", "COL=SIGN", "The sign of an input's steady gain, + or -. Repeatable.")
+]
+AtRest = Annotated[
+    bool | None,
+    typer.Option("--at-rest/--not-at-rest", help="Whether the log begins at rest, if not plain."),
+]
+ModelInputs = Annotated[
+    Texts, _flag("--input", "COL", "The column of each input, if not named as in the model.")
+]
+ModelOutputs = Annotated[Texts, _flag("--output", "COL", "The same for each output.")]
+Steps = Annotated[
+    int | None, _flag("--steps", "N", "Judge predictions N samples ahead, and not a free run.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 

@@ -234,7 +234,8 @@ def export(model: Path, language: Any, name: str, out: Path | None) -> None:
 def reproduce(out: Path, seeds: int | None, strategy: Any) -> None:
     """Run the paper's experiments, and list the files written."""
     options: dict[str, Any] = {} if seeds is None else {"seeds": seeds}
-    for path in studies.reproduce(out, progress=sys.stderr.isatty(), strategy=strategy, **options):
+    options |= {"strategy": strategy} if strategy else {}
+    for path in studies.reproduce(out, progress=sys.stderr.isatty(), **options):
         say(str(path))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -123,7 +123,9 @@ class Objective:
     gains: Floats | None = None
     prices: Floats | None = None
 
-    __setstate__ = restore
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open the pickle of any release."""
+        restore(self, {"weights": state["aim"], **state} if "aim" in state else state)
 
     @cached_property
     def rows(self) -> Mask:

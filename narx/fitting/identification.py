@@ -123,8 +123,7 @@ def identify(
 
     Examples
     --------
-    >>> import attrs
-    import numpy as np
+    >>> import numpy as np
     >>> from narx import Model
     >>> u, e = np.random.default_rng(0).uniform(-1, 1, (2, 500))
     >>> y = Model(["y(k-1)", "u(k-2)^3"], [0.5, 2]).simulate(u, [0, 0]) + 0.01 * e

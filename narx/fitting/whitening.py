@@ -30,6 +30,7 @@ class LossWeights(NamedTuple):
     whitened: float = 0.0
 
 
+Aim = LossWeights  # its name in the pickles of 0.3
 PLAIN = LossWeights()
 WHITENED = LossWeights(plain=0.03, whitened=2.0)  # the plain error's part keeps the level
 

@@ -7,6 +7,7 @@ from itertools import combinations, product
 
 import numpy as np
 
+from narx.process._response import Response
 from narx.process.knowledge import Ends, PathKnowledge
 from narx.process.nodes import (
     CRITICAL,
@@ -23,7 +24,6 @@ from narx.process.nodes import (
     is_linear,
     order_of,
 )
-from narx.process.response import Response
 from narx.process.tuning import Regressed
 from narx.screening.excitation import bending
 
@@ -106,12 +106,12 @@ def parallel(path: Path, longest: int, others: Sequence[Path] = ()) -> list[Node
     return [Path(path.source, shape, path.dead_time) for shape in (*own, *shared)]
 
 
-def strongest(model: Regressed) -> list[Path]:
+def strongest(model: Regressed, most: int | None = _MOST_PATHS) -> list[Path]:
     """Return a model's linear paths that settle, the strongest first."""
     sizes = np.abs(model.coefficients) * model.columns[:, :-1].std(axis=0)
     ranked = [model.terms[i] for i in np.argsort(-sizes, kind="stable")]
     paths = [each for each in ranked if isinstance(each, Path) and is_linear(each)]
-    return [path for path in paths if not path.integrates][:_MOST_PATHS]
+    return [path for path in paths if not path.integrates][:most]
 
 
 def nonlinear(model: Regressed) -> list[Node]:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from narx.process._noise import Whitening
+from narx.process._response import Response
 from narx.process.nodes import Evaluation, Node, Path, inputs_of, is_linear
-from narx.process.response import Response
 from narx.process.tuning import Regressed, tuned
 from narx.signals import Floats, Ints
 

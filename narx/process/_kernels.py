@@ -42,7 +42,7 @@ def kalman_gains(gaps: Floats, time: float, ratio: float, is_at_rest: bool) -> F
     for k in range(len(gaps)):
         if k == 0 or gaps[k] != gaps[k - 1]:
             decay, before = math.exp(-gaps[k] / time), -1.0
-        variance = 0.0 if k == 0 and is_at_rest else stationary + decay**2 * (after - stationary)
+        variance = ratio if k == 0 and is_at_rest else stationary + decay**2 * (after - stationary)
         if abs(variance - before) < _SETTLED * variance:
             gains[k, 0], gains[k, 1], gains[k, 2] = decay, gains[k - 1, 1], gains[k - 1, 2]
             continue

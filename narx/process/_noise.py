@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from narx.process.response import Response, kernels
+from narx.process._response import Response, kernels
 from narx.signals import Floats
 
 _RATIOS = (-20.0, 8.0)  # logarithms: from no drift to no white noise

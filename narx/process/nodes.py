@@ -12,7 +12,7 @@ import numpy as np
 
 from narx.filters import Filter, second_order
 from narx.functions import FUNCTIONS
-from narx.process.response import Response, kernels
+from narx.process._response import Response, kernels
 from narx.signals import Floats
 
 SHORTEST = 0.05  # samples: a time constant that is as good as none

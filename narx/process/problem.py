@@ -10,17 +10,18 @@ import numpy as np
 
 import subsetsearch as ss
 from narx.fitting.units import Units
+from narx.process._response import Response
+from narx.process._uncertainty import Uncertainty
+from narx.process._writing import Writer
 from narx.process.knowledge import PathKnowledge
-from narx.process.nodes import Evaluation, Node, inputs_of
-from narx.process.response import Response
-from narx.process.search import Found, Searcher, simplified, unwhitened
+from narx.process.nodes import Evaluation, Node, Path, inputs_of
+from narx.process.search import Found, Searcher, simplified, unwhitened, with_second_lags
 from narx.process.tuning import Regressed
-from narx.process.uncertainty import Uncertainty
-from narx.process.writing import Writer
 from narx.signals import Floats, Signals
 from narx.support.errors import DataWarning
 
 _CLEARLY = 0.6  # times the squared error
+_SLOWEST = 1 / 3  # of the record
 _SURE = 4.0  # standard errors
 
 
@@ -58,9 +59,9 @@ class Problem:
 
     def paths(self, response: Response | None = None) -> Found:
         """Return the best linear model, with a lag beside a path only if that clearly pays."""
-        single = simplified(self.searcher.paths(response or self.response))
+        single = simplified(with_second_lags(self.searcher.paths(response or self.response)))
         double = self.searcher.parallel(single.model)
-        if double.model.plain < _CLEARLY * single.model.plain:
+        if double.model.plain < _CLEARLY * single.model.plain and settles(double.model):
             return simplified(double)
         return single
 
@@ -100,6 +101,13 @@ class Problem:
         run = model.coefficients @ [*map(signal, model.terms)]
         found[self.response.origins] = units.centres[name] + run / units.scales[name]
         return found
+
+
+def settles(model: Regressed) -> bool:
+    """Return whether the record outlasts every filter. Slower ones can cancel into any trend."""
+    shapes = [term.shape for term in model.terms if isinstance(term, Path) and term.shape]
+    slowest = max((model.values[shape.time] for shape in shapes), default=0.0)
+    return bool(np.exp(slowest) < _SLOWEST * model.signal.response.longest)
 
 
 def default_searcher(strategy: ss.Strategy | None, budget: ss.Budget, most: float) -> Searcher:

@@ -12,10 +12,10 @@ import numpy as np
 
 from narx.filters import Filter
 from narx.model import Model, printing
+from narx.process._uncertainty import Uncertainty, filter_of
 from narx.process.nodes import Node
 from narx.process.problem import Problem
 from narx.process.search import Found
-from narx.process.uncertainty import Uncertainty, filter_of
 from narx.signals import Floats, Names, Signals
 from narx.support.pickles import restore
 from narx.support.times import gain_unit, unit_for

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -13,12 +14,13 @@ import subsetsearch as ss
 from narx.process import _candidates
 from narx.process._criterion import FilteredError, price_of
 from narx.process._noise import WHITE, Whitening
+from narx.process._response import Response
 from narx.process.knowledge import PathKnowledge
-from narx.process.nodes import CRITICAL, Node, Parameter, Path, Product, Values, inputs_of
-from narx.process.response import Response
+from narx.process.nodes import CRITICAL, Node, Parameter, Path, Product, Values, inputs_of, order_of
 from narx.process.tuning import Regressed, regressed, tuned
 
 _MOST_NEW = 4  # terms in one search, beyond a path for each input
+_SECOND = 0.25  # of the first lag: where a second one starts
 _PLAINER = 2 / 3  # of a parameter's price, which the plainer form of a filter may lose
 
 
@@ -93,6 +95,25 @@ class Searcher:
             warn_exhausted=False,
         )
         return Found(criterion.solution(result.subset), candidates, result)
+
+
+def with_second_lags(found: Found) -> Found:
+    """Try a second lag in the place of some of each dead time.
+
+    A short lag acts just as a dead time does, so no descent leads from the one to the other.
+    """
+    model = found.model
+    for path in _candidates.strongest(model, None):
+        assert path.shape
+        order, delay = path.shape.order, path.dead_time
+        shift = min(
+            _SECOND * math.exp(model.values[path.shape.time]), model.values[delay] - delay.low
+        )
+        if model.values[order] < order.low + 0.1 < order.high and shift > 0.5:
+            start = {order: order_of(1.2), delay: model.values[delay] - shift}
+            trial = tuned(Regressed(model.terms, model.signal.changed(start), model.whitening))
+            model = min(model, trial, key=lambda each: each.deviance)
+    return Found(model, found.candidates, found.search)
 
 
 def simplified(found: Found) -> Found:

@@ -11,8 +11,8 @@ import numpy as np
 
 from narx.fitting.algebra import solve
 from narx.process._noise import WHITE, Noise, Whitening, likeliest
+from narx.process._response import Response
 from narx.process.nodes import Evaluation, Node, Parameter, Values
-from narx.process.response import Response
 from narx.signals import Floats
 from narx.support.trust_region import descended
 

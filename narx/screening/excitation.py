@@ -18,7 +18,6 @@ _LINE_WIDTH = 3  # bins on either side, into which a Hann window spreads a sine
 _AT_LEVEL = 0.1  # of a signal's range, within which it is at a level
 _PASSING = 0.05  # of the samples: no more lie in a tenth of the range that is only passed through
 _QUIET = 0.02  # of an input's variance, which may lie about its two levels
-_FEW_MOVES = 30
 _IN_MOVES = 0.8  # of the squared changes
 _BENT = 0.02  # of a signal's spread, by which a hinge must differ from a straight line
 
@@ -77,11 +76,12 @@ def is_step(signal: Floats) -> bool:
     return bool(n_switches <= 2 and only_passes and scatter < _QUIET * np.var(shares))
 
 
-def has_few_moves(signal: Floats) -> bool:
-    """Return whether an input is mostly held, as in a campaign of step tests."""
+def has_few_moves(signal: Floats, most: int) -> bool:
+    """Return whether an input is held but for so many moves, as in a campaign of step tests."""
     squares = np.sort(np.diff(standardised(signal[~np.isnan(signal), None])[:, 0]) ** 2)
+    moves = squares[-min(most, len(squares) // 20 + 1) :]
     return is_step(signal) or bool(
-        squares[-min(_FEW_MOVES, len(squares) // 20 + 1) :].sum() > _IN_MOVES * squares.sum()
+        moves.sum() > _IN_MOVES * squares.sum() and np.sum(squares > 0.01 * moves[-1]) <= 2 * most
     )
 
 

@@ -74,7 +74,7 @@ def reproduce(
 
 
 def _run_all(
-    seeds: int, progress: bool, n_jobs: int | None, own: dict[str, ss.Strategy]
+    seeds: int, progress: bool, n_jobs: int | None, own: dict[str, ss.Strategy] | None = None
 ) -> dict[str, list[Run]]:
     from joblib import delayed
     from rich.console import Console

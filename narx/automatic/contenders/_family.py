@@ -159,7 +159,8 @@ class Family:
 
     def _enter(self, task: Callable[..., dict[int, _Tried]], *more: Sequence[Solution]) -> Family:
         kind, contest = self.kind, self._contest
-        contest.workers.tell(f"{kind.name} models for {kind.record.output!r}")
+        if not contest.workers.budget.status:
+            contest.workers.tell(f"{kind.name} models for {kind.record.output!r}")
         objectives = (
             kind.objective(x, kind.terms, kind.library.forced) for x in kind.record.fitted
         )

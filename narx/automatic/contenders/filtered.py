@@ -16,8 +16,8 @@ from narx.automatic.planning.extent import Extent
 from narx.automatic.planning.survey import Survey
 from narx.model import Model
 from narx.process.nodes import Path, is_linear
-from narx.process.problem import Problem
-from narx.process.search import Found, simplified, unwhitened
+from narx.process.problem import Problem, settles
+from narx.process.search import Found, simplified, unwhitened, with_second_lags
 from narx.process.tuning import Regressed, regressed, tuned
 from narx.signals import Mask
 
@@ -42,9 +42,9 @@ def nonlinear(contest: Contest, survey: Survey) -> None:
             return
         contest.workers.tell(f"nonlinear process models for {survey.output!r}")
         bent = problem.searcher.bent(found.model)
-        if bent.model.terms == found.model.terms:
+        if bent.model.terms == found.model.terms or not settles(bent.model):
             return
-        found = simplified(bent)
+        found = simplified(with_second_lags(bent))
         _enter(contest, problem, found)
 
 

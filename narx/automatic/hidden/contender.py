@@ -169,7 +169,9 @@ class Hidden:
         chosen = [i for i, does in enumerate(counts) if does and (i or not self._is_single)] or [0]
         if self._is_single:
             return models[min(chosen, key=lambda i: np.log(risks[i]).sum())]
-        mean = mean_of([models[i] for i in chosen], _weighing.weights(risks[chosen]))
+        mean = models[chosen[0]]
+        if len(chosen) > 1:
+            mean = mean_of([models[i] for i in chosen], _weighing.weights(risks[chosen]))
         signals, least = self._contest.plan.measured, risks[chosen].min(axis=0)
         scales = np.sqrt(least / (1 + _FITTED)) * [*map(spread_of, signals.measured.T)]
         noise = map(partial(Disturbance, []), scales)  # by which a run's first outputs are weighed

@@ -17,6 +17,8 @@ _MOST_FITTED_IF_SLOW = 16_000
 _SLOW = 40  # samples, after which such an output is still half correlated with itself
 _EVIDENCE = 1500  # correlation times, among which one fold is no matter of luck
 _KEPT = 0.15  # of an input's variance, which each fold must have to fit on
+_FEW_MOVES = 4  # of each input
+_CAMPAIGN = 30  # the same, if a third holds all those of one
 _N_BLOCKS = 24
 _MOST_IN_PIECES = 30_000  # rows, with the initial values that each piece repeats
 
@@ -56,11 +58,12 @@ class Folds:
 
 @np.errstate(invalid="ignore")  # an input may move only in the first rows
 def folds_of(signals: Signals, max_lag: int, spacing: int) -> Folds:
-    """Return thirds, unless the inputs move seldom, and a third holds all the moves of one."""
+    """Return thirds, unless the inputs move so seldom that a third cannot be spared."""
     inputs = standardised(signals.values[signals.rows(max_lag), len(signals.outputs) :])
     parts = np.array_split(np.arange(len(inputs)), _N_FOLDS)
     are_fair = all((np.delete(inputs, part, axis=0).var(axis=0) > _KEPT).all() for part in parts)
-    if are_fair or not all(has_few_moves(signals.column(name)) for name in signals.inputs):
+    most, columns = _FEW_MOVES if are_fair else _CAMPAIGN, map(signals.column, signals.inputs)
+    if not (signals.inputs and all(has_few_moves(x, most) for x in columns)):
         return _in_thirds(signals, max_lag)
     return _interleaved(signals, max_lag, spacing)
 

@@ -40,7 +40,7 @@ def test_steps_ahead(steps):
     expected = np.sqrt(np.nanmean((LINEAR.predict(u, y, steps) - y) ** 2))
     result = narx.validate(LINEAR, u, y, steps=steps)
     assert result.rmse["y"] == pytest.approx(expected)
-    assert str(result).startswith(f"{steps}-step")
+    assert f"\n{steps}-step" in str(result)
 
 
 def test_correlations_match_plain_sums_and_cross_no_border():

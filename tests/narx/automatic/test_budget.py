@@ -11,7 +11,7 @@ import pytest
 
 import narx
 import subsetsearch as ss
-from narx.automatic import workers
+from narx.automatic import _workers as workers
 from tests.plants import lagged, noisy, staircase
 
 PHASES = [

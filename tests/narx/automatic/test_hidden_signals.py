@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 import narx
 import subsetsearch as ss
-from narx.automatic import workers
+from narx.automatic import _workers as workers
 from narx.automatic.hidden import _weighing, contender
 from narx.automatic.poles import Poles
 from narx.terms import as_terms
@@ -67,7 +67,7 @@ def fit(few_recipes):
 
 def test_a_signal_between_two_filters_is_found(fit, plain):
     assert missed(fit.model, sandwich) < min(0.02, missed(plain.model, sandwich) / 3)
-    assert fit.model.members
+    assert fit.model.hidden
     assert fit.model.disturbance
     assert says(fit, "Hidden signals lower")
     assert not says(fit, "No nonlinearity")
@@ -161,10 +161,13 @@ def test_a_sign_holds():
 
 def test_ctrl_c_keeps_the_networks_so_far(monkeypatch, plain):
     def tell(news):
-        if news.startswith("hidden signals: recipe 2"):
+        if news.startswith("hidden signals: recipe 3"):
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(workers, "_progress_line", lambda: nullcontext(tell))
+    monkeypatch.setattr(
+        contender, "_RECIPES", (*contender._RECIPES, contender.Recipe(4, 0, contender.PLAIN))
+    )
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.warns(ss.SearchWarning, match="Interrupted"):

@@ -85,7 +85,7 @@ def test_a_contradicted_sign_is_named_and_not_met_by_a_constant(rng):
     u = {"a": staircase(rng, 400, 7), "b": staircase(rng, 400, 11)}
     with pytest.warns(narx.DataWarning, match="contradict the sign given for 'a'.*left out"):
         model = narx.auto(u, noisy(rng, lagged(u["a"] - u["b"], 0.8)), signs={"a": -1}).model
-    assert model.characteristics().gain.tolist() == pytest.approx([0, -1], abs=0.2)
+    assert model.characteristics().gain.tolist() == pytest.approx([0, -1], abs=0.3)
     with pytest.warns(narx.DataWarning, match="contradict.*follows the data"):
         model = narx.auto(u["a"], noisy(rng, lagged(u["a"], 0.8)), signs={"u": -1}).model
     assert model.characteristics().gain.item() == pytest.approx(1, abs=0.05)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import narx
-from narx.automatic.hidden import contender
+from narx.automatic.hidden import _weighing, contender
 from tests.narx.automatic.test_hidden_signals import record, sandwich
 from tests.narx.writing.test_c import COMPILERS, compiled, pointer
 
@@ -24,6 +24,7 @@ def regressor():
     u, y = TRAINING
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(contender, "_RECIPES", contender._RECIPES[:2])
+        patch.setattr(_weighing, "_NEGLIGIBLE", 0.0)  # so that it stays a mean
         return sklearn.NARXRegressor(fitter=partial(narx.auto, hidden=True)).fit(u[:, None], y)
 
 

@@ -113,8 +113,8 @@ def test_a_long_record_gives_a_small_page(tmp_path):
 def test_bad_requests_write_nothing(tmp_path, monkeypatch):
     data, path = generate("S3"), tmp_path / "fit.html"
     fit = narx.identify(data.u, data.y, n_terms=4)
-    with pytest.raises(TypeError, match="what auto or identify returns"):
-        narx.report(fit.model, path)
+    with pytest.raises(TypeError, match="a fit or a Model"):
+        narx.report(fit.choice, path)
     with pytest.raises(TypeError, match="a pair"):
         narx.report(fit, path, test=data.y)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
