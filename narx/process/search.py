@@ -145,7 +145,9 @@ def unwhitened(model: Regressed, held: Collection[Parameter]) -> Regressed:
     """Return the model tuned on its plain error.
 
     Where it only approximates the plant, a drift would otherwise take the blame for a wrong gain.
+    The dead times stay: they show in the quick changes, which the plain error hardly sees.
     """
     response = model.signal.response
     plain = Regressed(model.terms, model.signal, Whitening(response, WHITE))
-    return tuned(plain, held=held, fits_noise=False)
+    dead_times = [term.dead_time for term in model.terms if isinstance(term, Path)]
+    return tuned(plain, held={*held, *dead_times}, fits_noise=False)
