@@ -167,16 +167,18 @@ class Family:
         self._found = contest.workers.map(task, objectives, contest.judge.folds, *more)
         is_bounded = not kind.variant.integrates
         handicap = contest.judge.handicap(is_linear=kind.is_linear, is_bounded=is_bounded)
-        per_size = 0.0 if contest.plan.folds.are_apart else _BESIDE
-        for size in sorted(
-            {size for each in self._found for size in each} if all(self._found) else ()
-        ):
+        sizes = {size for each in self._found for size in each} if all(self._found) else set()
+        for size in sorted(sizes):
+            nearest = self._nearest(size)
+            n_terms = max(len(each.solution.subset) for each in nearest)
+            # Where the inputs seldom move, the process model is the plain explanation.
+            is_rich = n_terms > 1 and not contest.plan.folds.are_apart
             self.entries[size] = Entry(
                 kind.name,
-                [each.trial for each in self._nearest(size)],
+                [each.trial for each in nearest],
                 partial(self._finish, size),
                 is_linear=kind.is_linear,
-                handicap=handicap + per_size * math.log(size),
+                handicap=handicap + is_rich * (contest.judge.margin + _BESIDE * math.log(n_terms)),
                 horizon=contest.plan.horizon,
                 is_bounded=is_bounded,
             )
