@@ -18,7 +18,15 @@ if TYPE_CHECKING:
 
     from subsetsearch.comparing import Comparison
 
-__all__ = ["comparison", "frequencies", "losses", "membership", "scores", "trajectory"]
+__all__ = [
+    "comparison",
+    "convergence",
+    "frequencies",
+    "losses",
+    "membership",
+    "scores",
+    "trajectory",
+]
 
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MARKS = {

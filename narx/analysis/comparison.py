@@ -85,7 +85,7 @@ def compare(
     [1.0, 0.0]
     """
     given = models.items() if isinstance(models, Mapping) else ()
-    named = {str(name): getattr(each, "model", each) for name, each in given}
+    named: dict[str, Any] = {str(name): getattr(each, "model", each) for name, each in given}
     if not named or not all(isinstance(each, Model) for each in named.values()):
         raise TypeError(
             about("models", "must map names to models or fits, as {'old': a, 'new': b}.")

@@ -96,8 +96,8 @@ def fit(
                 task()
         except (OSError, ValueError) as failure:
             failures.append(failure)
-    for failure in sorted(failures, key=lambda each: isinstance(each, BrokenPipeError)):
-        raise failure
+    if failures:
+        raise min(failures, key=lambda each: isinstance(each, BrokenPipeError))
     for what, path in ("model", save), ("report", report_path):
         if path and not as_json:
             say(f"The {what} is in {path}")

@@ -58,8 +58,9 @@ def linear(response: Response, j: int, known: PathKnowledge) -> list[Node]:
             found += [path(time, FIRST_ORDER, each, limits, orders) for each in starts]
     if known.allows("integrator"):
         x = response.inputs[j]
+        ends: tuple[float, float, float]
         ends = (x[0], x[0], x[0]) if response.is_at_rest else (0.0, 2 * x.min(), 2 * x.max())
-        balanced = Shift(source, Parameter(*ends, 0.1))
+        balanced = Shift(source, Parameter(*ends, scale=0.1))
         quick = known.time_constants or (SHORTEST, reach / 4)  # or it would integrate twice
         for start in _apart(delays, reach / 20):
             shape = Shape.near(times[0], FIRST_ORDER, quick, (FIRST_ORDER, FIRST_ORDER))

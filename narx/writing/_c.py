@@ -15,6 +15,11 @@ _INTRODUCTION = """\
 {legend}
 """
 
+_WITHOUT_UPSETS = """\
+// Measured outputs correct the disturbance alone. The library lets them correct the plant's state
+// too, so its predictions differ from those here. Free runs are the same.
+"""
+
 _DECLARATIONS = """\
 enum {{ {name}_n_inputs = {n_inputs}, {name}_n_outputs = {n_outputs}, {name}_max_lag = {lag} }};
 extern const double {name}_sampling_period; // in seconds, or 0 if it is not known
@@ -216,7 +221,8 @@ def _introduction(code: Code) -> str:
     # A literal ends in a quote, so neither a backslash nor a trigraph can continue its comment.
     signals = (signal for names in code.arrays.values() for signal in names)
     legend = (f"//   {code.element(signal, 'k')} is {signal!r}" for signal in signals)
-    return _INTRODUCTION.format(legend="\n".join(legend))
+    has_upsets = any(each.upset for each in code.model.disturbance.values())
+    return _INTRODUCTION.format(legend="\n".join(legend)) + _WITHOUT_UPSETS * has_upsets
 
 
 def _declarations(code: Code) -> str:

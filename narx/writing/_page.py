@@ -127,10 +127,10 @@ def grid(figures: Iterable[str], kind: str = "") -> str:
 
 
 def figure(
-    draw: Draw | list[Draw], size: tuple[float, float], alt: str, caption: str, kind: str = ""
+    draw: Draw | Sequence[Draw], size: tuple[float, float], alt: str, caption: str, kind: str = ""
 ) -> str:
     """Return a plot, or several above one another, with a caption."""
-    draws = draw if isinstance(draw, list) else [draw]
+    draws = [draw] if callable(draw) else list(draw)
     image = f'<img alt="{html.escape(alt)}" src="{_drawn(draws, size)}">'
     return f'<figure class="{kind}">{image}{tag("figcaption", caption)}</figure>\n'
 
