@@ -10,6 +10,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 
+from narx.cli._reading import as_flags
 from narx.reading.options import Options
 from narx.reading.survey import Entry, Survey, survey
 from narx.signals import Floats
@@ -36,13 +37,7 @@ class Guess:
 
     def flags(self) -> str:
         """The flags that read the file and give these roles."""
-        words = []
-        for name, value in attrs.asdict(self.survey.options).items():
-            flag = name.replace("_", "-")
-            if isinstance(value, bool):
-                words.append(f"--{flag}" if value else f"--no-{flag}")
-            elif value is not None:
-                words += [f"--{flag}", str(value)]
+        words = as_flags(self.survey.options)
         for flag, entries in ("--input", self.inputs), ("--output", self.outputs):
             words += [word for entry in entries for word in (flag, entry.key)]
         return shlex.join(words)
@@ -61,6 +56,8 @@ def guess(file: Path, options: Options, inputs: Sequence[str], outputs: Sequence
         raise ValueError("A column is named twice. Give each to --input or to --output, once.")
     sources, targets, doubt = named[: len(inputs)], named[len(inputs) :], ""
     free = [entry for entry, x in signals.items() if not dullness(x) and entry not in named]
+    firsts = {signals[entry].tobytes(): entry for entry in reversed([*named, *free])}
+    free = [entry for entry in free if firsts[signals[entry].tobytes()] is entry]  # and no copies
     # A column that is filled only now and then would leave few rows to fit.
     counts = {entry: np.count_nonzero(~np.isnan(signals[entry])) for entry in [*free, *named]}
     most = max(counts.values(), default=0)

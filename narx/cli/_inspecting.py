@@ -11,6 +11,7 @@ import numpy as np
 
 from narx import screening
 from narx.cli._guessing import Guess, dullness, guess
+from narx.cli._reading import as_flags
 from narx.cli._records import spelled_period
 from narx.cli._terminal import say
 from narx.reading.options import Options
@@ -30,6 +31,8 @@ def inspect(file: Path, options: Options, inputs: Sequence[str], outputs: Sequen
     rows = [_cells(entry, roles.get(entry)) for entry in _listed(found.entries)]
     heading = ["", "column", "least", "greatest", "gaps", ""]
     say("\n".join([_title(file, guessed), "", *_aligned([heading, *rows]), ""]))
+    if layout := as_flags(found.layout):
+        say(f"It is read as with these flags, which you can correct:\n{shlex.join(layout)}\n")
     for note in found.notes:
         text = note.in_flags(_FLAGS)
         say(f"{text[0].upper()}{text[1:]}.")
@@ -37,7 +40,9 @@ def inspect(file: Path, options: Options, inputs: Sequence[str], outputs: Sequen
         raise ValueError(
             f"{file}: no column is left that could be an output; name one with --output"
         )
-    say("\n".join(_suspects(guessed.signals, sources, targets)) or "No sample looks bad.")
+    is_doubted = any(getattr(p, "name", "") == "header" for n in found.notes for p in n.parts)
+    all_clear = "No other sample looks bad." if is_doubted else "No sample looks bad."
+    say("\n".join(_suspects(guessed.signals, sources, targets)) or all_clear)
     advice = "Next"
     if not (inputs and outputs):
         doubt = f", as {guessed.doubt}" if guessed.doubt else ""

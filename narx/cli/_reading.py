@@ -7,7 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from narx.reading.options import Options
+from narx.reading.options import Lines, Options
+
+_MOST_LINES = 10**8
 
 # Each field of `Options`: its type on the command line, the name of its value, and its help.
 _FLAGS: dict[str, tuple[Any, str | None, str]] = {
@@ -17,6 +19,21 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "sheet": (str, "NAME", "The sheet of a workbook."),
     "encoding": (str, "NAME", "Such as cp1252, if not detected."),
     "decimal": (str, "MARK", "'.' or ',', if not detected."),
+    "sep": (
+        str,
+        "CHAR",
+        "What stands between the cells: a character, tab or a regular expression.",
+    ),
+    "skiprows": (str, "N", "Leave out so many first lines, or a list from 0 such as 0-3,8."),
+    "header": (str, "ROW", "The row of names after those, from 0. Or rows such as 0-1, or none."),
+    "nrows": (int, "N", "Read so many rows of data."),
+    "skipfooter": (int, "N", "Leave out so many last lines."),
+    "na_values": (list[str], "MARK", "A further mark for a gap, such as -9999. May be repeated."),
+    "date_format": (str, "FORMAT", "How the time is spelled, such as '%d.%m.%Y %H:%M'."),
+    "time_unit": (str, "UNIT", "That of a time in plain numbers: ns, us, ms, s, min, h or d."),
+    "tag": (str, "COL", "The column of a long table's tags, or COL+COL, or none if it is wide."),
+    "value": (str, "COL", "Its column of values."),
+    "quality": (str, "COL", "Its column of quality codes."),
     "scale_limits": (float, "N", "Read files up to N times the limits on size."),
 }
 
@@ -26,7 +43,8 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_flags(**given: Any) -> None:
-        options = Options(**{name: given.pop(name) for name in _FLAGS})
+        flags = {name: text for name in _FLAGS if (text := given.pop(name)) not in (None, [])}
+        options = Options(**{name: _meant(name, text) for name, text in flags.items()})
         command(**given, options=options)
 
     parameters: list[inspect.Parameter] = []
@@ -37,11 +55,41 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags
 
 
+def as_flags(options: Options) -> list[str]:
+    """Return the words that give the options that are not left to a guess."""
+    words = []
+    for name in options.given():
+        value, flag = getattr(options, name), name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        elif name == "na_values":
+            words += [f"--{flag}={mark}" for mark in value]
+        elif value is None or value == []:
+            words += [f"--{flag}", "none"]
+        elif isinstance(value, list):
+            words += Lines(name, value=value).as_flag(f"--{flag}").split()
+        else:
+            words += [f"--{flag}", str(value)]
+    return words
+
+
+def _meant(name: str, text: Any) -> Any:
+    """Return what Python takes for the value of a flag."""
+    if name in ("header", "tag") and text.lower() == "none":
+        return [] if name == "tag" else None
+    if name not in ("header", "skiprows"):
+        return text
+    from narx.cli._flags import integers
+
+    return integers(f"--{name}", text, _MOST_LINES)
+
+
 def _parameter(name: str) -> inspect.Parameter:
     kind, metavar, text = _FLAGS[name]
     flag = name.replace("_", "-")
     spelling = f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}"
-    annotation = Annotated[kind | None, typer.Option(spelling, metavar=metavar, help=text)]  # type: ignore[valid-type]
+    option = typer.Option(spelling, metavar=metavar, help=text, rich_help_panel="Reading the file")
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )

@@ -58,6 +58,7 @@ class Record:
     outputs: Names
     tables: list[Floats]
     period: Period | None
+    times: list[Any]  # the index of each table
 
     @property
     def u(self) -> Any:
@@ -102,13 +103,22 @@ class Reader:
         self, files: Sequence[Path], inputs: Sequence[str], outputs: Sequence[str]
     ) -> Record:
         """Read the columns of each file. They take their names from the first."""
-        frames = [read(file, [*inputs, *outputs], **attrs.asdict(self.options)) for file in files]
+        given = attrs.asdict(self.options, recurse=False)
+        frames = [read(file, [*inputs, *outputs], time_index=True, **given) for file in files]
         periods = [*map(Period.of, frames)]
         for file, period in zip(files, periods, strict=True):
             _check_period(file, period, periods[0], f"that of {files[0]}")
         names, n = tuple(frames[0]), len(inputs)
         tables = [frame.to_numpy() for frame in frames]
-        return Record(files, (inputs, outputs), names[:n], names[n:], tables, periods[0])
+        return Record(
+            files,
+            (inputs, outputs),
+            names[:n],
+            names[n:],
+            tables,
+            periods[0],
+            [f.index for f in frames],
+        )
 
     def test_record(
         self,

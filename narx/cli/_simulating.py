@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from narx.analysis.intervals import FEWEST_RESIDUALS, prediction_interval
 from narx.cli._records import Record
@@ -53,7 +54,7 @@ def simulate(
             first = n_init if y_init is None else len(y_init)
             band = _band(model, data, start, measured, first, ahead, level)
             table = np.hstack([table, band])
-    deliver(_as_csv(names, table), out)
+    deliver(_as_csv(names, table, _stamps(data, n)), out)
     columns = zip(model.outputs, measured[rows].T, run.outputs[rows].T, strict=True)
     for name, y, simulated in columns:
         if (known := ~np.isnan(y) & ~ahead[rows]).any():
@@ -139,8 +140,18 @@ def _band(
     return band
 
 
-def _as_csv(names: tuple[str, ...], values: Floats) -> str:
+def _stamps(data: Record, n: int) -> list[str]:
+    """The date and time of each row of a run, which may go beyond the file, if that has them."""
+    (times,) = data.times
+    if not isinstance(times, pd.DatetimeIndex) or not data.period:
+        return []
+    ahead = pd.to_timedelta(data.period.seconds * np.arange(1, n - len(times) + 1), unit="s")
+    return [*times.append(times[-1] + ahead)[:n].astype(str).fillna("")]
+
+
+def _as_csv(names: tuple[str, ...], values: Floats, stamps: list[str]) -> str:
     text = io.StringIO()
+    names += ("time",) * bool(stamps)  # last, so that the outputs keep their positions
     # A spreadsheet would take these for formulas; the apostrophe marks them as text.
     header = [f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in names]
     # A spreadsheet may also split at a semicolon, so all but plain names are quoted.
@@ -149,5 +160,6 @@ def _as_csv(names: tuple[str, ...], values: Floats) -> str:
         text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if is_plain else csv.QUOTE_ALL
     )
     writer.writerow(header)
-    rows = (",".join(map(repr, row)).replace("nan", "NaN") + "\n" for row in values.tolist())
-    return text.getvalue() + "".join(rows)
+    rows = [",".join(map(repr, row)).replace("nan", "NaN") for row in values.tolist()]
+    rows = [*map(",".join, zip(rows, stamps, strict=True))] if stamps else rows
+    return text.getvalue() + "".join(f"{row}\n" for row in rows)

@@ -2,25 +2,30 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 from zipfile import BadZipFile, ZipFile
+
+import attrs
+import numpy as np
 
 from narx.reading.binary.arrays import read_numpy
 from narx.reading.binary.matlab import read_mat
 from narx.reading.binary.parquet import read_parquet
 from narx.reading.binary.waveforms import read_tdms, read_wav
 from narx.reading.binary.workbook import read_xlsx
-from narx.reading.columns import Column
+from narx.reading.choosing import pick
+from narx.reading.columns import Column, Table
 from narx.reading.long.detecting import by_tag
-from narx.reading.options import Options, TooLarge
+from narx.reading.options import Key, Options, TooLarge
 from narx.reading.text.delimited import read_text
-from narx.reading.timing.clock import with_own_clocks
+from narx.reading.timing.clock import with_own_clocks, with_time
 from narx.support.errors import Message, option
 
-Reader = Callable[[BinaryIO, Options], list[Column]]
+Reader = Callable[[BinaryIO, Options], list[Column] | Table]
+_OF_TEXT = "sep", "skiprows", "header", "skipfooter"
 
 # Each format's reader, its extensions, and how it begins.
 _READ: list[tuple[Reader, str, bytes]] = [
@@ -62,16 +67,30 @@ _REFUSED = [
 ]
 
 
-def load(path: Path, options: Options) -> list[Column]:
-    """Every column of a file, with a column for each tag if it is in long format."""
+def load(path: Path, options: Options, keys: Sequence[Key] | None) -> tuple[Table, Options]:
+    """Every column of a file, or of a long table every tag, and the layout that gave them.
+
+    Also return the options, with the time that they imply.
+    """
     with path.open("rb") as opened:
         file: BinaryIO = opened if opened.seekable() else BytesIO(opened.read())
         options.check_size(file.seek(0, os.SEEK_END), "bytes")
-        found = by_tag(_columns(path, file, options), options)
-    return with_own_clocks(found) if options.time is None else found
+        found, layout = _table(path, file, options)
+    found = [column.without_unit() for column in _without_marks(found, options)]
+    options = with_time(options, found)
+    found, layout = by_tag(found, attrs.evolve(layout, time=options.time), keys)
+    return (with_own_clocks(found) if options.time is None else found, layout), options
 
 
-def _columns(path: Path, file: BinaryIO, options: Options) -> list[Column]:
+def _without_marks(found: list[Column], options: Options) -> list[Column]:
+    """Empty the cells that the user says are gaps."""
+    for key, marks in options.marks().items():
+        cells = None if key is None else pick(key, found).cells
+        found = [c.without(marks) if cells is None or c.cells is cells else c for c in found]
+    return found
+
+
+def _table(path: Path, file: BinaryIO, options: Options) -> Table:
     suffix, start = path.suffix.lower()[1:], _start(file)
     if not start or (start.isspace() and len(start) < 4096):
         raise ValueError("the file is empty; export the data again")
@@ -86,13 +105,20 @@ def _columns(path: Path, file: BinaryIO, options: Options) -> list[Column]:
     if options.sheet is not None and reader is not read_xlsx:
         problem = f"only a workbook has a sheet {options.sheet!r}; leave out "
         raise ValueError(Message(problem, option("sheet")))
+    if (given := options.given(*_OF_TEXT)) and reader not in (read_text, read_xlsx):
+        raise ValueError(Message("this file has no lines of text; leave out ", option(given[0])))
     file.seek(0)
     try:
-        return reader(file, options)
+        found = reader(file, options)
     except ValueError as error:
         if named and reader is read_text and (b"\0" in start or not isinstance(error, TooLarge)):
             raise _refusal(*named[0]) from error
         raise
+    if isinstance(found, tuple):
+        return found
+    if n := options.nrows:
+        found = [c.taken(np.arange(n)) if len(c.cells) > n else c for c in found]
+    return [attrs.evolve(column, options=options) for column in found], options
 
 
 def _reader(suffix: str, start: bytes) -> Reader:

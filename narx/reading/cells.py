@@ -27,7 +27,7 @@ _PLAIN = {
 DATE = r"\d+[-/.]\d+[-/.]\d+"
 CLOCK = (
     r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+|(?<=:\d\d:\d\d):\d{3})?(?: ?([AaPp])\.?[Mm]\.?)?"
-    r"(?: ?(Z|UTC|GMT|[A-Z]{1,3}T))?(?: ?([-+])(\d\d):?(\d\d)?)?"
+    r"(?: *(Z|UTC|GMT|[A-Z]{1,3}T))?(?: ?([-+])(\d\d):?(\d\d)?)?"
 )
 UNIT = re.compile(
     r"[\[(].*[\])]|[-=_]+|1|[°º%‰].*|(1|[a-zA-Zµμ²³\d]{1,5})/[a-zA-Z]{1,3}\^?[23²³]?"
@@ -36,8 +36,9 @@ UNIT = re.compile(
     r"|tick|sample|unit)s?|deg ?[cf]|celsius|kelvin|percent|rpm|psi|ppm|db|p\.?u\.?|a\.u\."
     r"|hh:mm.*|\d+[sdn]|yyyy.*)"
 )
-_QUANTITY = re.compile(r"\s*([-+]?\d[\d.,]*)\s?([^\W\d_].*?|[°%‰].*?)\s*")
-_STAMP = re.compile(rf"{DATE}|(?:{DATE}[ T,]+|\d+ days?,? )?{CLOCK}")
+QUANTITY = re.compile(r"\s*([-+]?\d[\d.,]*)\s*([^\W\d_].*?|[°%‰(].*?)\s*")
+_DAY_IN_WORDS = r"(?:[A-Za-z]{3},? +)?(?:[A-Za-z]{3} +\d\d?|\d\d?[-/ ][A-Za-z]{3})(?:[-/, ]+\d+)?"
+_STAMP = re.compile(rf"{DATE}|(?:{DATE}[ T,]+|{_DAY_IN_WORDS} +|-?\d+ days?,? \+?|-)?{CLOCK}")
 
 
 def possible_marks(cell: str) -> str:
@@ -56,20 +57,6 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
     marked = (possible_marks(cell) for cell in cells if "." in cell or "," in cell)
     votes = Counter(islice((marks for marks in marked if len(marks) == 1), 100))
     return votes.most_common(1)[0][0] if votes else None
-
-
-def without_unit(cells: list[str]) -> list[str]:
-    """Take one and the same unit off every reading, as in "21.5 °C"."""
-    first = _QUANTITY.fullmatch(
-        next((cell for cell in filter(None, cells) if not is_gap(cell)), "")
-    )
-    if not first or not UNIT.fullmatch(first[2]):
-        return cells
-    readings = {cell.strip() for cell in cells if not is_gap(cell)}
-    unit = first[2]
-    if len(readings) > 1 and all(r.endswith(unit) and is_value(r[: -len(unit)]) for r in readings):
-        return [cell if is_gap(cell) else cell.strip().removesuffix(unit) for cell in cells]
-    return cells
 
 
 def is_gap(cell: str) -> bool:

@@ -1,12 +1,15 @@
 """Choose among a file's columns."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 
 import attrs
 
 from narx.reading.columns import Column
+from narx.reading.options import Key
 from narx.support.errors import Message, NoSuchColumn, option
 
 _MOST_LISTED = 100
@@ -45,9 +48,22 @@ def pick(key: str | int, found: list[Column]) -> Column:
             raise ValueError("the file holds no variables; save the signals in it") from None
         raise
     if column.name.isdecimal() and column.name != str(key):
-        doubt = f"position {key} is the column named {column.name!r}; give a name as a string"
-        return attrs.evolve(column, doubts=(*column.doubts, doubt))
+        return column.doubted(
+            f"position {key} is the column named {column.name!r}; give a name as a string"
+        )
     return column
+
+
+def pick_all(keys: Key | Sequence[Key], found: list[Column]) -> list[Column]:
+    """One column or several, which may be named together as "date+hour"."""
+    if isinstance(keys, Sequence) and not isinstance(keys, str):
+        return [pick(key, found) for key in keys]
+    try:
+        return [pick(keys, found)]
+    except NoSuchColumn:
+        with suppress(NoSuchColumn):
+            return [pick(key, found) for key in re.split("[+,]", str(keys))]
+        raise
 
 
 def check_together(chosen: list[Column], found: list[Column]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -11,11 +12,16 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from narx.reading.cells import as_number, decimal_mark, is_gap, possible_marks
-from narx.signals import Floats, Ints
-from narx.support.errors import Message, Part, option
+from narx.reading.cells import QUANTITY, UNIT, as_number, decimal_mark, is_gap, possible_marks
+from narx.reading.options import Options
+from narx.signals import Floats, Ints, Mask
+from narx.support.errors import Message, Part, Setting, option
+from narx.support.times import in_seconds, unit_in
+
+UNIX_ORIGIN = 719_163 * 86_400.0
 
 
 @attrs.frozen(eq=False)
@@ -43,15 +49,73 @@ class Column:
     cells: Sequence[str] | NDArray[Any]
     lines: Sequence[int] | Ints = ()
     line_noun: str = "line"
-    decimal: str | None = None  # the decimal mark, if the user gave it
+    options: Options = attrs.Factory(Options)  # as the user gave them
     mark: str = "."  # the decimal mark to assume where the cells do not show one
     fault: str = ""  # why the column cannot be read, should anyone ask for it
+    refusal: str = ""  # the same, of a signal that must not be left out in silence
     alias: str = ""  # another name that it answers to
     is_aside: bool = False  # whether it is read only if asked for
     period: float | None = None  # the sampling period, if the file states one
-    time_unit: str = ""  # if the file says that the column is in such a unit
+    unit: str = ""  # as the file spells it, if that is apart from the name
     clock: Clock | None = None  # if the column has times of its own, and not the table's
     doubts: tuple[str, ...] = ()  # what to tell whoever reads it
+
+    @property
+    def time_unit(self) -> str:
+        """Its unit as in `support.times`, if that is one of time."""
+        return "" if "/" in self.unit else unit_in(self.unit)
+
+    @cached_property
+    def labelling(self) -> tuple[list[str], Ints]:
+        """Its distinct cells as text, and the index of each row's among them."""
+        cells = self.cells
+        raw = cells.array if isinstance(cells, Packed) else np.asarray(cells, dtype=object)
+        codes, distinct = pd.factorize(raw, use_na_sentinel=False)
+        labels = [
+            x.decode() if isinstance(x, bytes) else x if isinstance(x, str) else f"{x:.15g}"
+            for x in distinct.tolist()
+        ]
+        merged, stripped = pd.factorize(np.array([*map(str.strip, labels)], dtype=object))
+        return stripped.tolist(), merged[codes]
+
+    def doubted(self, *doubt: Part) -> Column:
+        """The column with one more thing to tell."""
+        return attrs.evolve(self, doubts=(*self.doubts, Message(*doubt)))
+
+    def with_gaps(self, is_gap: Mask) -> Column:
+        """The column with these cells emptied."""
+        if isinstance(self.cells, np.ndarray):
+            return attrs.evolve(self, cells=np.where(is_gap, np.nan, self.cells))
+        pairs = zip(self.cells, is_gap, strict=True)
+        return attrs.evolve(self, cells=["" if is_lost else cell for cell, is_lost in pairs])
+
+    def without(self, marks: list[str]) -> Column:
+        """The column with gaps for some marks. One that is a number is that in any spelling."""
+        numbers = [as_number(mark, own[0]) for mark in marks if (own := possible_marks(mark))]
+        if isinstance(self.cells, np.ndarray):
+            kind = self.cells.dtype if self.cells.dtype.kind == "f" else float
+            return self.with_gaps(np.isin(self.cells, np.array(numbers, dtype=kind)))
+        labels, codes = self.labelling
+        mark = self.options.decimal or decimal_mark(labels) or self.mark
+        are_gaps = [
+            x in marks or (mark in possible_marks(x) and as_number(x, mark) in numbers)
+            for x in labels
+        ]
+        return self.with_gaps(np.array(are_gaps, dtype=bool)[codes])
+
+    def without_unit(self) -> Column:
+        """Take one and the same unit off every reading, as in "21.5 °C"."""
+        if isinstance(self.cells, np.ndarray) or self.is_numeric:
+            return self
+        first = QUANTITY.fullmatch(next((cell for cell in self.cells if not is_gap(cell)), ""))
+        if not first or not UNIT.fullmatch(unit := first[2]):
+            return self
+        readings = {cell.strip() for cell in self.cells if not is_gap(cell)}
+        if not all(r.endswith(unit) and possible_marks(r[: -len(unit)]) for r in readings):
+            return self
+        cells = [cell if is_gap(cell) else cell.strip().removesuffix(unit) for cell in self.cells]
+        # A constant with a unit is a setting, and is read only if it is asked for.
+        return attrs.evolve(self, cells=cells, unit=unit, is_aside=len(readings) < 2)
 
     def place(self, row: int | np.intp) -> str:
         """Where the file holds a row."""
@@ -70,7 +134,8 @@ class Column:
             cells = cells[rows] if isinstance(cells, np.ndarray) else [cells[i] for i in rows]
         lines = np.asarray(self.lines)[rows] if len(self.lines) else rows
         noun = self.line_noun if len(self.lines) else "index"
-        return attrs.evolve(self, cells=cells, lines=lines, line_noun=noun)
+        clock = self.clock and self.clock.taken(rows)
+        return attrs.evolve(self, cells=cells, lines=lines, line_noun=noun, clock=clock)
 
     def is_signal(self) -> bool:
         """Whether the column is numeric, and more than a constant noted in its first row."""
@@ -93,6 +158,8 @@ class Column:
 
     def numbers(self) -> Floats:
         """The values, with NaN for gaps."""
+        if self.refusal:
+            raise ValueError(self.refusal)
         if isinstance(self.cells, np.ndarray):
             values = self.cells.astype(np.float64, copy=False)
         else:
@@ -110,7 +177,7 @@ class Column:
         return values
 
     def _parse(self, cells: list[str]) -> Floats:
-        mark = self.decimal or decimal_mark(cells) or self.mark
+        mark = self.options.decimal or decimal_mark(cells) or self.mark
         text = "".join(cells)
         if "_" not in text and (mark == "." or "." not in text):
             with suppress(ValueError):  # most columns need no closer look
@@ -123,8 +190,9 @@ class Column:
             if not marks:
                 raise self.error(
                     row,
-                    f"{cell[:40]!r} is not a number; correct it, empty the cell to mark a gap, "
-                    "or choose another column",
+                    f"{cell[:40]!r} is not a number; if it marks a gap, add ",
+                    Setting("na_values", value=cell.strip()[:100]),
+                    ", and if not, correct it or choose another column",
                 )
             if mark not in marks:
                 raise self.error(
@@ -133,7 +201,7 @@ class Column:
                     "or set ",
                     option("decimal"),
                 )
-            if not self.decimal and len(marks) == 2 and marks.replace(mark, "") in cell:
+            if not self.options.decimal and len(marks) == 2 and marks.replace(mark, "") in cell:
                 raise self.error(
                     row,
                     f"{cell!r} may hold a decimal mark or a thousands separator; set ",
@@ -152,7 +220,7 @@ class Clock:
     times: Floats
     unit: str = ""  # as in `support.times`, if it is known
     is_dated: bool = False  # whether it tells the calendar's time, which never starts again
-    origin: float = 0  # what `times` count from, which only matters beside another clock
+    origin: float = 0  # what `times` count from, in seconds of the calendar, whose day 1 is AD 1
 
     @property
     def name(self) -> str:
@@ -170,6 +238,21 @@ class Clock:
         is_blank = np.isnan(self.times)
         return np.diff(self.times[~is_blank] if is_blank.any() else self.times)
 
+    def stamps(self, times: Floats) -> pd.Index[Any]:
+        """Some of its times as an index: dates, durations, or else plain numbers."""
+        if not self.unit:
+            return pd.Index(times, name=self.name)
+        seconds = times * in_seconds(1, self.unit)
+        if not self.is_dated:
+            return pd.to_timedelta(seconds, unit="s").rename(self.name)
+        micros = np.round((seconds + (self.origin - UNIX_ORIGIN)) * 1e6)
+        zone = (
+            "UTC"
+            if re.search(r":\d\d.*(Z|UTC|[-+]\d\d:?\d\d)$", str(self.parts[-1].cells[0]))
+            else None
+        )
+        return pd.DatetimeIndex(micros.astype("M8[us]"), name=self.name, tz=zone)
+
     def uses(self, column: Column) -> bool:
         """Whether the column is one of its parts, under any name."""
         return any(column.cells is part.cells for part in self.parts)
@@ -178,3 +261,6 @@ class Clock:
         """The clock of these rows only."""
         parts = tuple(part.taken(rows) for part in self.parts)
         return attrs.evolve(self, parts=parts, times=self.times[rows])
+
+
+Table = tuple[list[Column], Options]  # a file's columns, and the layout that gave them

@@ -1,8 +1,9 @@
 """Read signals from the files that loggers, instruments, spreadsheets and programs write."""
 
 import os
+import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import attrs
@@ -11,14 +12,16 @@ import pandas as pd
 from narx.reading._formats import load
 from narx.reading.choosing import check_together, choose
 from narx.reading.columns import Column
-from narx.reading.options import Options
-from narx.reading.timing.clock import find_clock, given_clock
+from narx.reading.options import Key, Marks, Options
+from narx.reading.timing.clock import find_clock, given_clock, has_dates
 from narx.reading.timing.placing import Sampled
 from narx.reading.timing.repairing import BrokenTime
 from narx.reading.timing.sampling import sample, taken_as_even
 from narx.support.errors import DataWarning, Message, about, amended, message_of, option
 
 __all__ = ["read"]
+
+_NUMBER = re.compile(r"[^\w:]*\d+([.,]\d+)?[^\w:]*")  # perhaps with marks around it
 
 
 def read(
@@ -32,10 +35,23 @@ def read(
     resample: float | None = None,
     hold: bool | None = None,
     scale_limits: float | None = None,
+    sep: str | None = None,
+    skiprows: int | Sequence[int] | None = None,
+    header: int | Sequence[int] | str | None = "infer",
+    nrows: int | None = None,
+    skipfooter: int | None = None,
+    na_values: Marks | Mapping[Key | None, Marks] | None = None,
+    date_format: str | None = None,
+    time_unit: str | None = None,
+    tag: str | int | Sequence[str | int] | None = None,
+    value: str | int | Sequence[str | int] | None = None,
+    quality: str | int | Sequence[str | int] | None = None,
+    time_index: bool = False,
 ) -> pd.DataFrame:
     r"""Read signals from a text, XLSX, MAT, HDF5, NumPy, Parquet, TDMS or WAV file.
 
     In a file of long format, whose rows hold a tag, a time and a value, each tag is a column.
+    Whatever is not said of the layout is guessed, and ``narx inspect`` prints the guess.
 
     Parameters
     ----------
@@ -65,6 +81,31 @@ def read(
     scale_limits : float, optional
         A factor on the limits to a file's size: 20,000 columns, 100 million cells, and a million
         bytes in a line.
+    sep : str, optional
+        What stands between the cells: one character, or a regular expression.
+    skiprows : int or sequence of int, optional
+        How many lines to leave out at the top, or which, from 0.
+    header : int, sequence of int or None, optional
+        The row of the names, from 0 among those that are neither blank nor skipped. The names in
+        several rows are joined. None means that there are no names.
+    nrows : int, optional
+        How many rows of data to read.
+    skipfooter : int, optional
+        How many lines to leave out at the bottom.
+    na_values : str, float, a sequence of them, or a dict of those by column, optional
+        Further marks for a gap, such as -9999.
+    date_format : str, optional
+        How the time is spelled, such as ``"%d.%m.%Y %H:%M"``. Blanks join several columns.
+    time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}, optional
+        That of a time in plain numbers. Like `date_format`, it implies `time`.
+    tag : str, int or a sequence of them, optional
+        The columns that tell a long table's signals apart. An empty list says that it is wide.
+    value : str, int or a sequence of them, optional
+        A long table's columns of values.
+    quality : str, int or a sequence of them, optional
+        Its columns of quality. A reading is a gap unless its code is a good one, or the commonest.
+    time_index : bool, default False
+        Index the rows by their time: dates, durations, or numbers if their unit is unknown.
 
     Returns
     -------
@@ -104,25 +145,47 @@ def read(
     >>> frame.attrs["sampling_period"]
     0.5
     """
-    options = Options(time, resample, hold, sheet, encoding, decimal, scale_limits)
+    options = Options(**{k: v for k, v in locals().items() if k in attrs.fields_dict(Options)})
     if isinstance(columns, str | int):
         raise TypeError(about("columns", f"must be a sequence; write [{columns!r}] for one column"))
     try:
-        chosen, sampled = _read(load(Path(path), options), columns, options)
+        (found, _), options = load(Path(path), options, columns)
+        chosen, sampled = _read(found, columns, options)
     except ValueError as error:
         is_optional = isinstance(error, BrokenTime) and time is not None and not (resample or hold)
         after = Message(", or leave out ", option("time")) if is_optional else ""
         raise amended(error, before=f"{path}: ", after=after) from None
     doubts = dict.fromkeys(doubt for column in chosen for doubt in column.doubts)
-    for doubt in [*doubts, *sampled.repairs]:
+    for doubt in [
+        *doubts,
+        *(_left_out(found, sampled) if columns is None else ()),
+        *sampled.repairs,
+    ]:
         warnings.warn(DataWarning(Message(f"{path}: ", doubt)), stacklevel=2)
     frame = pd.DataFrame(sampled.table, columns=[column.name for column in chosen], copy=False)
     frame.attrs["sampling_period"] = sampled.period
+    if time_index and sampled.clock and sampled.times is not None:
+        frame.index = sampled.clock.stamps(sampled.times)
+    elif time_index and sampled.period:
+        frame.index = pd.to_timedelta(frame.index * sampled.period, unit="s")
     if sampled.clock and sampled.clock.unit != "s":
         frame.attrs["time_unit"] = sampled.clock.unit or None
-    if sampled.clock and time is None and not all(column.period for column in chosen):
+    if sampled.clock and options.time is None and not all(column.period for column in chosen):
         frame.attrs["time"] = sampled.clock.name
     return frame
+
+
+def _left_out(found: list[Column], sampled: Sampled) -> list[str]:
+    """Name the columns that hold some numbers, but too few to be taken for signals."""
+    texts = [c for c in found if not (c.is_numeric or c.is_aside or c.fault or has_dates(c))]
+    names = [
+        column.name
+        for column in texts
+        if not (sampled.clock and sampled.clock.uses(column))
+        if 10 * sum(map(bool, map(_NUMBER.fullmatch, cells := column.cells[:1000]))) > len(cells)
+    ]
+    mend = "ask for it by name to see why"
+    return [f"the column {name!r} is left out, as it is mostly text; {mend}" for name in names]
 
 
 def _read(

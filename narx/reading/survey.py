@@ -40,6 +40,7 @@ class Survey:
     entries: list[Entry]
     wanted: list[Entry]
     options: Options  # as given, and with the time and the period that the file needs
+    layout: Options  # with every guess filled in
     sampled: Sampled
     notes: list[Message]
 
@@ -48,7 +49,7 @@ def survey(path: Path, wanted: list[str], options: Options) -> Survey:
     """Read every signal that can be fitted together with the wanted ones."""
     notes: list[Message] = []
     try:
-        found = load(path, options)
+        (found, layout), options = load(path, options, wanted)
         places = [_place(pick(key, found), found) for key in wanted]
         values, remarks = _signals(found, places)
         clock = _clock(found, values, places, options, notes)
@@ -77,7 +78,10 @@ def survey(path: Path, wanted: list[str], options: Options) -> Survey:
         key = "+".join(entries[_place(part, found)].key for part in clock.parts)
         options = attrs.evolve(options, time=key)
     notes += map(Message, sampled.repairs)
-    return Survey(entries, [entries[j] for j in places], options, sampled, notes)
+    layout = attrs.evolve(
+        layout, time=options.time or layout.time, resample=options.resample, hold=options.hold
+    )
+    return Survey(entries, [entries[j] for j in places], options, layout, sampled, notes)
 
 
 def _clock(

@@ -90,5 +90,5 @@ def columns_of(name: str, value: Any, options: Options) -> list[Column]:
 def column_of(name: str, array: Any) -> Column:
     """A vector of numbers, durations, dates or text as a column."""
     if array.dtype.kind == "m":
-        return Column(name, array / np.timedelta64(1, "s"), time_unit="s")
+        return Column(name, array / np.timedelta64(1, "s"), unit="s")
     return Column(name, array.astype(str).tolist() if array.dtype.kind in "MU" else array)

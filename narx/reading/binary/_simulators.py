@@ -39,7 +39,7 @@ def read_modelica(file: BinaryIO, options: Options) -> list[Column]:
         return [
             Column(name, np.empty(0), fault="is constant in this simulation")
             if table not in (0, 2)
-            else Column(name, series[j][:], time_unit="s" if j == 1 else "")
+            else Column(name, series[j][:], unit="s" if j == 1 else "")
             for name, (table, j) in zip(names, places, strict=True)
         ]
 
@@ -91,7 +91,7 @@ def recording_columns(name: str, fields: dict[str, Any], options: Options) -> li
         place = f"{name}.X({i}).Data" if len(axes) > 1 else f"{name}.X.Data"
         column = columns_of(place, axis["Data"], options)[0]
         unit = unit_in(_text(axis, "Unit")) or "s"
-        columns.append(attrs.evolve(column, time_unit=unit, is_aside=len(axes) > 1))
+        columns.append(attrs.evolve(column, unit=unit, is_aside=len(axes) > 1))
         clocks.append(None if column.fault else Clock((columns[-1],), column.numbers(), unit))
     counts = Counter(_text(signal, "Name") for signal in signals)
     for i, signal in enumerate(signals, 1):

@@ -35,7 +35,7 @@ def read_mat(file: BinaryIO, options: Options) -> list[Column]:
     """The vectors of a MAT or HDF5 file, and the columns of its matrices."""
     start = file.read(200)
     file.seek(0)
-    if b"Aclass" in start:  # the first matrix of a simulation's result
+    if start[20:27] == b"Aclass\0":  # in version 4, the name of the first matrix
         return read_modelica(file, options)
     h5py = reader_for("MAT v7.3", "h5py") if start.startswith((b"MATLAB 7.3", b"\x89HDF")) else None
     with opening("MAT", "save it again with save(file, '-v7')"):
@@ -134,7 +134,27 @@ def _from_hdf5(node: Any, h5py: Any) -> Any:
         return tuple(_from_hdf5(node.file[reference], h5py) for reference in array.ravel())
     if array.dtype.names == ("real", "imag"):
         array = array["real"] + 1j * array["imag"]
-    return array.T if kind else array  # MATLAB stores columns first
+    return array.T if kind else _unpacked(array, node.attrs)  # MATLAB stores columns first
+
+
+def _unpacked(array: Any, facts: Any) -> Any:
+    """Apply NetCDF's conventions: values for a gap, a scale and an offset, and a unit."""
+    if array.dtype.kind not in "iuf":
+        return array
+    gaps = [np.ravel(facts[key]) for key in ("_FillValue", "missing_value") if key in facts]
+    is_gap = np.isin(array, np.concatenate([[], *gaps]))
+    if _text(facts.get("_Unsigned", "")).lower() == "true" and array.dtype.kind == "i":
+        array = array.astype(f"u{array.itemsize}")
+    scale, offset = (
+        np.ravel(facts.get(*each))[0] for each in (("scale_factor", 1), ("add_offset", 0))
+    )
+    values = np.where(is_gap, np.nan, array.astype(float) * float(scale) + float(offset))
+    unit = _text(facts.get("units", "")).partition(" since ")[0]
+    return Column("", values, unit=unit) if values.ndim == 1 and len(values) > 1 else values
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def _unreadable(kind: bytes | str) -> Column:

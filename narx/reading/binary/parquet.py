@@ -1,9 +1,11 @@
 """Read Parquet files."""
 
+import json
 from typing import Any, BinaryIO
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from narx.reading.binary._shared import column_of, opening, reader_for
 from narx.reading.columns import Column
@@ -22,15 +24,32 @@ def read_parquet(file: BinaryIO, options: Options) -> list[Column]:
         options.check_size(sum(group.total_byte_size for group in groups), "bytes")
         # Text is read as a dictionary, so that a tag in a million rows is held once.
         paths = [facts.schema.column(j).path for j in range(facts.num_columns)]
+        paths = [*{*paths} & {*facts.schema.to_arrow_schema().names}]  # but not nested text
         table = parquet.ParquetFile(file, read_dictionary=paths).read(use_threads=False)
-        pairs = zip(table.column_names, table.columns, strict=True)
-        columns = [_from_arrow(name, field, arrow) for name, field in pairs]
+        pairs = zip(table.schema, table.columns, strict=True)
+        columns = [
+            _from_arrow(kind.name, _undone(kind, field, arrow), arrow) for kind, field in pairs
+        ]
         # pandas stores an index of evenly spaced integers as its start, stop and step alone.
         for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
             if isinstance(index, dict) and index["name"] is not None:
                 steps = index["start"] + index["step"] * np.arange(len(table))
                 columns.append(Column(str(index["name"]), steps))
     return columns
+
+
+def _undone(kind: Any, field: Any, arrow: Any) -> Any:
+    """Give pandas' periods, which are stored as counts, as the times at which they begin."""
+    notes = kind.metadata or {}
+    if getattr(kind.type, "extension_name", "") == "pandas.period":
+        counts, freq = [n for x in field.chunks for n in x.storage.to_pylist()], kind.type.freq
+    elif notes.get(b"ARROW:extension:name") == b"pandas.period":
+        counts, freq = field.to_pylist(), json.loads(notes[b"ARROW:extension:metadata"])["freq"]
+    else:
+        return field
+    ordinals = np.array([pd.NaT.value if n is None else n for n in counts], dtype=np.int64)
+    periods = pd.arrays.PeriodArray(ordinals, dtype=pd.PeriodDtype(freq))
+    return arrow.chunked_array([periods.to_timestamp().to_numpy()])
 
 
 def _from_arrow(name: str, field: Any, arrow: Any) -> Column:

@@ -10,6 +10,7 @@ from narx.reading.binary._shared import as_period, columns_of, opening, reader_f
 from narx.reading.columns import Clock, Column
 from narx.reading.options import Options
 from narx.support.silence import ignoring
+from narx.support.times import in_seconds, unit_in
 
 
 def read_tdms(file: BinaryIO, options: Options) -> list[Column]:
@@ -28,13 +29,27 @@ def read_tdms(file: BinaryIO, options: Options) -> list[Column]:
             values = channel[:]
             values = values.astype(str) if values.dtype == object else values
             (column,) = columns_of(name, values, options)
-            period = as_period(channel.properties.get("wf_increment"))
+            period = as_period(
+                channel.properties.get("wf_increment", 0) * _unit(channel.properties)
+            )
             columns.append(attrs.evolve(column, alias=alias, period=period))
         starts = _starts([channel.properties for channel in channels])
     waves = [(start, c.period) for start, c in zip(starts, columns, strict=True) if c.period]
     if len(set(waves)) < 2 or options.time is not None:
         return columns
-    return [_with_clock(c, start) for c, start in zip(columns, starts, strict=True)]
+    timed = [_with_clock(c, start) for c, start in zip(columns, starts, strict=True)]
+    spans = [c.clock.times[[0, -1]] for c in timed if c.clock]
+    if len({period for _, period in waves}) == 1 and max(a for a, _ in spans) > min(
+        b for _, b in spans
+    ):
+        doubt = "some channels were recorded at other times than the rest, and stand side by side"
+        return [column.doubted(doubt) for column in columns]
+    return timed
+
+
+def _unit(properties: dict[str, Any]) -> float:
+    """The seconds in a channel's unit of time."""
+    return in_seconds(1, unit_in(str(properties.get("wf_xunit_string", ""))))
 
 
 def _starts(properties: list[dict[str, Any]]) -> list[float]:
@@ -44,7 +59,10 @@ def _starts(properties: list[dict[str, Any]]) -> list[float]:
     delays = np.zeros(len(stamps))
     if is_set.any():
         delays[is_set] = (stamps[is_set] - stamps[is_set].min()) / np.timedelta64(1, "s")
-    return list(delays + np.array([each.get("wf_start_offset", 0) for each in properties], float))
+    return list(
+        delays
+        + np.array([each.get("wf_start_offset", 0) * _unit(each) for each in properties], float)
+    )
 
 
 def _with_clock(column: Column, start: float) -> Column:

@@ -6,19 +6,21 @@ from datetime import date, datetime, time
 from typing import BinaryIO
 from zipfile import ZipFile
 
+import attrs
+
 from narx.reading.binary._shared import opening
 from narx.reading.cells import is_value
 from narx.reading.choosing import find, listing
-from narx.reading.columns import Column
+from narx.reading.columns import Column, Table
 from narx.reading.options import Options
-from narx.reading.text.layout import tabulate
+from narx.reading.text.table import tabulate
 from narx.support.errors import Message, option
 
 _CELL_BYTES = 100  # of XML, more than a cell with a short formula takes
 _MOST_BLANKS = 10**7  # cells that may be added to make the rows equally long
 
 
-def read_xlsx(file: BinaryIO, options: Options) -> list[Column]:
+def read_xlsx(file: BinaryIO, options: Options) -> Table:
     """The columns of the sheet asked for, or of the only one that holds numbers."""
     from openpyxl import load_workbook
 
@@ -40,8 +42,9 @@ def read_xlsx(file: BinaryIO, options: Options) -> list[Column]:
             Message(f"the sheets {listing(list(tables))} hold numbers; set ", option("sheet"))
         )
     title, cells = next(iter(tables.items()), ("", []))
-    blank = Column("", (), line_noun=f"sheet {title!r}, row", decimal=options.decimal)
-    return tabulate(_padded(cells, blank.line_noun), range(1, len(cells) + 1), blank)
+    blank = Column("", (), line_noun=f"sheet {title!r}, row", options=options)
+    columns, layout = tabulate(_padded(cells, blank.line_noun), range(1, len(cells) + 1), blank)
+    return columns, attrs.evolve(layout, sheet=title, decimal=options.decimal)
 
 
 def _check_size(archive: ZipFile, options: Options) -> None:

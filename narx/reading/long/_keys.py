@@ -5,10 +5,8 @@ from __future__ import annotations
 import re
 
 import attrs
-import numpy as np
-import pandas as pd
 
-from narx.reading.columns import Column, Packed
+from narx.reading.columns import Column
 from narx.signals import Ints
 
 # Names of columns, in lower case and without blanks, marks or a unit.
@@ -22,6 +20,7 @@ VALUE = re.compile(
     r"(value|val|wert|valeur|valor)|reading|state"
 )
 QUALITY = re.compile(r".*(quality|status)(code)?|qualität")
+UNITS = re.compile(r"(eng(ineering)?)?units?|uom|einheit")
 REMARK = re.compile(r".*(flags?|units?|uom|comment|marker|questionable|substituted|annotated)")
 
 
@@ -35,15 +34,7 @@ class Key:
 
     @classmethod
     def of(cls, column: Column) -> Key:
-        cells = column.cells
-        raw = cells.array if isinstance(cells, Packed) else np.asarray(cells, dtype=object)
-        codes, distinct = pd.factorize(raw, use_na_sentinel=False)
-        labels = [
-            x.decode() if isinstance(x, bytes) else x if isinstance(x, str) else f"{x:.15g}"
-            for x in distinct.tolist()
-        ]
-        merged, stripped = pd.factorize(np.array([*map(str.strip, labels)], dtype=object))
-        return cls(column, stripped.tolist(), merged[codes])
+        return cls(column, *column.labelling)
 
     @property
     def n_labels(self) -> int:

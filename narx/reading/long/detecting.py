@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from narx.reading.cells import is_text
-from narx.reading.columns import Clock, Column
+from narx.reading.choosing import folded, pick_all
+from narx.reading.columns import Clock, Column, Table
 from narx.reading.long._keys import QUALITY, REMARK, TAG, VALUE, Key, is_named
 from narx.reading.long._pivoting import pivoted
 from narx.reading.options import Options
 from narx.reading.timing.clock import given_clock, has_dates, nameless_clock, plain_clocks
 from narx.signals import Floats, Ints
-from narx.support.errors import Message, option
+from narx.support.errors import Message, Setting, about, option
 from narx.support.times import is_time_name
 
 _WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?", re.IGNORECASE)
@@ -23,44 +25,92 @@ _GLANCE = 1000  # rows
 _TURNS = 0.3  # the share of rows with another label than the last, from which labels take turns
 
 
-def by_tag(found: list[Column], options: Options) -> list[Column]:
-    """The time and a column for each tag, if the table is in long format, or else the table."""
+def by_tag(found: list[Column], options: Options, asked: Sequence[str | int] | None) -> Table:
+    """The time and a column for each tag, if the table is in long format, or else the table.
+
+    Whoever asks for the file's own columns by name gets those, unless it is plainly long.
+    """
     columns = [column for column in found if not column.fault and not column.is_aside]
-    if len({len(column.cells) for column in columns}) != 1 or len(columns) < 3:
-        return found
+    is_table = len({len(column.cells) for column in columns}) == 1 and len(columns) > 2
+    if is_table and options.tag:
+        return _as_told(found, columns, options)
+    table = found, options
+    if is_table and options.tag is None:
+        table = _as_guessed(found, columns, options)
+    if not table[1].tag:
+        if given := options.given("value", "quality"):
+            raise ValueError(about(given[0], "is for a table in long format; set ", option("tag")))
+        return table
+    own, tags = ({folded(c.name) for c in some if not c.fault} for some in (found, table[0]))
+    is_plain = any(is_named(TAG, c) and not c.is_numeric for c in pick_all(table[1].tag, found))
+    if asked and not is_plain and own >= {folded(str(key)) for key in asked} - tags != set():
+        doubt = "the rows are read as they stand, though they may be those of several tags; "
+        mend = "if so, add ", Setting("tag", value=table[1].tag), ", and ask for the tags"
+        return [column.doubted(doubt, *mend) for column in found], options
+    return table
+
+
+def _as_told(found: list[Column], columns: list[Column], options: Options) -> Table:
+    assert options.tag
+    keys, clock = pick_all(options.tag, found), _clock(found, options)
+    if not clock:
+        raise ValueError(about("tag", "needs each row's time; set ", option("time")))
+    numbers = [c for c in _numbers(columns, keys) if not clock.uses(c)]
+    value = _value(columns, options)
+    if len(values := pick_all(options.value or [], found)) > 1:
+        value, numbers = None, values
+    if not (value or numbers):
+        raise ValueError(Message("no column of values was found; set ", option("value")))
+    return pivoted(columns, [*map(Key.of, keys)], clock, value, numbers, options)
+
+
+def _value(columns: list[Column], options: Options) -> Column | None:
+    if options.value is not None:
+        return pick_all(options.value, columns)[0]
     named = [column for column in columns if is_named(VALUE, column)]
-    value = min(named, key=lambda column: column.name.lower() == "state", default=None)
-    possible = [c for c in columns if c is not value and _may_be_key(c)]
-    if not possible:
-        return found
-    numbers = [
+    return min(named, key=lambda column: column.name.lower() == "state", default=None)
+
+
+def _numbers(columns: list[Column], keys: list[Column]) -> list[Column]:
+    """Those that may be signals."""
+    return [
         c
         for c in columns
-        if c.is_signal() and c not in possible and not is_time_name(c.name)
-        if not (is_named(QUALITY, c) or is_named(REMARK, c))
+        if c.is_signal() and all(c.cells is not key.cells for key in keys)
+        if not (is_time_name(c.name) or is_named(QUALITY, c) or is_named(REMARK, c))
     ]
+
+
+def _as_guessed(found: list[Column], columns: list[Column], options: Options) -> Table:
+    value = _value(columns, options)
+    possible = [c for c in columns if c is not value and _may_be_key(c)]
+    if not possible:
+        return found, options
+    numbers = _numbers(columns, possible)
     # A wide table with a column of text is common, and must not pay for a closer look.
     n_signals = len(numbers) - any(map(has_dates, numbers[:2]))
     if not (value or n_signals < 2 or any(map(_alternates, possible))):
-        return found
+        return found, options
     keys = [Key.of(column) for column in possible]
+    if value and any(key.is_named and not key.column.is_numeric for key in keys):
+        keys += [Key.of(c) for c in numbers if c is not value and len(set(c.cells[:_GLANCE])) < 50]
     tags = [key for key in keys if key.is_named and key.n_labels == 1]
     keys = [key for key in keys if len(key.labels) > 1 and key.n_labels <= len(key.codes) / 2]
     if keys and (clock := _clock(found, options) or _clock_within(keys[0], numbers, value)):
         numbers = [column for column in numbers if not clock.uses(column)]
         keys = [key for key in keys if not clock.uses(key.column)]
         if keys := _series_keys(keys, clock, value, numbers):
+            numbers = [c for c in numbers if all(c is not key.column for key in keys)]
             return pivoted(columns, keys, clock, value, numbers, options)
     elif value and (several := [k for k in keys if k.is_named and k.n_labels > 1]):
         mixed = (
             f"{value.name!r} mixes the values of each {several[0].column.name!r}, as no time was "
             "found to part them by; set "
         )
-        doubts = (*value.doubts, Message(mixed, option("time")))
-        return [attrs.evolve(c, doubts=doubts) if c is value else c for c in found]
+        return [c.doubted(mixed, option("time")) if c is value else c for c in found], options
     if value and tags:  # one tag alone, by which its values may be asked for too
-        return [attrs.evolve(c, alias=max(tags[0].labels)) if c is value else c for c in found]
-    return found
+        found = [attrs.evolve(c, alias=max(tags[0].labels)) if c is value else c for c in found]
+    return found, options
 
 
 def _may_be_key(column: Column) -> bool:
@@ -125,7 +175,8 @@ def _series_keys(
                 bool(value) and (is_alone or clock.is_dated)
             )
         else:
-            is_key = is_tag and has_words and bool(value) and is_alone
+            is_key = is_tag and has_words and bool(value)
+            is_key &= is_alone or (clock.is_dated and 2 * len(np.unique(clock.times)) <= len(finer))
         if is_key:
             chosen.append(key)
             groups = finer

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from narx.reading.cells import GAPS
 from narx.reading.columns import Column, Packed
+from narx.reading.options import Options, listed
 
 _END_LINES = 500  # enough to hold any header, and to judge the rows by
 _SPARE = 8  # bytes by which a cell of text may be longer than any at the ends
@@ -50,12 +51,13 @@ class Parts:
         return self.middle.isascii() and b"\0" not in self.middle and b"\r\r" not in self.head
 
 
-def spliced(ends: list[Column], parts: Parts, separator: str) -> list[Column]:
+def spliced(ends: list[Column], parts: Parts, layout: Options) -> list[Column]:
     """Put the middle of the file into the columns of its two ends."""
     n_head, lines = parts.head.count(b"\n"), np.asarray(ends[0].lines, dtype=np.intp)
     cut = int(np.searchsorted(lines, n_head + 1))
     _require(lines[max(cut - 1, 0) : cut + 1].tolist() == [n_head, n_head + 1])
-    mark = ends[0].decimal or ends[0].mark
+    _require(max(listed(layout.skiprows or 0)) < n_head)
+    mark, separator = layout.decimal or ends[0].mark, layout.sep or ""
     outer = [_packed(column, cut, mark) for column in ends]
     inner = _middle(parts, separator, mark, [array.dtype for array in outer])
     n = len(inner[0])
@@ -75,7 +77,7 @@ def _packed(column: Column, cut: int, mark: str) -> NDArray[Any]:
     """A column's values, if it has some at both ends and all are plain; or else its text."""
     if ("," if mark == "." else ".") not in "".join(column.cells):
         with suppress(ValueError):
-            values = attrs.evolve(column, decimal=mark).numbers()
+            values = attrs.evolve(column, options=Options(decimal=mark)).numbers()
             if not (np.isnan(values[:cut]).all() or np.isnan(values[cut:]).all()):
                 return values
     texts = np.array([cell.encode() for cell in column.cells])
@@ -86,7 +88,7 @@ def _packed(column: Column, cut: int, mark: str) -> NDArray[Any]:
 def _middle(parts: Parts, separator: str, mark: str, kinds: list[Any]) -> list[NDArray[Any]]:
     """The columns, with one cell for each line."""
     raw, is_spaced = parts.middle, separator == " "
-    _require(separator.isascii() and separator != mark)
+    _require(len(separator) == 1 and separator.isascii() and separator != mark)
     options: dict[str, Any] = {
         "sep": r"\s+" if is_spaced else separator.replace("\0", "\x01"),
         "header": None,

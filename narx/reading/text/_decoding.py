@@ -49,9 +49,8 @@ def read_within_limits(file: BinaryIO, options: Options) -> bytes:
     return file.read()
 
 
-def decoded(raw: bytes, encoding: str | None) -> str:
+def decoded(raw: bytes, encoding: str) -> str:
     """The text, with plain ends of lines."""
-    encoding = encoding or _encoding(raw)
     try:
         text = raw.decode(encoding)
     except LookupError:
@@ -67,25 +66,27 @@ def decoded(raw: bytes, encoding: str | None) -> str:
     if "\0" in text:
         *first, rest = text.split("\n", _FIRST_LINES)
         text = "\n".join([*(_NOISE.sub("", line) for line in first), rest])
-    if control := _CONTROL.search(text):
-        line = text.count("\n", 0, control.start()) + 1
-        raise ValueError(Message(f"line {line} holds binary data; ", _mend(raw, control[0])))
     return text
 
 
-def _mend(raw: bytes, control: str) -> str:
-    """What to do about a control character. An encoding is offered only if it does help."""
+def check_is_text(text: str, raw: bytes) -> None:
+    """Refuse control characters. An encoding is offered only if it does help."""
+    if not (control := _CONTROL.search(text)):
+        return
+    line = text.count("\n", 0, control.start()) + 1
+    problem = f"line {line} holds binary data; "
     for encoding in "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be":
-        text = raw[:4000].decode(encoding, errors="replace")
-        if "\n" in text and re.search("[0-9]", text) and not _CONTROL.search(text):
-            return Message("add ", Setting("encoding", value=encoding))
-    return (
-        f"if the file is text, delete its {'NUL' if control == chr(0) else 'control'} bytes, "
+        other = raw[:4000].decode(encoding, errors="replace")
+        if "\n" in other and re.search("[0-9]", other) and not _CONTROL.search(other):
+            raise ValueError(Message(problem, "add ", Setting("encoding", value=encoding)))
+    kind = "NUL" if control[0] == "\0" else "control"
+    raise ValueError(
+        f"{problem}if the file is text, delete its {kind} bytes, "
         "and if not, save it as CSV, XLSX, MAT, NPY or NPZ"
     )
 
 
-def _encoding(raw: bytes) -> str:
+def encoding_of(raw: bytes) -> str:
     """The file's encoding. A wrong code page garbles names, but leaves the digits alone."""
     for bom, encoding in _BOMS.items():
         if raw.startswith(bom):
@@ -93,7 +94,7 @@ def _encoding(raw: bytes) -> str:
     even, odd = (raw[first:2000:2].count(0) for first in (0, 1))
     if abs(even - odd) > 0.35 * len(raw[:2000]):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if raw.decode(errors="ignore").encode() == raw:
+    if raw.isascii() or raw.decode(errors="ignore").encode() == raw:
         return "utf-8"
     # A header is too short for a detector to tell Western text from its neighbours'.
     if not re.search(r"[^\0-\x7f]{3}|\ufffd", raw.decode("cp1252", errors="replace")):

@@ -1,7 +1,12 @@
 """Pick the names of the columns from the rows above the data."""
 
 import re
-from itertools import pairwise
+from collections import Counter
+from collections.abc import Sequence
+from io import StringIO
+from itertools import pairwise, zip_longest
+
+import pandas as pd
 
 from narx.reading.cells import UNIT, is_gap, is_text, is_value
 from narx.reading.text._rows import COMMENT, Row, Shape, is_remark, width_of
@@ -14,11 +19,27 @@ _TREATMENT = re.compile(
 _MOST_CHANNELS = 64
 
 
-def find_header(rows: list[Row], shape: Shape, spaced: bool) -> tuple[Row, int]:
-    """The header, which is empty if there is none, and the index of the first row of data."""
-    first = _first_sample(rows, shape)
-    head = [_names(row, spaced) for row in _without_settings(rows[:first], shape.width)]
+def find_header(
+    rows: list[Row], shape: Shape, spaced: bool, given: list[int] | None
+) -> tuple[list[int], int]:
+    """The indexes of the header's rows, unless they are given, and of the first row of data."""
+    below = max(given) + 1 if given else 0
+    first = below + _first_sample(rows[below:], shape)
+    head = names_in(rows[:first], shape, spaced)
     notes = [_is_note(*three) for three in zip([(), *head], head, [*head[1:], ()], strict=False)]
+    places = _likeliest(rows, head, notes, shape, spaced) if given is None else given
+    if places:
+        start = max(places) + 1
+        return places, max([start, *(i + 1 for i in range(start, first) if notes[i])])
+    while first and width_of(rows[first - 1]) and not any(map(is_text, rows[first - 1])):
+        first -= 1  # samples with cells missing
+    return [], first
+
+
+def _likeliest(
+    rows: list[Row], head: list[Row], notes: list[bool], shape: Shape, spaced: bool
+) -> list[int]:
+    """The row that is most like a header, and the one above it if its names repeat."""
     last = max((i for i, row in enumerate(head) if width_of(row)), default=-1)
     lowest = max((i for i, row in enumerate(head) if width_of(row) and not notes[i]), default=0)
     ranked = []
@@ -30,19 +51,48 @@ def find_header(rows: list[Row], shape: Shape, spaced: bool) -> tuple[Row, int]:
         values, words = shape.count(names)
         is_numbered = width == shape.width and i >= lowest and _is_numbered(rows[i])
         is_named = any(map(is_text, names[shape.width > 1 :]))  # a title fills one cell
-        is_wordy = not values or (words > values and not spaced)
-        if is_numbered or (is_named and is_wordy and (fits or is_plain)):
+        is_wordy = not values or (words > values and fits and not spaced)
+        if is_numbered or (is_named and is_wordy and (fits or (is_plain and i >= lowest))):
             # Above their units, numbered channels are surely no setting such as "Gains, 1, 2".
             is_sure = not values or (is_numbered and i < last and _are_channels(names, head[last]))
-            order = -i if notes[i] else i
-            ranked.append((is_sure, fits, not notes[i], not is_remark(rows[i]), order, names))
+            ranked.append(
+                (is_sure, fits, not notes[i], not is_remark(rows[i]), -i if notes[i] else i)
+            )
     if not ranked:
-        while first and width_of(rows[first - 1]) and not any(map(is_text, rows[first - 1])):
-            first -= 1  # samples with cells missing
-        return [], first
-    *_, place, header = max(ranked)
-    start = abs(place) + 1
-    return header, max([start, *(i + 1 for i in range(start, first) if notes[i])])
+        return []
+    place = abs(max(ranked)[-1])
+    above = [cell for cell in head[place - 1] if cell.strip()] if place else []
+    has_two = _repeated(head[place]) and len(above) > 1 and all(map(is_text, above))
+    return [place - 1, place] if has_two and not _is_property(head[place]) else [place]
+
+
+def names_in(head: list[Row], shape: Shape, spaced: bool) -> list[Row]:
+    """The rows above the data, each as the names that it would give."""
+    return [_names(row, spaced) for row in _without_settings(head, shape.width)]
+
+
+def joined(header: list[Row]) -> Row:
+    """One name for each column. A title over several columns goes to those that need it."""
+    *upper, names = header
+    for row in reversed(upper):
+        repeated, title, longer = _repeated(names), "", []
+        for above, name in zip_longest(row, names, fillvalue=""):
+            title = above.strip() or title
+            longer.append(f"{title if name in repeated else above.strip()} {name.strip()}".strip())
+        names = longer
+    return names
+
+
+def aligned(header: Sequence[str], samples: Sequence[str]) -> list[Row]:
+    """Cut the lines of a header where blanks run down through it and the samples."""
+    text = StringIO("\n".join([*header, *samples]).expandtabs())
+    cells = pd.read_fwf(text, header=None, dtype=str, na_filter=False, nrows=len(header))
+    return list(cells.to_numpy().tolist())
+
+
+def _repeated(names: Row) -> set[str]:
+    counts = Counter(name for name in names if name.strip())
+    return {name for name, count in counts.items() if count > 1 and not is_time_name(name)}
 
 
 def _first_sample(rows: list[Row], shape: Shape) -> int:
@@ -105,7 +155,7 @@ def _are_channels(names: Row, units: Row) -> bool:
 def _is_note(above: Row, row: Row, below: Row) -> bool:
     """Whether a row describes columns, by their units or the like, and does not name them."""
     cells = [cell.strip() for cell in row if not is_gap(cell) or "-" in cell]
-    if _is_units(cells) or (any(above) and _is_treatments(row)):
+    if _is_units(cells) or _is_property(row) or (any(above) and _is_treatments(row)):
         return True
     names = {cell.strip() for cell in above if is_text(cell)}
     if not cells or len(names) < max(width_of(row), 2):
@@ -113,6 +163,14 @@ def _is_note(above: Row, row: Row, below: Row) -> bool:
     is_repetitive = len(set(cells)) < len(cells) and 2 * len(set(cells)) <= len(cells) + 1
     is_repetitive = is_repetitive and all(map(is_text, cells))
     return is_repetitive or (_is_treatments(below) and len(names) == len(below))
+
+
+def _is_property(row: Row) -> bool:
+    """Whether one label stands before each channel's cell, as in "Name, drive, Name, speed"."""
+    labels = row[: width_of(row) : 2]
+    return (
+        len(labels) > 1 and len(set(labels)) == 1 and is_text(row[0]) and not is_time_name(row[0])
+    )
 
 
 def _is_treatments(row: Row) -> bool:

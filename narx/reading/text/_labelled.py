@@ -8,6 +8,7 @@ import attrs
 
 from narx.reading.cells import CLOCK, DATE, UNIT
 from narx.reading.columns import Column
+from narx.reading.options import Options
 from narx.support.errors import counted
 from narx.support.times import is_time_name, unit_in
 
@@ -46,7 +47,7 @@ def _readings(line: str) -> dict[str, tuple[str, str]]:
     return ({"": (stamp[1], "")} if stamp else {}) | readings
 
 
-def labelled_columns(lines: list[str], parted: list[Column], decimal: str | None) -> list[Column]:
+def labelled_columns(lines: list[str], parted: list[Column], options: Options) -> list[Column]:
     """A column for each label. `parted` is what a separator makes of the same lines."""
     every = [_readings(line) for line in lines]
     counts = Counter(label for readings in every for label in readings)
@@ -62,7 +63,8 @@ def labelled_columns(lines: list[str], parted: list[Column], decimal: str | None
                 rows.append({})
                 numbers.append(number)
             rows[-1], last = readings | rows[-1], places[-1]
-    blank = Column("", (), numbers, decimal=decimal)
+    rows, numbers = rows[: options.nrows], numbers[: options.nrows]
+    blank = Column("", (), numbers, options=options)
     amid = range(numbers[0], numbers[-1])
     if skipped := [i + 1 for i in amid if not every[i] and re.search(r"\d", lines[i])]:
         doubt = (
@@ -78,8 +80,7 @@ def labelled_columns(lines: list[str], parted: list[Column], decimal: str | None
         return columns
     same = dict(zip(theirs, ours, strict=True))
     return [
-        attrs.evolve(c, alias=same[c].name, time_unit=same[c].time_unit) if c in same else c
-        for c in parted
+        attrs.evolve(c, alias=same[c].name, unit=same[c].unit) if c in same else c for c in parted
     ]
 
 
@@ -87,5 +88,5 @@ def _column(label: str, readings: list[tuple[str, str]], blank: Column) -> Colum
     """One label's numbers. Units that differ stay in the cells, which are then refused."""
     units = {unit for _, unit in readings[:-1]} - {""}  # the last line may be torn
     cells = [number if len(units) < 2 else number + unit for number, unit in readings]
-    time_unit = unit_in(max(units, default=label)) if is_time_name(label) else ""
-    return attrs.evolve(blank, name=label or "stamp", cells=cells, time_unit=time_unit)
+    unit = max(units, default=unit_in(label) if is_time_name(label) else "")
+    return attrs.evolve(blank, name=label or "stamp", cells=cells, unit=unit)

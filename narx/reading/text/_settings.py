@@ -8,7 +8,9 @@ from narx.reading.cells import is_gap, is_text
 from narx.reading.text._rows import Row
 from narx.support.times import in_seconds, unit_in
 
-_LABEL = r"delta[_ ]x|(?:x ?)?increment|xincr|tinc|sampl(?:e|ing)[_ ]?(?:interval|period)"
+_LABEL = (
+    r"delta[_ ]x|(?:x ?)?increment|xincr|tinc|sampl(?:e|ing)[_ ]?(?:interval|period|time(?=\[))"
+)
 _PERIOD_LABEL = re.compile(rf"[#%/\s]*(?:{_LABEL})\s*(?:[\[(](\w+)[\])])?\s*(?:[:=](.*))?", re.I)
 _QUANTITY = re.compile(r"(\+?\d*[.,]?\d+(?:[eE][-+]?\d+)?)\s*(\w*)")
 MOST_SETTINGS = 40  # rows beside the data

@@ -13,7 +13,7 @@ from narx.reading.columns import Clock, Column
 from narx.reading.options import Options
 from narx.reading.timing._resampling import count_samples, resampled
 from narx.reading.timing.placing import Sampled, check_period, left_by_resampling, on_grid
-from narx.reading.timing.repairing import HOLD, UnevenTime, round_period
+from narx.reading.timing.repairing import HOLD, Log, UnevenTime, round_period
 from narx.signals import Floats, Ints
 from narx.support.errors import Argument, Message, counted
 
@@ -76,7 +76,8 @@ def aligned(chosen: list[Column], values: list[Floats], options: Options) -> Sam
         [resampled(s.times, s.values, start, stop, period, hold=s in held) for s in series]
     ).T
     told += left_by_resampling(table, len(main.times))
-    return Sampled(table, float(period), tuple(told), clock, is_resampled=True)
+    times = start + period * np.arange(len(table))
+    return Sampled(table, float(period), tuple(told), clock, True, times)
 
 
 def _series(column: Column, values: Floats, told: list[str]) -> _Series:
@@ -87,6 +88,11 @@ def _series(column: Column, values: Floats, told: list[str]) -> _Series:
         told.append(f"{counted(n_untimed, 'reading')} of {column.name!r} without a time skipped")
     if not len(rows):
         raise ValueError(f"{column.name!r} has no reading with a time; choose another column")
+    if _is_coarse(times, values):
+        log = Log.of(column.clock, values[:, None])
+        log.refine_clock()
+        times = log.times
+        told.append(f"the stamps of {column.name!r} are too coarse, so its rows are spaced evenly")
     repeats = np.diff(times[rows]) == 0
     clashes = repeats & (np.abs(np.diff(values[rows])) > 0)
     if clashes.sum() > max(len(rows) / 10, 2):
@@ -101,6 +107,16 @@ def _series(column: Column, values: Floats, told: list[str]) -> _Series:
     rows = rows[np.r_[~repeats, True]]
     lines = np.asarray(column.lines)[rows] if len(column.lines) else rows
     return _Series(column.name, times[rows], values[rows], lines)
+
+
+def _is_coarse(times: Floats, values: Floats) -> bool:
+    """Whether most stamps repeat, and not because several sources take turns under one tag."""
+    steps = np.diff(times)
+    if not (steps >= 0).all() or np.count_nonzero(steps) < 2 or np.mean(steps == 0) < 0.4:
+        return False
+    n = max(round(len(times) / (np.count_nonzero(steps) + 1)), 2)
+    beside, apart = (np.nanmean(np.abs(values[lag:] - values[:-lag])) for lag in (1, n))
+    return bool(beside < apart and np.mean(np.diff(values)[steps == 0] != 0) > 0.5)
 
 
 def _on_shared_grid(
@@ -141,7 +157,7 @@ def _on_shared_grid(
     late = [s.name for s in placed if s not in held and abs(s.times[0] - first) > 0.75 * s.step]
     if late:
         told.append(f"{listing([main.name, *late], 8)} start at different times, and are aligned")
-    return Sampled(table, sampled.period, tuple(told))
+    return Sampled(table, sampled.period, tuple(told), times=grid)
 
 
 def _ticks(main: _Series, first: float, last: float) -> Floats:

@@ -76,7 +76,10 @@ def _thinned(x: Floats, factor: int) -> Floats:
     from scipy.signal import firwin, upfirdn
 
     taps = firwin(2 * _REACH * factor + 1, _CUTOFF / factor, window=("kaiser", 6))
-    level = x[np.argmax(~np.isnan(x))]
+    if (is_gap := np.isnan(x)).all():
+        return x[::factor]
+    x = np.interp(np.arange(len(x)), np.flatnonzero(~is_gap), x[~is_gap])  # or a gap would spread
+    level = x[0]
     padded = np.pad(x - level, _REACH * factor, mode="reflect", reflect_type="odd")
     thin: Floats = level + upfirdn(taps, padded, down=factor)[2 * _REACH :][: len(x) // factor + 1]
-    return thin
+    return np.where(is_gap[::factor], np.nan, thin[: len(x[::factor])])

@@ -12,8 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from narx.reading.cells import CLOCK, is_gap
-from narx.reading.columns import Clock, Column, Packed
+from narx.reading.columns import UNIX_ORIGIN, Clock, Column, Packed
 from narx.signals import Floats, Ints
+from narx.support.errors import option
 from narx.support.times import in_seconds, unit_in
 
 _DAY = 86400
@@ -35,6 +36,7 @@ _RESPELLINGS = [
     (re.compile(r"^(\d{8}):(\d{4})$"), r"\1T\2"),
 ]
 _UNIX = 9e8, 2.3e9  # seconds: from 1998 to 2042
+_SPREADSHEET_ORIGIN = 693_594 * _DAY
 _USUAL_PERIODS = 1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600  # seconds
 _LONGEST = 100  # characters of a stamp
 _MINUTES_ON = re.compile(r"(?<!\d)\d\d?:(\d\d):(\d\d)(?:[.,](\d{1,9}))?(?![\d:])(?!.*:\d\d:)")
@@ -43,25 +45,53 @@ _MINUTES_ON = re.compile(r"(?<!\d)\d\d?:(\d\d):(\d\d)(?:[.,](\d{1,9}))?(?![\d:])
 def clock_of(parts: Sequence[Column]) -> Clock:
     """The time that one column gives, or a date and the time of day in the columns after it."""
     first = parts[0]
+    if first.options.date_format:
+        return _as_spelled(parts, first.options.date_format)
     is_year = len(parts) > 1 and first.is_numeric and 1000 < np.nanmax(first.numbers()) < 3000
-    times: Floats | None
     if is_year and is_day_of_year(parts[1]):
-        times, rest = _DAY * (_days_before(first.numbers()) + parts[1].numbers()), parts[2:]
+        days = _days_before(first.numbers())
+        origin = _DAY * float(np.nanmin(days))
+        times, rest = _DAY * (days + parts[1].numbers()) - origin, parts[2:]
     elif is_year and len(parts) > 2:
         year, month, day = (part.numbers() for part in parts[:3])
-        times, rest = _from_digits(10_000 * year + 100 * month + day), parts[3:]
-        if times is None:
+        if not (dated := _from_digits(10_000 * year + 100 * month + day)):
             raise ValueError(f"{[part.name for part in parts[:3]]} are no year, month and day")
+        (times, origin), rest = dated, parts[3:]
     else:
         clock, rest = _one_column(first), parts[1:]
         if not rest:
             return clock
         if clock.unit not in ("s", "d"):
             raise ValueError(f"column {first.name!r} holds no dates; name the date first")
-        times = clock.times * in_seconds(1, clock.unit)
+        times, origin = clock.times * in_seconds(1, clock.unit), clock.origin
     for part, usual in zip(rest, ["h", "min", "s", "ms"], strict=False):
         times = times + _time_of_day(part, usual)
-    return Clock(tuple(parts), times, "s", is_dated=True)
+    return Clock(tuple(parts), times, "s", True, origin)
+
+
+def _as_spelled(parts: Sequence[Column], spelling: str) -> Clock:
+    """The time in a format that the user gave. Blanks join several columns."""
+    texts = [
+        np.array(labels, dtype=object)[codes] for labels, codes in (p.labelling for p in parts)
+    ]
+    cells = pd.Series([*map(" ".join, zip(*texts, strict=True))]).str.strip()
+    stamps = pd.to_datetime(cells, format=spelling, utc=True, errors="coerce")
+    for row in np.flatnonzero(stamps.isna()):
+        if not all(map(is_gap, cells[row].split())):
+            problem = f"{cells[row][:40]!r} does not fit {spelling!r}; correct "
+            raise parts[0].error(row, problem, option("date_format"))
+    origin, is_dated = stamps.min().normalize(), bool(re.search("%[djxcFD]", spelling))
+    times = np.array((stamps - origin) / pd.Timedelta(seconds=1))
+    if not is_dated and not re.search("%[Yym]", spelling):
+        return Clock(tuple(parts), _past_midnights(times), "s")
+    return Clock(tuple(parts), times, "s", True, _DAY * origin.toordinal())
+
+
+def _past_midnights(times: Floats) -> Floats:
+    """A clock without a date starts again at midnight."""
+    rows = np.flatnonzero(~np.isnan(times))
+    times[rows[1:]] += _DAY * np.cumsum(np.diff(times[rows]) < -_DAY / 2)
+    return times
 
 
 def is_day_of_year(column: Column) -> bool:
@@ -70,28 +100,29 @@ def is_day_of_year(column: Column) -> bool:
 
 
 def _days_before(years: Floats) -> Floats:
-    """The days from the first of these years to the start of each."""
+    """The days of the calendar before each year."""
     past = years - 1
     days: Floats = 365 * past + past // 4 - past // 100 + past // 400
-    return days - np.nanmin(days)
+    return days
 
 
 def _one_column(column: Column) -> Clock:
     if not (isinstance(column.cells, np.ndarray) or column.is_numeric):
         times, first_day = _from_text(column)
-        if not first_day:  # a clock without a date starts again at midnight
-            rows = np.flatnonzero(~np.isnan(times))
-            times[rows[1:]] += _DAY * np.cumsum(np.diff(times[rows]) < -_DAY / 2)
+        times = times if first_day else _past_midnights(times)
         return Clock((column,), times, "s", bool(first_day), _DAY * first_day)
-    times = column.numbers()
-    if (seconds := _from_digits(times)) is not None:
-        return Clock((column,), seconds, "s", is_dated=True)
-    stated, first = column.time_unit or unit_in(column.name), times[np.argmax(~np.isnan(times))]
+    times, given = column.numbers(), column.options.time_unit
+    if not given and (dated := _from_digits(times)):
+        return Clock((column,), dated[0], "s", True, dated[1])
+    stated, first = (
+        given or column.time_unit or unit_in(column.name),
+        times[np.argmax(~np.isnan(times))],
+    )
     for unit in [stated] if stated else ["s", "ms", "us", "ns"]:
         if _UNIX[0] < in_seconds(first, unit) < _UNIX[1]:
-            return Clock((column,), times, unit, is_dated=True)
+            return Clock((column,), times, unit, True, UNIX_ORIGIN)
     if not stated and 30_000 < first < 60_000 and _counts_days(column.name, times):
-        return Clock((column,), times, "d", is_dated=True)
+        return Clock((column,), times, "d", True, _SPREADSHEET_ORIGIN)
     return Clock((column,), times, stated)
 
 
@@ -102,8 +133,8 @@ def _counts_days(name: str, times: Floats) -> bool:
     return "date" in name.lower() or 2 * int(is_usual.sum()) > len(steps)
 
 
-def _from_digits(numbers: Floats) -> Floats | None:
-    """Seconds, if every number is a date such as 20240131, perhaps with hours and so on."""
+def _from_digits(numbers: Floats) -> tuple[Floats, float] | None:
+    """Seconds and their origin, if every number is a date such as 20240131 or 202401311200."""
     known = ~np.isnan(numbers)
     n_more = len(f"{numbers[np.argmax(known)]:.0f}") - 8
     if n_more not in (0, 2, 4, 6) or not 1800 <= np.nanmin(numbers) / 10 ** (4 + n_more) < 2200:
@@ -116,7 +147,7 @@ def _from_digits(numbers: Floats) -> Floats | None:
         return None
     seconds = np.full(len(numbers), np.nan)
     seconds[known] = _DAY * np.subtract(days, days[0])[codes] + time_of_day
-    return seconds
+    return seconds, _DAY * days[0]
 
 
 def _from_hhmmss(numbers: Floats) -> Floats | None:
@@ -146,6 +177,10 @@ def _time_of_day(column: Column, usual_unit: str) -> Floats:
 def _from_text(column: Column) -> tuple[Floats, int]:
     """Seconds from the start of the first day, and that day's number, which is 0 without dates."""
     assert not isinstance(column.cells, np.ndarray)
+    if re.match(r" *-\d+:", column.cells[0]):  # the time to a trigger, and then from it
+        signs = np.array([-1 if cell.lstrip().startswith("-") else 1 for cell in column.cells])
+        unsigned = attrs.evolve(column, cells=[cell.lstrip(" +-") for cell in column.cells])
+        return signs * _from_text(unsigned)[0], 0
     cells, codes, seconds = _by_hour(column.cells)
     cells = [" ".join(cell.split()) for cell in cells]
     for spelling, plain in _RESPELLINGS:
@@ -174,7 +209,7 @@ def _from_text(column: Column) -> tuple[Floats, int]:
         days = np.array([numbers.get(date, 0) for date in dates])[codes[rows]]
         ordinals = _days(column, rows, list(numbers), days, clock[rows])
         clock[rows] += _DAY * (ordinals - ordinals[0])
-        is_duration = re.fullmatch(r"(\d+ days?\W*)?", next(iter(numbers)))
+        is_duration = re.fullmatch(r"(-?\d+ days?\W*)?", next(iter(numbers)))
         return clock, 0 if is_duration else int(ordinals[0])
     return clock, 0
 
@@ -249,7 +284,8 @@ def _days(column: Column, rows: Ints, distinct: list[str], codes: Ints, clock: F
         raise column.error(
             row,
             f"{str(column.cells[row])[:40]!r} is not a time, or is spelled unlike those above; "
-            "write it as a number or as 2024-01-31 12:00:00",
+            "say how it is spelled with ",
+            option("date_format"),
         )
     shapes = {tuple(np.subtract(d, d[0])): d for d in readings[::-1] if len(d) == known}
     options: list[Floats] = [np.array(shapes[key], dtype=float)[codes] for key in sorted(shapes)]
@@ -265,8 +301,9 @@ def _days(column: Column, rows: Ints, distinct: list[str], codes: Ints, clock: F
     if sum(are_even) > 1:
         raise column.error(
             rows[0],
-            f"{column.cells[rows[0]]!r} does not show which part is the day; "
-            "write the dates as 2024-01-31",
+            f"{column.cells[rows[0]]!r} does not show which part is the day; say so with ",
+            option("date_format"),
+            ", as in '%d/%m/%Y %H:%M'",
         )
     return options[int(np.argmin([np.ptp(step) for step in steps]))]
 
@@ -280,7 +317,7 @@ def _across_years(days: Floats) -> Floats:
 def _ordinals(dates: list[str], spelling: str) -> list[int]:
     """The numbers of the days, as far as the dates follow the spelling."""
     if "y" not in spelling.lower():  # a common year, unless only a leap year has them all
-        years = ([f"{date} {year}" for date in dates] for year in (2001, 2000))
+        years = ([f"{date} {year}" for date in dates] for year in (1900, 1904))
         return max((_ordinals(dated, f"{spelling} %Y") for dated in years), key=len)
     days = []
     with suppress(ValueError):
@@ -289,7 +326,7 @@ def _ordinals(dates: list[str], spelling: str) -> list[int]:
             if spelling != "days":
                 days.append(datetime.strptime(words, spelling).toordinal())
             elif elapsed := re.fullmatch(r"(\d+) days?|", words):  # a duration, as 2 days 03:00
-                days.append(int(elapsed[1] or 0))
+                days.append(int(elapsed[1] or 0) * (-1 if date.startswith("-") else 1))
             else:
                 break
     return days

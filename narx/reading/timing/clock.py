@@ -1,7 +1,7 @@
 """Find a file's time: by the name that the user gave, or by itself."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import takewhile
 
@@ -9,13 +9,13 @@ import attrs
 import numpy as np
 
 from narx.reading.cells import is_gap
-from narx.reading.choosing import pick
+from narx.reading.choosing import pick, pick_all
 from narx.reading.columns import Clock, Column
 from narx.reading.options import Options
 from narx.reading.timing._stamps import clock_of, is_day_of_year
 from narx.signals import Ints
-from narx.support.errors import NoSuchColumn
-from narx.support.times import is_time_name, unit_in
+from narx.support.errors import about, option
+from narx.support.times import is_time_name, unit_in, unit_of
 
 _YEAR = "y|yy|yyyy|yr|year|jahr"
 _YEAR_MONTH_DAY = _YEAR, "m|mm|mo|mon|month|monat", "d|dd|dy|day|tag"
@@ -35,14 +35,19 @@ def given_clock(options: Options, found: list[Column]) -> Clock | None:
     time = options.time
     if time is None or any(column.clock for column in found):
         return None
-    if isinstance(time, Sequence) and not isinstance(time, str):
-        return clock_of([pick(key, found) for key in time or [""]])
-    try:
-        return clock_of([pick(time, found)])
-    except NoSuchColumn:
-        with suppress(NoSuchColumn):
-            return clock_of([pick(key, found) for key in re.split("[+,]", str(time))])
-        raise
+    return clock_of(pick_all(time, found) or [pick("", found)])
+
+
+def with_time(options: Options, found: list[Column]) -> Options:
+    """Name the column of time, if only its format or its unit was given."""
+    if options.time is not None or not (given := options.given("date_format", "time_unit")):
+        return options
+    for column in found:
+        with suppress(ValueError):
+            is_apt = options.date_format or is_time_name(column.name) or is_time(column)
+            if not column.fault and is_apt and len(clock_of([column]).steps):
+                return attrs.evolve(options, time=column.name)
+    raise ValueError(about(given[0], "suits no column; set ", option("time"), " to the one meant"))
 
 
 def find_clock(found: list[Column], length: int, signals: Collection[Column]) -> Clock | None:
@@ -82,7 +87,8 @@ def plain_clocks(columns: list[Column], faults: list[ValueError]) -> Iterator[Cl
                 yield clock_of(parts)
         is_stamped = is_stamped or _looks_stamped(column)
         has_name = is_time_name(column.name) or is_time_name(column.alias)
-        if is_stamped or has_name or (column.time_unit and j == 0):
+        has_unit = column.time_unit or ("/" not in column.name and unit_in(unit_of(column.name)))
+        if is_stamped or has_name or (has_unit and j < 2):
             try:
                 clock = clock_of([column])
             except ValueError as error:
@@ -183,7 +189,7 @@ def _with_time_of_day(
 
 
 def _is_time_of_day(column: Column) -> bool:
-    if is_time_name(column.name):
+    if is_time_name(column.name) or re.fullmatch("[A-Z]{1,2}[SDE]T|GMT", column.name):
         return unit_in(column.name) in ("", "h")
     return not column.is_numeric and bool((first := _first_time(column)) and not first.is_dated)
 

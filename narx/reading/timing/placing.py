@@ -12,6 +12,8 @@ from narx.reading.timing.repairing import FEW_ROWS, MOST_GROWTH, Log
 from narx.signals import Floats, Ints, Mask
 from narx.support.errors import Argument, Message, about, counted
 
+_LONG_STEP = 10  # periods
+
 
 @attrs.frozen(eq=False)
 class Sampled:
@@ -22,6 +24,7 @@ class Sampled:
     repairs: tuple[str, ...] = ()
     clock: Clock | None = None  # that gave the period
     is_resampled: bool = False
+    times: Floats | None = None  # of the rows, by the clock
 
 
 def on_grid(clock: Clock, table: Floats, *, hold: bool = False) -> Sampled:
@@ -31,16 +34,16 @@ def on_grid(clock: Clock, table: Floats, *, hold: bool = False) -> Sampled:
     """
     written, table = table, _blanks_held(table) if hold else table
     if len(clock.steps) == len(table) - 1 > 0 and (period := even_period(clock.times)):
-        return Sampled(table, period, (), clock)
+        return Sampled(table, period, (), clock, times=clock.times)
     times, rows, is_empty = clock.times, _timed_rows(clock), _are_empty(written)
     # An empty row without a time is a gap or a mere spacer, whichever leaves time even.
     is_spacer = is_empty & np.isnan(times)
     has_spacers = is_spacer[rows[0] : rows[-1]].any()
     if has_spacers and (period := even_period(times[rows], rows - np.cumsum(is_spacer)[rows])):
-        return Sampled(table[~is_spacer], period, (), clock)
+        return Sampled(table[~is_spacer], period, (), clock, times=times[~is_spacer])
     has_total = not is_empty[rows[-1] + 1 :].all()  # values below the last time
     if len(rows) < len(times) and not has_total and (period := even_period(times[rows], rows)):
-        return Sampled(table, period, (), clock)
+        return Sampled(table, period, (), clock, times=times)
 
     log = Log.of(clock, table)
     log.skip(is_spacer[log.rows], told_as=None)
@@ -68,7 +71,8 @@ def on_grid(clock: Clock, table: Floats, *, hold: bool = False) -> Sampled:
         missed = f"{counted(n_missed, 'missed sample')} left as gaps, from {place} on"
         is_sparse = is_hole.sum() > 1 and n_missed > len(result) / 5
         log.repairs.append(Message(missed, *(log.advice_to_hold() if is_sparse else ())))
-    return Sampled(result, grid.period, tuple(log.repairs), clock)
+    times = np.interp(np.arange(len(result)), grid.slots[~grid.is_stray], log.times[~grid.is_stray])
+    return Sampled(result, grid.period, tuple(log.repairs), clock, times=times)
 
 
 def on_new_grid(clock: Clock, table: Floats, period: float, *, hold: bool) -> Sampled:
@@ -80,14 +84,27 @@ def on_new_grid(clock: Clock, table: Floats, period: float, *, hold: bool) -> Sa
     log.refine_clock()
     borders = log.borders()
     check_period(period, float(np.diff(log.times)[~borders].sum()), n_rows)
-    cuts, border = np.flatnonzero(borders) + 1, np.full((1, table.shape[1]), np.nan)
+    cuts, border = np.flatnonzero(borders) + 1, np.full((1, table.shape[1] + 1), np.nan)
     parts = []
     for times, part in zip(np.split(log.times, cuts), np.split(log.table, cuts), strict=True):
         columns = [resampled(times, x, times[0], times[-1], period, hold=hold) for x in part.T]
-        parts += [np.array(columns).T, border]
-    result = np.concatenate(parts[:-1])
+        parts += [np.array([times[0] + period * np.arange(len(columns[0])), *columns]).T, border]
+    joined = np.concatenate(parts[:-1])
+    result = np.ascontiguousarray(joined[:, 1:])
+    if not hold:
+        is_unseen = np.r_[
+            False, _hides_a_jump(log.table) & (np.diff(log.times) > _LONG_STEP * period)
+        ]
+        what = f"{{}} of a held signal within a step of over {_LONG_STEP} periods put at its end"
+        log.tell(is_unseen & np.r_[False, ~borders], what, "change")
     log.repairs += left_by_resampling(result, n_rows, len(cuts))
-    return Sampled(result, period, tuple(log.repairs), clock, is_resampled=True)
+    return Sampled(result, period, tuple(log.repairs), clock, True, joined[:, 0])
+
+
+def _hides_a_jump(table: Floats) -> Mask:
+    """Mark the steps in which a signal changes that mostly repeats its value."""
+    moves = np.abs(np.diff(table, axis=0)) > 0
+    return np.asarray(moves[:, moves.mean(axis=0) <= 0.5].any(axis=1))
 
 
 def check_period(period: float, duration: float, n_rows: int) -> None:

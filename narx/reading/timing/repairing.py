@@ -96,7 +96,7 @@ class Log:
         ticks = np.flatnonzero(steps) + 1
         if repeats.mean() > 0.1 and len(ticks) > 1 and steps.min() == 0:
             period = (self.times[ticks[-1]] - self.times[ticks[0]]) / (ticks[-1] - ticks[0])
-            even = period * np.arange(len(self.times))
+            even = self.times[0] + period * np.arange(len(self.times))
             if np.ptp(self.times - even) <= 1.5 * steps[~repeats].min():
                 self.times = even
                 return

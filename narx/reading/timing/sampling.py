@@ -10,6 +10,7 @@ from narx.reading.timing.placing import Sampled, on_grid, on_new_grid
 from narx.reading.timing.repairing import HOLD, UnevenTime
 from narx.signals import Floats
 from narx.support.errors import Message, Part, Setting, about, message_of, option
+from narx.support.times import in_seconds
 
 
 def sample(
@@ -41,13 +42,18 @@ def sample(
 def _by_clock(clock: Clock, table: Floats, stated: float | None, options: Options) -> Sampled:
     # A column that only counts the samples takes its unit from the period that the file states.
     scale, hold = 1.0, bool(options.hold)
-    if stated and 2 * np.count_nonzero(clock.steps == 1) > len(clock.steps):
+    if (
+        stated
+        and not options.time_unit
+        and 2 * np.count_nonzero(clock.steps == 1) > len(clock.steps)
+    ):
         scale, clock = stated, attrs.evolve(clock, unit="s")
     if options.resample is not None:
         clock = attrs.evolve(clock, times=clock.times * scale)
         return on_new_grid(clock, table, float(options.resample), hold=hold)
     sampled = on_grid(clock, table, hold=hold)
-    return attrs.evolve(sampled, period=sampled.period and sampled.period * scale)
+    times = None if sampled.times is None else sampled.times * scale
+    return attrs.evolve(sampled, period=sampled.period and sampled.period * scale, times=times)
 
 
 def taken_as_even(sampled: Sampled, clock: Clock, values: list[Floats]) -> Sampled:
@@ -60,7 +66,9 @@ def taken_as_even(sampled: Sampled, clock: Clock, values: list[Floats]) -> Sampl
     try:
         placed = on_grid(clock, np.array(values).T)
         period, repairs = placed.period, [Message(repair) for repair in placed.repairs]
-        if not repairs:
+        if period and (even := _sent_evenly(clock, period)):
+            period, told = even, []
+        elif not repairs:
             told = []
         elif clock.is_dated and not (clock.steps > 0).any():
             told[0] = f"time runs backwards in column {clock.name!r}; to reverse the rows, add "
@@ -75,9 +83,23 @@ def taken_as_even(sampled: Sampled, clock: Clock, values: list[Floats]) -> Sampl
     if _take_turns(values, clock):
         told = [f"the signals have rows of their own; to join them by {clock.name!r}, add ", time]
     repairs = [Message(*told)] if told else []
-    if sampled.period:  # the file's own word
-        return attrs.evolve(sampled, repairs=tuple(repairs))
-    return Sampled(sampled.table, period, tuple(repairs), clock if period else None)
+    if not sampled.period:
+        return Sampled(
+            sampled.table, period, tuple(repairs), clock if period else None, False, clock.times
+        )
+    if period and clock.unit and not 0.9 < in_seconds(period, clock.unit) / sampled.period < 1.1:
+        what = f"the file states a period of {sampled.period:g} s, but column {clock.name!r} "
+        repairs.append(
+            Message(what, f"steps by {period:g} {clock.unit}; to go by that, add ", time)
+        )
+    return attrs.evolve(sampled, repairs=tuple(repairs))
+
+
+def _sent_evenly(clock: Clock, tick: float) -> float | None:
+    """The mean step, if it is no whole number of ticks and each stamp lies within a tick of it."""
+    step, times = float(clock.steps.mean()), clock.times
+    is_even = np.ptp(times - step * np.arange(len(times))) < 1.5 * tick
+    return step if is_even and step > 1.05 * tick and len(times) > 50 else None
 
 
 def _take_turns(values: list[Floats], clock: Clock) -> bool:
