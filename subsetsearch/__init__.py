@@ -13,6 +13,7 @@ from subsetsearch.criteria.quadratic import QuadraticLoss
 from subsetsearch.engine.entry import search
 from subsetsearch.engine.running import Search, Strategy
 from subsetsearch.engine.shortlist import Shortlist
+from subsetsearch.formulas import Stepped, step
 from subsetsearch.information import information_criterion
 from subsetsearch.protocols import Criterion, Loss
 from subsetsearch.resampling import Stability, stability
@@ -60,6 +61,7 @@ __all__ = [
     "Separability",
     "Shortlist",
     "Stability",
+    "Stepped",
     "Strategy",
     "compare",
     "compiled",
@@ -68,4 +70,5 @@ __all__ = [
     "pool",
     "search",
     "stability",
+    "step",
 ]

@@ -131,6 +131,11 @@ class Evidence:
             key=lambda k: self.deviances[k] + self._penalty(name, k, n_candidates),
         )
 
+    def criteria(self, size: int) -> dict[str, float]:
+        """Return the AIC and the BIC of a size, if it was asked for."""
+        names = ("aic", "bic") if size in self.deviances and self.n_samples >= 3 else ()
+        return {name: self.deviances[size] + self._penalty(name, size, size) for name in names}
+
     def cautious(self, n_candidates: int) -> int:
         """Return the size by the BIC, guarded against the best of many candidates fitting noise.
 

@@ -75,9 +75,10 @@ def trajectory(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def losses(result: Result, ax: Axes | None = None) -> Axes:
-    """Plot the lowest loss found of each size, with a ring round ``result.subset``.
+    """Plot the lowest loss found of each size, with a ring round the size that was kept.
 
-    The scale is logarithmic if the losses are positive and span more than a factor of 20.
+    Bars show one standard error over the folds. The scale is logarithmic if the losses are
+    positive and span more than a factor of 20.
 
     Parameters
     ----------
@@ -87,8 +88,11 @@ def losses(result: Result, ax: Axes | None = None) -> Axes:
     ax = _axes(ax)
     values = [record.loss for record in result.path.values()]
     ax.plot(list(result.path), values, marker="o", markersize=4)
-    best = [size for size, record in result.path.items() if record.subset == result.subset]
-    _ring(ax, best[0], result.loss, "C3")
+    table = result.to_frame()
+    if table.standard_error.notna().any():
+        ax.errorbar(table.index, values, table.standard_error, fmt="none", ecolor="C0", capsize=3)
+    for size in table.index[table.kept]:
+        _ring(ax, size, result.path[size].loss, "C3")
     if 0 < 20 * min(values) < max(values):
         ax.set_yscale("log")
     ax.set(xlabel="Size", ylabel="Loss")
@@ -105,9 +109,10 @@ def membership(
     ----------
     result : Result
     names : sequence of length n_candidates, optional
-        The default is the indices.
+        The default is those of the criterion's frame, or else the indices.
     ax : matplotlib.axes.Axes, optional
     """
+    names = (result._names or None) if names is None else names
     held = [(size, j) for size, record in result.path.items() for j in record.subset]
     rows = {j: row for row, j in enumerate(dict.fromkeys(j for _, j in held))}
     labels = _labels(names, result.n_candidates, list(rows))

@@ -86,6 +86,11 @@ class Criterion(Protocol):
         The relative difference below which two losses tie. The default is 0.
     ``fingerprint``
         A string that identifies the data and settings to a checkpoint.
+    ``column_names``
+        A tuple with the name of each candidate, which constraints may then use. Candidates of one
+        name move together.
+    ``bound(subset)``
+        A loss that no part of the subset goes below. It serves `BranchAndBound` for `monotone`.
 
     Three more say how the loss relates to a likelihood, for rules that choose a size:
 

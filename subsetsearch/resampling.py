@@ -5,10 +5,12 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, cast
 
 import attrs
 import numpy as np
 
+from subsetsearch.criteria.encoding import names_of
 from subsetsearch.engine.constraints.units import Costs
 from subsetsearch.engine.entry import search
 from subsetsearch.engine.running import Strategy
@@ -16,6 +18,9 @@ from subsetsearch.information import information_criterion
 from subsetsearch.protocols import Criterion, Floats, Indices, Subset
 from subsetsearch.support.arguments import LossFunction, check_counts, replayable
 from subsetsearch.support.workers import Workers
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @attrs.frozen
@@ -31,6 +36,22 @@ class Stability:
 
     subsets: tuple[Subset, ...] = attrs.field(repr=lambda subsets: f"<{len(subsets)} subsets>")
     n_candidates: int
+    _names: tuple[str, ...] = attrs.field(default=(), repr=False, eq=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        for name, value in {"_names": (), **state}.items():  # earlier releases kept no names
+            object.__setattr__(self, name, value)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the ``frequency`` of each column by name, the most frequent first."""
+        import pandas as pd
+
+        table = pd.DataFrame({"frequency": self.frequencies}, [*self._names] or None)
+        table = table[~table.index.duplicated()].rename_axis("column")
+        return table.sort_values("frequency", ascending=False, kind="stable")
 
     @property
     def frequencies(self) -> Floats:
@@ -40,11 +61,11 @@ class Stability:
 
 
 def stability(
-    criterion_on: Callable[[Indices], Criterion | LossFunction],
-    strategy: Strategy,
-    size: int | Iterable[int],
+    criterion_on: Callable[[Indices], Criterion | LossFunction] | Any,
+    strategy: Strategy | Any,
+    size: int | Iterable[int] | Any,
     *,
-    n_samples: int,
+    n_samples: int | None = None,
     n_resamples: int = 100,
     fraction: float = 0.5,
     block: int = 1,
@@ -63,6 +84,8 @@ def stability(
     """Repeat a search on random parts of the rows, and count how often each candidate is chosen.
 
     Rows are drawn without replacement, so that none can be on both sides of a fold.
+
+    ``stability(selector, X, y)`` repeats a scikit-learn selector instead, with its own settings.
 
     Parameters
     ----------
@@ -101,11 +124,16 @@ def stability(
     >>> stability(lambda rows: ss.ERR(X[rows], y[rows]), ss.OIF(), 2, n_samples=100).frequencies
     array([1., 0., 1., 0.])
     """
-    if not callable(criterion_on):
+    is_selector = hasattr(criterion_on, "get_support")
+    if is_selector:
+        n_samples = np.shape(cast(Any, strategy))[0]
+    elif not callable(criterion_on):
         raise TypeError(
             "criterion_on must build a criterion from row indices, as `lambda rows: "
             f"ERR(X[rows], y[rows])` does, but it is {criterion_on!r}."
         )
+    if n_samples is None:
+        raise TypeError("stability needs n_samples, the number of rows to draw from.")
     check_counts(n_samples=n_samples, n_resamples=n_resamples, block=block)
     if not 0 < fraction < 1 or (n_rows := math.floor(fraction * n_samples + 1e-9)) < block:
         raise ValueError(
@@ -118,7 +146,7 @@ def stability(
     run = functools.partial(
         search,
         strategy=strategy,
-        size=replayable(size),
+        size=1 if is_selector else replayable(size),
         forced=replayable(forced),
         excluded=replayable(excluded),
         groups=replayable(groups),
@@ -130,22 +158,33 @@ def stability(
         n_jobs=1,
     )
 
-    def choose(i: int) -> tuple[Subset, int]:
+    def choose(i: int) -> tuple[Subset, int, tuple[str, ...]]:
         rows = _draw(np.random.SeedSequence(entropy, spawn_key=[i]), n_samples, n_rows, block)
+        if is_selector:
+            return _selected(criterion_on, strategy, size, rows)
         result = run(criterion_on(rows))
         if result.status == "interrupted":
             raise KeyboardInterrupt
         chosen = result.choose(information, n_rows) if information else result
-        return chosen.subset, result.n_candidates
+        return chosen.subset, result.n_candidates, result._names
 
     outcomes = dict(Workers(choose, n_jobs).map(range(n_resamples)))
-    subsets, counts = zip(*(outcomes[i] for i in range(n_resamples)), strict=True)
+    subsets, counts, names = zip(*(outcomes[i] for i in range(n_resamples)), strict=True)
     if len(set(counts)) > 1:
         raise ValueError(
             f"The resamples have from {min(counts)} to {max(counts)} candidates. criterion_on "
             "must keep the same candidates for any rows."
         )
-    return Stability(subsets, counts[0])
+    return Stability(subsets, counts[0], names[0])
+
+
+def _selected(selector: Any, X: Any, y: Any, rows: Indices) -> tuple[Subset, int, tuple[str, ...]]:
+    from sklearn.base import clone
+    from sklearn.utils import _safe_indexing
+
+    parts = (None if each is None else _safe_indexing(each, rows) for each in (X, y))
+    support = clone(selector).fit(*parts).get_support()
+    return tuple(np.flatnonzero(support).tolist()), len(support), names_of(X)
 
 
 def _draw(seed: np.random.SeedSequence, n_samples: int, n_rows: int, block: int) -> Indices:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import html
-from typing import Literal, TypeAlias
+import math
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import attrs
 
 from subsetsearch.information import Evidence, information_criterion
 from subsetsearch.protocols import Loss, Subset
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Status: TypeAlias = Literal["complete", "exhausted", "budget", "callback", "interrupted"]
 
@@ -97,19 +101,57 @@ class Result:
     n_evaluations: int = attrs.field(eq=False)
     _runners_up: dict[int, tuple[Record, ...]] = attrs.field(factory=dict, repr=False)
     _evidence: Evidence | None = attrs.field(default=None, repr=False)
+    _names: tuple[str, ...] = attrs.field(default=(), repr=False, eq=False)
+    _kept: Subset | None = attrs.field(default=None, repr=False, eq=False)  # by a rule for the size
 
     def __getstate__(self) -> dict[str, object]:
         return attrs.asdict(self, recurse=False)
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        # Results that were pickled by 0.1.0 have no runners-up and no evidence.
-        for name, value in {"_runners_up": {}, "_evidence": None, **state}.items():
+        # Results that an earlier release pickled may lack these.
+        missing: dict[str, object] = {
+            "_runners_up": {},
+            "_evidence": None,
+            "_names": (),
+            "_kept": None,
+        }
+        for name, value in (missing | state).items():
             object.__setattr__(self, name, value)
 
     @property
     def ranked(self) -> dict[int, tuple[Record, ...]]:
         """The ``n_best`` best subsets found of each size in `path`, best first."""
         return {size: (best, *self._runners_up.get(size, ())) for size, best in self.path.items()}
+
+    @property
+    def columns(self) -> tuple[str | int, ...]:
+        """The names of the columns in `subset`, or its positions if they have none."""
+        return self._named(self.subset)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each size in `path`.
+
+        The columns are ``columns``, ``loss``, its ``standard_error`` over any folds, ``aic`` and
+        ``bic`` if the loss is a deviance, and ``kept``, which marks the size that was chosen.
+        """
+        import pandas as pd
+
+        kept = self.subset if self._kept is None else self._kept
+        rows = {
+            size: {
+                "columns": self._named(record.subset),
+                "loss": float(record.loss),
+                "standard_error": getattr(record.loss, "standard_error", math.nan),
+                **(self._evidence.criteria(size) if self._evidence else {}),
+                "kept": record.subset == kept,
+            }
+            for size, record in self.path.items()
+        }
+        names = ["columns", "loss", "standard_error", "aic", "bic", "kept"]
+        return pd.DataFrame([*rows.values()], pd.Index([*rows], name="size")).reindex(columns=names)
+
+    def _named(self, subset: Subset) -> tuple[str | int, ...]:
+        return tuple(dict.fromkeys(self._names[j] for j in subset)) if self._names else subset
 
     @property
     def finished(self) -> bool:
@@ -162,7 +204,9 @@ class Result:
             "  size  loss          subset",
         ]
         for size, (best, *others) in self.ranked.items():
-            mark = "*" if best.subset == self.subset else " "
+            mark = (
+                "*" if best.subset == (self.subset if self._kept is None else self._kept) else " "
+            )
             lines.append(f"{mark}{size:5}  {best.loss:<12.6g}  {best.subset}")
             lines.extend(f"{'':8}{other.loss:<12.6g}  {other.subset}" for other in others)
         return "\n".join(lines)

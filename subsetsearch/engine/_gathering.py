@@ -19,7 +19,13 @@ _HOW_TO_START = (
 )
 
 
-def gather(running: Search, sizes: tuple[int, ...], status: Status, warn_exhausted: bool) -> Result:
+def gather(
+    running: Search,
+    sizes: tuple[int, ...],
+    status: Status,
+    warn_exhausted: bool,
+    names: tuple[str, ...],
+) -> Result:
     """Return the result in the caller's numbering, or say why there is none."""
     scorer, ranking = running._scorer, running._ranking
     judge, constraints = scorer.judge, scorer.constraints
@@ -81,6 +87,7 @@ def gather(running: Search, sizes: tuple[int, ...], status: Status, warn_exhaust
         n_candidates=constraints.n_candidates,
         n_evaluations=judge.allowance.settle(),
         runners_up=runners_up,
+        names=names,
         evidence=Evidence.of_deviances(judge.criterion, {k: path[k] for k in sizes if k in path}),
     )
 

@@ -6,12 +6,14 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from typing import Any, cast
 
 from subsetsearch.engine._allowance import Allowance, Stop
 from subsetsearch.engine._gathering import gather
 from subsetsearch.engine._progress import progress_bar
 from subsetsearch.engine._ranking import Ranking
 from subsetsearch.engine._scoring import Scorer
+from subsetsearch.engine.constraints.naming import Names, with_factors
 from subsetsearch.engine.constraints.units import Constraints, Costs
 from subsetsearch.engine.running import Search, Strategy, as_strategy
 from subsetsearch.protocols import Criterion
@@ -25,12 +27,12 @@ def search(
     strategy: Strategy,
     size: int | Iterable[int],
     *,
-    forced: Iterable[int] = (),
-    excluded: Iterable[int] = (),
-    initial: Iterable[int] | None = None,
-    groups: Iterable[Iterable[int]] = (),
-    requires: Mapping[int, Iterable[int]] | None = None,
-    exclusive: Iterable[Iterable[int]] = (),
+    forced: Iterable[int | str] = (),
+    excluded: Iterable[int | str] = (),
+    initial: Iterable[int | str] | None = None,
+    groups: Iterable[Iterable[int | str]] = (),
+    requires: Mapping[Any, Iterable[int | str]] | None = None,
+    exclusive: Iterable[Iterable[int | str]] = (),
     costs: Costs | None = None,
     max_cost: float | None = None,
     n_best: int = 1,
@@ -47,6 +49,9 @@ def search(
     """Find a subset with a low loss, of each size asked for.
 
     A spent budget or Ctrl-C returns the best so far, with ``result.finished`` false.
+
+    If the criterion was built on a frame, the constraints may give its columns' names. A column of
+    text is a candidate for each level but one, and those move together.
 
     Parameters
     ----------
@@ -126,9 +131,13 @@ def search(
     criterion = as_criterion(criterion, n_candidates)
     strategy = as_strategy(strategy)
     check_counts(n_best=n_best)
-    constraints = Constraints(
-        criterion.n_candidates, forced, excluded, groups, requires, exclusive, costs, max_cost
-    )
+    request: dict[str, Any] = {"forced": forced, "excluded": excluded, "groups": groups}
+    request |= {"requires": requires, "exclusive": exclusive, "costs": costs, "max_cost": max_cost}
+    if names := _names_of(criterion):
+        request = Names(names).request(**request)
+        request["groups"] = with_factors(request["groups"], names)
+        initial = None if initial is None else Names(names).positions(initial, "initial")
+    constraints = Constraints(criterion.n_candidates, **request)
     sizes = as_sizes(size, criterion.n_candidates)
     allowance = Allowance(max_seconds, max_evaluations, budget)
     free_sizes = constraints.free_sizes(sizes, max_seconds)
@@ -136,7 +145,7 @@ def search(
     judge = scorer.judge
     listeners = [callback] if callback else []
     ranking = Ranking(n_best)
-    running = Search(scorer, free_sizes, initial, listeners, ranking)
+    running = Search(scorer, free_sizes, cast(Iterable[int] | None, initial), listeners, ranking)
 
     status: Status = "complete"
     with ExitStack() as stack:
@@ -160,12 +169,17 @@ def search(
             if not is_interrupt or len(judge.cache) == 1:  # nothing to hand back
                 raise
             status = "interrupted"
-    result = gather(running, sizes, status, warn_exhausted)
+    result = gather(running, sizes, status, warn_exhausted, names)
     if status == "interrupted" and budget:
         budget.interrupt()
     elif status == "interrupted":
         warnings.warn("Interrupted: the result is the best so far.", SearchWarning, stacklevel=2)
     return result
+
+
+def _names_of(criterion: Criterion) -> tuple[str, ...]:
+    names = getattr(criterion, "column_names", ())
+    return names if isinstance(names, tuple) and len(names) == criterion.n_candidates else ()
 
 
 def _visit_overlooked(running: Search, ranking: Ranking) -> None:

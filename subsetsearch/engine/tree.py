@@ -70,8 +70,8 @@ class Tree:
     Attributes
     ----------
     monotone : bool
-        Whether the criterion declares that adding a candidate never raises the loss. Without
-        that, `open_sizes` has no bound to go by.
+        Whether the criterion declares that adding a candidate never raises the loss, or has a
+        ``bound``. Without that, `open_sizes` has none to go by.
     inherits_monotone : bool
         Whether that was declared of another loss, as by the class that the criterion's extends.
     """
@@ -84,8 +84,10 @@ class Tree:
         ranking: Ranking,
         visit: Callable[[Subset], Record],
     ) -> None:
-        self.monotone = is_monotone(scorer.criterion)
-        self.inherits_monotone = self.monotone and not speaks_of_loss(scorer.criterion, "monotone")
+        is_declared = is_monotone(scorer.criterion)
+        self._bound = None if is_declared else shortcut(scorer.criterion, "bound")
+        self.monotone = is_declared or bool(self._bound)
+        self.inherits_monotone = is_declared and not speaks_of_loss(scorer.criterion, "monotone")
         self._scorer = scorer
         self._rules = scorer.constraints.rules
         self._sizes = sizes
@@ -114,7 +116,10 @@ class Tree:
         sizes = [size for size in self._sizes if len(stem) < size <= min(len(whole), self.reach)]
         if not sizes or not self.monotone:
             return sizes
-        (bound,) = self._scorer.losses([whole])
+        if self._bound:
+            bound = self._bound(self._scorer.constraints.expand(whole))
+        else:
+            (bound,) = self._scorer.losses([whole])
         if bound == math.inf:  # a failure says nothing of the subsets
             return sizes
         return [size for size in sizes if bound < self._to_beat(size)]
@@ -160,6 +165,8 @@ class Tree:
 
     def seen_rise(self) -> tuple[Subset, Subset] | None:
         """Return a subset and a larger one with a higher loss, if the search has scored such."""
+        if self._bound:
+            return None
         scored = {s: loss for s, loss in self._scorer.judge.cache.items() if s and loss < math.inf}
         largest = max(scored, key=len, default=())
         records = [self._scorer.constraints.expand(each.subset) for each in self._best.values()]

@@ -1,5 +1,8 @@
-"""A scikit-learn feature selector, and what its settings mean to a search."""
+"""A scikit-learn feature selector, and estimators that select, fit and predict."""
 
 from subsetsearch.sklearn.selector import SubsetSelector
 
-__all__ = ["SubsetSelector"]
+# isort: split
+from subsetsearch.sklearn.models import SubsetClassifier, SubsetRegressor
+
+__all__ = ["SubsetClassifier", "SubsetRegressor", "SubsetSelector"]

@@ -17,6 +17,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.multiclass import type_of_target
 
+from subsetsearch.criteria import encoding
 from subsetsearch.criteria.arrays import as_weights, is_sparse
 from subsetsearch.criteria.estimators.cross_validation import CrossValidation
 from subsetsearch.criteria.least_squares import linear_cv
@@ -24,7 +25,6 @@ from subsetsearch.criteria.likelihood import logistic_cv
 from subsetsearch.criteria.splits import draw_splits
 from subsetsearch.protocols import Criterion, Loss
 from subsetsearch.results import Record
-from subsetsearch.sklearn import _tables
 
 _CHECKED = 25  # folds, at most
 _AGREEMENT = 1e-3  # of accuracy, AUC, log loss or R²
@@ -67,7 +67,7 @@ def closed_form(
             is_by_row = type(cv) is LeaveOneOut  # whose folds would take n² of memory
             splits = cv if is_by_row else draw_splits(cv, X, y, rows.get("groups"))
             linear = linear_cv.LinearCV(
-                _tables.numbers(X, excluded),
+                encoding.numbers(X, excluded),
                 y,
                 scoring=scoring or "r2",
                 cv=splits,
@@ -81,7 +81,7 @@ def closed_form(
         if scoring in (None, *logistic_cv.SCORINGS) and (form := _logistic(model, y, rows)):
             splits = draw_splits(cv, X, y, rows.get("groups"))
             logistic = logistic_cv.LogisticCV(
-                _tables.numbers(X, excluded),
+                encoding.numbers(X, excluded),
                 y,
                 splits,
                 refitting(splits.pairs),

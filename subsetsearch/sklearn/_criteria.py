@@ -15,6 +15,7 @@ from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_array, get_tags
 
+from subsetsearch.criteria import encoding
 from subsetsearch.criteria.arrays import is_sparse
 from subsetsearch.criteria.estimators.cross_validation import CrossValidation, is_bare
 from subsetsearch.criteria.least_squares.err import ERR
@@ -55,7 +56,7 @@ def built_in(X: Any, y: Any, excluded: list[int], metadata: dict[str, Any]) -> J
         return given(Cox, X, values, excluded, metadata)
     if unknown := sorted(metadata.keys() - _ROWS):
         raise TypeError(f"With no estimator or criterion, fit takes sample_weight, not {unknown}.")
-    matrix, owners = _tables.encode(X, excluded, may_be_sparse=True)
+    matrix, owners = encoding.encode(X, excluded, may_be_sparse=True)
     weights = metadata.get("sample_weight")
     mend = f"To settle it, give criterion=ss.Separability or {_LEAST_SQUARES}."
     if are_classes(y, weights, mend):
@@ -81,11 +82,14 @@ def given(
         X = _tables.blanked(X, excluded) if kind is NeighborsCV else X
         built = _built(build, X, y, excluded, keywords)
         criterion = as_criterion(built, X.shape[1] if is_function(built) else None)
+        names = encoding.names_of(X)
+        if {*(own := getattr(criterion, "column_names", ()))} == {*names} and len(own) > len(names):
+            return Judge(criterion, np.array([*map(names.index, own)]))  # it has encoded them
         return Judge(criterion, np.arange(X.shape[1]))
     if "sample_weight" in keywords and is_open_to(build, "weights"):
         keywords = dict(keywords)
         keywords["weights"] = keywords.pop("sample_weight")
-    matrix, owners = _tables.encode(X, excluded, may_be_sparse=kind in (Separability, GLM, Cox))
+    matrix, owners = encoding.encode(X, excluded, may_be_sparse=kind in (Separability, GLM, Cox))
     return Judge(build(matrix, y, **keywords), owners)
 
 
@@ -159,16 +163,16 @@ def _began(checkpoint: str | os.PathLike[str], criterion: CrossValidation) -> bo
 
 def _check_cells(estimator: Any, criterion: CrossValidation, X: Any, excluded: list[int]) -> None:
     """Refuse what the estimator cannot take, where the search would only pass those columns by."""
-    kept = _tables.others(X, excluded)
+    kept = encoding.others(X, excluded)
     if is_bare(estimator) and isinstance(X, np.ndarray) and not holds_numbers(X):
         tags = get_tags(estimator).input_tags
         if not tags.string:
             check_array(take(X, kept), ensure_all_finite=not tags.allow_nan)
-    found = _tables.holes(X, excluded)
+    found = encoding.holes(X, excluded)
     # Tags are often left unset, so only a fit can tell.
     if found and not declares_nan(estimator) and (failure := criterion.loss(tuple(kept)).failure):
         cause = failure.splitlines()[0]
-        raise ValueError(f"{_tables.refusal(X, found)} The estimator fails with {cause}")
+        raise ValueError(f"{encoding.refusal(X, found)} The estimator fails with {cause}")
 
 
 def declares_nan(estimator: Any) -> bool:

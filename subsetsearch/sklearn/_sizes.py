@@ -36,7 +36,7 @@ def wanted(request: Any, constraints: Constraints, tol: float | None, direction:
         # As in scikit-learn, half is the number of steps, in either direction.
         size = largest_within(most - most // 2 if direction == "backward" else most // 2)
     elif isinstance(request, Integral):
-        size = int(request) if int(request) < n_features else 0
+        size = int(request) if int(request) < max(n_features, 2) else 0
     else:
         is_share = isinstance(request, Real) and 0 < float(request) <= 1
         size = int(most * request) if is_share else 0
@@ -44,7 +44,7 @@ def wanted(request: Any, constraints: Constraints, tol: float | None, direction:
         raise ValueError(
             "n_features_to_select must be < n_features and at least 1: 'auto', an integer, a "
             f"fraction, or a range such as range(1, 4). It is {request!r}, and X has "
-            f"{n_features} features."
+            f"{n_features} feature(s)."
         )
     return range(size, size + 1)
 

@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 import inspect
+import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Integral
-from typing import Any, ClassVar, Self
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self, TypeGuard
 
 import attrs
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
+from subsetsearch.criteria import encoding
 from subsetsearch.criteria.estimators.cross_validation import NEEDS_SKLEARN, is_bare
+from subsetsearch.criteria.penalised import Penalised
 from subsetsearch.criteria.tables import take
+from subsetsearch.engine.constraints.naming import Names
 from subsetsearch.engine.constraints.units import Constraints
 from subsetsearch.engine.entry import search
 from subsetsearch.engine.running import Strategy
-from subsetsearch.protocols import Criterion
+from subsetsearch.information import Evidence
+from subsetsearch.members import is_monotone
+from subsetsearch.protocols import Criterion, Subset
 from subsetsearch.results import Result, SearchWarning
 from subsetsearch.strategies.sequential import SFS
 
@@ -36,6 +43,9 @@ except ImportError as error:
 from subsetsearch.sklearn import (
     _confirming,
     _criteria,
+    _discoveries,
+    _doubts,
+    _elimination,
     _features,
     _guiding,
     _sizes,
@@ -44,6 +54,20 @@ from subsetsearch.sklearn import (
 )
 
 __all__ = ["SubsetSelector"]
+
+_RULES = "tol", "requires", "exclusive", "max_cost"
+_APART = {
+    "fdr": ("estimator", *_RULES),
+    "guide='importances'": (
+        *_RULES,
+        "strategy",
+        "feature_groups",
+        "initial",
+        "max_seconds",
+        "max_evaluations",
+        "checkpoint",
+    ),
+}
 
 
 class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
@@ -79,9 +103,11 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
     criterion : callable, optional
         In place of an estimator: ``criterion(X, y)`` returns a `Criterion`, as the class `GLM`
         does, or a plain function of a subset. It also gets the keywords that `fit` is given.
-    guide : callable, optional
+    guide : callable or "importances", optional
         Builds a quick criterion in the same way, such as `NeighborsCV`. That ranks the moves of
         each step, and only the best few are scored. It gets the keywords that it has names for.
+        With "importances" and ``direction="backward"``, each round drops the features with the
+        least ``coef_`` or ``feature_importances_``, and "auto" is the best size, as in ``RFECV``.
     size_rule : {"best", "one_se", "aic", "bic", "ebic"}, default "best"
         From a range, take the size with the best score, the smallest within one standard error
         of that, or the best by an information criterion, which needs a likelihood and so no
@@ -103,6 +129,12 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         The most that the selected features may cost together.
     n_best, max_seconds, max_evaluations, checkpoint, progress : optional
         As for `search`.
+    fdr : float, optional
+        Keep as many features as can be, with this expected share of false ones. It needs a
+        likelihood, and so no estimator. It assumes independent rows, a model of the right form,
+        and that few features matter for the number of rows.
+    step : int or float, default 1
+        With ``guide="importances"``, the number or the share of the features that a round drops.
 
     Attributes
     ----------
@@ -147,7 +179,7 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         n_jobs: int | None = None,
         strategy: Strategy | None = None,
         criterion: Callable[..., Criterion] | None = None,
-        guide: Callable[..., Criterion] | None = None,
+        guide: Callable[..., Criterion] | str | None = None,
         size_rule: str = "best",
         forced: Iterable[str | int] | None = None,
         excluded: Iterable[str | int] | None = None,
@@ -162,6 +194,8 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         max_evaluations: int | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool = False,
+        fdr: float | None = None,
+        step: float = 1,
     ) -> None:
         self.estimator = estimator
         self.n_features_to_select = n_features_to_select
@@ -187,6 +221,8 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         self.max_evaluations = max_evaluations
         self.checkpoint = checkpoint
         self.progress = progress
+        self.fdr = fdr
+        self.step = step
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Search for the features to keep.
@@ -204,48 +240,128 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         self._check_settings()
         X = self._table(X, reset=True)
         request = self._request()
+        select = self._eliminated if self._eliminates else self._searched
+        judge, result, chosen = select(X, y, request, params)
+        features = _features.features_of(chosen.subset, judge.owners)
+        names, criterion = tuple(getattr(self, "feature_names_in_", ())), judge.criterion
+        self.result_ = attrs.evolve(
+            _features.on_features(result, judge.owners), names=names, kept=features
+        )
+        self.criterion_class_, self.score_ = type(criterion), -float(chosen.loss)
+        self.support_ = np.isin(np.arange(self.n_features_in_), features)
+        self.n_features_to_select_ = len(features)
+        self._evidence = None
+        if _has_likelihood(criterion):
+            self._evidence = Evidence.of(
+                criterion, result.path, criterion.deviance, criterion.n_samples
+            )
+        _report_unfinished(result, len(features))
+        doubts = [*_doubts.of_target(self.criterion, criterion, y)]
+        if self._evidence and len(result.sizes) > 1 and self.tol is None:
+            doubts += _doubts.of_size(criterion, X, y, params.get("sample_weight"), features)
+        if self.estimator is not None and self.guide is None and result.finished:
+            doubts += _doubts.of_ties(
+                criterion, result, Constraints(X.shape[1], **request), features
+            )
+        for message in doubts:
+            warnings.warn(message, SearchWarning, stacklevel=2)
+        return self
+
+    def _eliminated(
+        self, X: Any, y: Any, request: dict[str, Any], params: dict[str, Any]
+    ) -> _confirming.Selection:
+        wanted = range(1, X.shape[1] + 1)
+        if self.n_features_to_select != "auto":
+            wanted = _sizes.wanted(
+                self.n_features_to_select, Constraints(X.shape[1], **request), None, "backward"
+            )
+        given = {name: value for name, value in params.items() if value is not None}
+        both = _elimination.Elimination(self, X, y, request, wanted, given)
+        result = search(
+            both, both, both.sizes, forced=request["forced"], excluded=request["excluded"]
+        )
+        chosen = _sizes.choose(self.size_rule, result, both, X.shape[1], X, y)
+        return _confirming.Selection(_criteria.Judge(both, np.arange(X.shape[1])), result, chosen)
+
+    def _searched(
+        self, X: Any, y: Any, request: dict[str, Any], params: dict[str, Any]
+    ) -> _confirming.Selection:
         constraints = Constraints(self.n_features_in_, **request)
         initial = None if self.initial is None else self._names().positions(self.initial, "initial")
         constraints.locate(initial or ())
         wanted = _sizes.wanted(self.n_features_to_select, constraints, self.tol, self.direction)
-        judge, guide = self._judges(X, y, self._unused(request), params)
+        judge, guide = self._judges(X, y, unused := self._unused(request), params)
         is_proposed = any(hasattr(c.criterion, "proposals") for c in (judge, guide) if c)
         strategy = _strategies.directed(self.strategy, self.direction, is_proposed)
         tolerance = None if self.tol is None else _strategies.Tolerance(self.tol, strategy)
         if self.n_features_to_select != "auto":  # it is checked even so, as scikit-learn does
             tolerance = None
         for message in self._idle_settings(len(wanted)):
-            warnings.warn(message, UserWarning, stacklevel=2)
+            warnings.warn(message, UserWarning, stacklevel=3)
+        keywords = _features.on_candidates(request | {"initial": initial}, judge.owners)
+        plan = None if self.fdr is None else self._plan(judge, X, unused, keywords)
+        if plan:
+            wanted, strategy = plan.sizes, plan.grown(strategy)
 
         def select(judge: _criteria.Judge, limits: _confirming.Limits) -> _confirming.Selection:
+            criterion = _guiding.guided(judge, guide)
+            if (
+                keywords["groups"]
+                and len(wanted) > 1
+                and _has_likelihood(criterion)
+                and not (guide or tolerance)
+            ):
+                price = 2.0 if self.size_rule == "aic" or plan else math.log(criterion.n_samples)
+                criterion = Penalised(criterion, keywords["groups"], price)
             result = search(
-                _guiding.guided(judge, guide),
+                criterion,
                 strategy,
                 wanted,
-                **_features.on_candidates(request | {"initial": initial}, judge.owners),
+                **keywords,
                 **limits._asdict(),
                 n_best=self.n_best,
                 callback=tolerance.watch(wanted) if tolerance else None,
                 progress=self.progress,
                 n_jobs=self.n_jobs,
+                warn_exhausted=not plan,
             )
+            if isinstance(criterion, Penalised):
+                result = criterion.restated(result)
             if result.status == "callback":  # only `tol` stops a search that way
                 result = attrs.evolve(result, status="complete")
-            if tolerance:
-                return _confirming.Selection(judge, result, tolerance.choose(result))
-            n_choices = constraints.n_forced + len(constraints.units)
-            chosen = _sizes.choose(self.size_rule, result, judge.criterion, n_choices, X, y)
+            if plan:
+                chosen = plan.discoveries(result, lambda s: self._spelled(s, judge))
+                size = plan.constraints.n_forced + len(plan.constraints.units_in(chosen.subset))
+                result = attrs.evolve(
+                    result, path=dict(sorted((result.path | {size: chosen}).items()))
+                )
+            elif tolerance:
+                chosen = tolerance.choose(result)
+            else:
+                n_choices = constraints.n_forced + len(constraints.units)
+                chosen = _sizes.choose(self.size_rule, result, judge.criterion, n_choices, X, y)
             return _confirming.Selection(judge, result, chosen)
 
         limits = _confirming.Limits(self.max_seconds, self.max_evaluations, self.checkpoint)
-        judge, result, chosen = _confirming.confirmed(select, judge, limits)
-        self.result_ = _features.on_features(result, judge.owners)
-        self.criterion_class_, self.score_ = type(judge.criterion), -float(chosen.loss)
-        features = _features.features_of(chosen.subset, judge.owners)
-        self.support_ = np.isin(np.arange(self.n_features_in_), features)
-        self.n_features_to_select_ = len(features)
-        _report_unfinished(result, len(features))
-        return self
+        return _confirming.confirmed(select, judge, limits)
+
+    def _plan(
+        self, judge: _criteria.Judge, X: Any, unused: list[int], keywords: dict[str, Any]
+    ) -> _discoveries.Plan:
+        matrix = encoding.encode(X, unused, may_be_sparse=True).matrix
+        if not _has_likelihood(judge.criterion) or matrix.shape[1] != len(judge.owners):
+            raise ValueError(
+                "fdr needs a likelihood. Leave out the criterion, or give one such as GLM or Cox."
+            )
+        assert self.fdr
+        rules = {name: keywords[name] for name in ("forced", "excluded", "groups")}
+        return _discoveries.Plan(
+            judge.criterion, matrix, Constraints(len(judge.owners), **rules), self.fdr
+        )
+
+    def _spelled(self, candidates: Subset, judge: _criteria.Judge) -> str:
+        names = getattr(self, "feature_names_in_", range(self.n_features_in_))
+        return ", ".join(repr(names[j]) for j in _features.features_of(candidates, judge.owners))
 
     def transform(self, X: Any) -> Any:
         """Keep the selected features. Under ``set_output``, those of a frame keep their types.
@@ -258,12 +374,31 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         X = self._table(X, reset=False)
         is_known = self.estimator is None or is_bare(self.estimator)
         is_strict = is_known and not get_tags(self).input_tags.allow_nan
-        holes = _tables.holes(X, ()) if is_strict else []
+        holes = encoding.holes(X, ()) if is_strict else []
         if holes and (used := sorted(set(holes).difference(self._unused(self._request())))):
-            raise ValueError(_tables.refusal(X, used))
+            raise ValueError(encoding.refusal(X, used))
         config = getattr(self, "_sklearn_output_config", {})
         output = config.get("transform", get_config()["transform_output"])
         return _tables.delivered(take(X, chosen), output)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each size that the search reached.
+
+        The columns are ``columns``, the mean ``score``, its ``standard_error`` over the folds,
+        ``aic`` and ``bic`` up to a constant if there is a likelihood, and ``kept``. With `fdr`,
+        the row that is kept holds the features that passed.
+        """
+        check_is_fitted(self, "support_")
+        table = self.result_.to_frame().rename(columns={"loss": "score"})
+        table["score"] *= -1
+        table["kept"] = [
+            each.subset == (*self.get_support(indices=True),) for each in self.result_.path.values()
+        ]
+        if evidence := getattr(self, "_evidence", None):
+            table.update(
+                pd.DataFrame.from_dict({k: evidence.criteria(k) for k in table.index}, "index")
+            )
+        return table
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters, and with `deep` those of the estimator and the strategy too."""
@@ -306,12 +441,25 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
             raise ValueError("size_rule='one_se' needs cross-validation. Give an estimator.")
         if self.direction not in ("forward", "backward"):
             raise ValueError(f"direction must be 'forward' or 'backward', not {self.direction!r}.")
-        for name, build in ("criterion", self.criterion), ("guide", self.guide):
+        if self.fdr is not None and not (isinstance(self.fdr, Real) and 0 < self.fdr < 1):
+            raise ValueError(f"fdr must be a share between 0 and 1, not {self.fdr!r}.")
+        if self._eliminates and (self.estimator is None or self.direction != "backward"):
+            raise ValueError("guide='importances' needs an estimator, and direction='backward'.")
+        for mode, others in _APART.items():
+            is_on = self._eliminates if "guide" in mode else self.fdr is not None
+            if clash := [name for name in others if is_on and getattr(self, name) is not None]:
+                raise ValueError(f"{mode} does not go with {clash[0]}. Leave one of them out.")
+        guide = None if self._eliminates else self.guide
+        for name, build in ("criterion", self.criterion), ("guide", guide):
             if build is not None and not callable(build):
                 raise TypeError(
                     f"{name} must build a criterion from X and y, as the class NeighborsCV does, "
                     f"but it is {build!r}."
                 )
+
+    @property
+    def _eliminates(self) -> bool:
+        return isinstance(self.guide, str) and self.guide == "importances"
 
     def _idle_settings(self, n_sizes: int) -> list[str]:
         """Return a message for each setting that was given and has no effect."""
@@ -319,10 +467,16 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         idle = {}
         if self.tol is not None and not is_open:
             idle["tol"] = "n_features_to_select is not 'auto'"
-        if self.size_rule != "best" and (is_open or n_sizes == 1):
+        if self.fdr is not None and (self.n_features_to_select, self.size_rule) != ("auto", "best"):
+            idle["size_rule" if self.size_rule != "best" else "n_features_to_select"] = (
+                "fdr is given"
+            )
+        elif self.size_rule != "best" and (is_open or n_sizes == 1):
             idle["size_rule"] = "n_features_to_select is not a range of sizes"
         if self.direction == "backward" and self.initial is not None and not is_open:
             idle["direction"] = "the search starts from `initial`"
+        if self.step != 1 and not self._eliminates:
+            idle["step"] = "guide is not 'importances'"
         has_folds = self.estimator is not None or _takes_cv(self.criterion) or _takes_cv(self.guide)
         if self._has_cv() and not has_folds:
             idle["cv"] = "there is no estimator, nor a criterion that takes it"
@@ -333,27 +487,17 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
 
     def _table(self, X: Any, *, reset: bool) -> Any:
         """Check the shape and the names of X. What its cells may hold is for the judge to say."""
-        least = 2 if reset else 1
-        table = _tables.as_table(X, least)
+        table = _tables.as_table(X, 2 if reset else 1)
         heading = _tables.heading(X if hasattr(X, "shape") else table)
         validate_data(self, heading, reset=reset, skip_check_array=True)
         return table
 
-    def _names(self) -> _features.Names:
-        return _features.Names(getattr(self, "feature_names_in_", ()))
+    def _names(self) -> Names:
+        return Names(getattr(self, "feature_names_in_", ()))
 
     def _request(self) -> dict[str, Any]:
         """Return the constraints as keywords of `search`, on the positions of the features."""
-        names = self._names()
-        return {
-            "forced": names.positions(self.forced, "forced"),
-            "excluded": names.positions(self.excluded, "excluded"),
-            "groups": names.sets(self.feature_groups, "feature_groups"),
-            "requires": names.parents(self.requires),
-            "exclusive": names.sets(self.exclusive, "exclusive"),
-            "costs": names.costs(self.costs),
-            "max_cost": self.max_cost,
-        }
+        return self._names().request(**self.get_params(deep=False))
 
     def _unused(self, request: dict[str, Any]) -> list[int]:
         """Return the features that no subset may hold."""
@@ -383,7 +527,7 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
             judge = _criteria.given(self.criterion, X, plain_y, unused, metadata | folds)
         else:
             judge = _criteria.built_in(X, y, unused, metadata)
-        if self.guide is None:
+        if not callable(self.guide):
             return judge, None
         if self._has_cv():
             metadata["cv"] = self.cv
@@ -426,8 +570,12 @@ class SubsetSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type:
         return router
 
 
-def _takes_cv(build: Callable[..., Criterion] | None) -> bool:
-    return build is not None and _criteria.is_open_to(build, "cv")
+def _takes_cv(build: Callable[..., Criterion] | str | None) -> bool:
+    return callable(build) and _criteria.is_open_to(build, "cv")
+
+
+def _has_likelihood(criterion: Any) -> TypeGuard[Any]:
+    return is_monotone(criterion) and all(hasattr(criterion, x) for x in ("deviance", "n_samples"))
 
 
 def _report_unfinished(result: Result, n_selected: int) -> None:

@@ -26,6 +26,7 @@ BENCHMARKS = [
     "characteristics",
     "accuracy",
     "tables",
+    "selection",
     "nonlinear",
     "speed",
     "stepping",

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch.criteria.arrays import as_weights, is_sparse
+from subsetsearch.criteria.encoding import names_of
 from subsetsearch.criteria.estimators._metadata import Routes, route
 from subsetsearch.criteria.estimators._narrowing import narrowed, narrowed_keywords
 from subsetsearch.criteria.estimators._settings import is_never_by_row
@@ -90,6 +91,7 @@ class CrossValidation:
             # Checking a DataFrame takes scikit-learn longer than many a fit.
             self._X, self._y = np.asarray(self._X), None if y is None else np.asarray(self._y)
         self.n_candidates: int = self._X.shape[1]
+        self.column_names = names_of(X)
         self._estimator, self._scoring = _cloned(estimator), scoring
         self._scorer = metrics.check_scoring(self._estimator, scoring)
         self._config = get_config()  # workers do not inherit it

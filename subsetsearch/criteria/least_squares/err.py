@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch.criteria.arrays import as_arrays, as_weights, require_candidates, require_finite
+from subsetsearch.criteria.encoding import takes_tables
 from subsetsearch.criteria.least_squares._factorisation import (
     DEPENDENT,
     Fit,
@@ -76,6 +77,7 @@ class ERR:
     monotone = True
     resolution = 1e-10
 
+    @takes_tables
     def __init__(
         self,
         X: ArrayLike,

@@ -16,6 +16,7 @@ from subsetsearch.criteria.arrays import (
     require_candidates,
     require_finite,
 )
+from subsetsearch.criteria.encoding import takes_tables
 from subsetsearch.criteria.least_squares._factorisation import DEPENDENT
 from subsetsearch.criteria.least_squares._held_out import (
     Data,
@@ -72,6 +73,7 @@ class LinearCV:
 
     resolution = 1e-12
 
+    @takes_tables
     def __init__(
         self,
         X: ArrayLike,

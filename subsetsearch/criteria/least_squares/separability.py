@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch.criteria.arrays import as_classes, as_weights, is_sparse
+from subsetsearch.criteria.encoding import takes_tables
 from subsetsearch.criteria.least_squares.err import ERR
 from subsetsearch.criteria.least_squares.sparse import SparseERR
 from subsetsearch.engine.checkpoints.fingerprint import digest
@@ -39,6 +40,7 @@ class Separability:
     monotone = True
     resolution = ERR.resolution
 
+    @takes_tables
     def __init__(
         self, X: Any, labels: ArrayLike, *, sample_weight: ArrayLike | None = None
     ) -> None:

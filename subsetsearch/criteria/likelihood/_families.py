@@ -26,6 +26,14 @@ class Point(NamedTuple):
     state: Floats  # (..., n_folds, any, n_rows): what the family needs for the curvature
 
 
+class Canonical(NamedTuple):
+    """A logistic or Poisson likelihood on one fold, as the compiled fits take it."""
+
+    rows: tuple[Floats, Floats, Floats]  # y, the weights and the offset
+    is_logistic: bool
+    saturated: float
+
+
 class Family(ABC):
     """A likelihood. "Information" is the curvature of half the deviance."""
 
@@ -44,19 +52,23 @@ class Family(ABC):
     def beside(self, state: Floats, members: Floats, every: Columns) -> tuple[Floats, Floats]:
         """Return, for one fit on one fold, `Joiners.cross` and `Joiners.own` of every column."""
 
+    def canonical(self) -> Canonical | None:
+        """Return the first fold's likelihood, if compiled code can fit it."""
+        return None
+
 
 class Rowwise(Family):
     """A family in which each row has one predictor, and a term of the deviance to itself."""
 
-    def _curvature(self, state: Floats) -> Floats:
+    def curvature(self, state: Floats) -> Floats:
         """Return the information of each row. By default, the state is that for a weight of 1."""
         return self.weights[:, None] * state
 
     def information(self, state: Floats, columns: Floats) -> Floats:
-        return (columns * self._curvature(state)) @ columns.swapaxes(-1, -2)
+        return (columns * self.curvature(state)) @ columns.swapaxes(-1, -2)
 
     def beside(self, state: Floats, members: Floats, every: Columns) -> tuple[Floats, Floats]:
-        curvature = self._curvature(state).ravel()
+        curvature = self.curvature(state).ravel()
         cross = every.values @ (members * curvature).T
         return cross[:, None], (every.squares @ curvature)[:, None, None]
 
@@ -85,12 +97,18 @@ class Binomial(Rowwise):
         residual -= self._failures
         return Point(deviance, residual, total)
 
-    def _curvature(self, state: Floats) -> Floats:
+    def curvature(self, state: Floats) -> Floats:
         curvature = state - 1
         curvature /= state
         curvature /= state
         curvature *= self.weights[:, None]
         return curvature
+
+    def canonical(self) -> Canonical:
+        weights = self.weights[0].copy()
+        y = self._successes[0] / np.where(weights > 0, weights, 1.0)
+        offset = np.zeros(len(y)) if self._offset is None else self._offset.copy()
+        return Canonical((y, weights, offset), True, float(self._saturated[0]))
 
 
 class Poisson(Rowwise):
@@ -107,6 +125,9 @@ class Poisson(Rowwise):
         error = self._y - mean
         deviance = 2 * _totals(self._y * (self._log_y - eta) - error, self.weights)
         return Point(deviance, self.weights[:, None] * error, mean)
+
+    def canonical(self) -> Canonical:
+        return Canonical((self._y.copy(), self.weights[0].copy(), self._offset.copy()), False, 0.0)
 
 
 class NegativeBinomial(Rowwise):

@@ -7,12 +7,14 @@ of a model lie on one axis, predictor by predictor.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from subsetsearch.criteria.arrays import is_sparse
 from subsetsearch.criteria.columns import Columns
-from subsetsearch.criteria.likelihood._families import Family, Point
+from subsetsearch.criteria.likelihood._families import Canonical, Family, Point, Rowwise
 from subsetsearch.protocols import Floats, Indices, Subset
 
 _GROUP = 32  # subsets that share one computation of the information at their start
@@ -123,12 +125,38 @@ class Fitter:
         fits: dict[Subset, Fit] = {}
         for size in set(map(len, subsets)):
             alike = [subset for subset in subsets if len(subset) == size]
+            if self._canonical:
+                fits |= self._fit_compiled(alike, near, point, self._canonical)
+                alike = [subset for subset in alike if subset not in fits]
             for start in range(0, len(alike), _GROUP):
                 group = alike[start : start + _GROUP]
                 members = np.array([subset + self._intercept for subset in group], dtype=np.intp)
                 with np.errstate(all="ignore"):  # a step too far overflows, and is then shortened
                     fits.update(zip(group, self._fit_group(members, near, point), strict=True))
         return [fits[subset] for subset in subsets]
+
+    @cached_property
+    def _canonical(self) -> Canonical | None:
+        is_plain = len(self.ridge) == 1 and self._intercept and not is_sparse(self.columns.values)
+        return self.family.canonical() if is_plain else None
+
+    def _fit_compiled(
+        self, subsets: list[Subset], near: Fit, point: Point, family: Canonical
+    ) -> dict[Subset, Fit]:
+        """Return the fits of those subsets, all of one size, that give no trouble."""
+        from subsetsearch.criteria.likelihood._newton import fit_each
+
+        values, ridge = self.columns.values, self.ridge[0]
+        members = np.array([subset + self._intercept for subset in subsets], dtype=np.intp)
+        curvature = cast(Rowwise, self.family).curvature(point.state).ravel()
+        pull = curvature * (near.coefficients[0] @ values[near.members]) + point.residual.ravel()
+        betas, losses = fit_each(
+            values, ridge, members, (curvature, pull), *family, self._tolerance
+        )
+        return {
+            subsets[i]: Fit(members[i], betas[i : i + 1], losses[i : i + 1], False)
+            for i in np.flatnonzero(losses > _PERFECT * self._unit).tolist()
+        }
 
     def _fit_group(self, members: Indices, near: Fit, point: Point) -> Iterator[Fit]:
         """Start each subset at the minimum of the quadratic about the nearby fit."""

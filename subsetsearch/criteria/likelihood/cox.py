@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from subsetsearch.criteria.arrays import as_classes, as_floats, as_weights, is_sparse
 from subsetsearch.criteria.columns import Columns
+from subsetsearch.criteria.encoding import takes_tables
 from subsetsearch.criteria.likelihood._criterion import Likelihood
 from subsetsearch.criteria.likelihood._families import Family
 from subsetsearch.criteria.likelihood._hazards import Spells, _Hazards
@@ -51,6 +52,7 @@ class Cox(Likelihood):
     5.7400
     """
 
+    @takes_tables
     def __init__(
         self,
         X: Any,

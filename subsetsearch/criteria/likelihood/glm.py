@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from subsetsearch.criteria.arrays import as_classes, as_floats, as_weights, require_finite
 from subsetsearch.criteria.columns import Columns
+from subsetsearch.criteria.encoding import takes_tables
 from subsetsearch.criteria.likelihood._criterion import Likelihood
 from subsetsearch.criteria.likelihood._dispersion import gamma_deviance, warn_of_overdispersion
 from subsetsearch.criteria.likelihood._families import (
@@ -66,6 +67,7 @@ class GLM(Likelihood):
     1.0465
     """
 
+    @takes_tables
     def __init__(
         self,
         X: Any,

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetsearch.criteria.arrays import as_arrays, as_floats, require_finite
+from subsetsearch.criteria.encoding import takes_tables
 from subsetsearch.engine.checkpoints.fingerprint import digest
 from subsetsearch.protocols import Floats, Indices, Subset
 from subsetsearch.support.arguments import check_counts
@@ -41,6 +42,7 @@ class MutualInformation:
     (1, 4)
     """
 
+    @takes_tables
     def __init__(self, X: ArrayLike, y: ArrayLike, *, n_neighbors: int = 5) -> None:
         check_counts(n_neighbors=n_neighbors)
         numbers, are_labels = _as_numbers(y)

@@ -15,6 +15,7 @@ from subsetsearch.criteria.arrays import (
     require_candidates,
     require_finite,
 )
+from subsetsearch.criteria.encoding import names_of
 from subsetsearch.criteria.neighbours._coordinates import Coordinates, as_table
 from subsetsearch.criteria.neighbours._prediction import Prediction, predict
 from subsetsearch.criteria.neighbours._screening import Screen
@@ -24,6 +25,8 @@ from subsetsearch.protocols import Floats, Loss, Subset
 from subsetsearch.support.arguments import check_counts
 
 _LUCK = 0.6  # on generated tables, the best useless column gained up to 0.5 √(ln p / n)
+_LUCK_IF_WIDE = 7.0  # and with far more columns than rows, several times ln(p / n) / n
+_MOST_REFITTED = 20  # members, beyond which removals are estimated
 _PAIRS = 2  # that are proposed
 _FOLDS = 10  # into which the rows' errors are dealt, for a standard error
 
@@ -36,8 +39,9 @@ class NeighborsCV:
     Columns count by their ranks, so no rising transformation changes anything.
 
     The loss is the squared error as a share of the variance of y, or of the class indicators.
-    Each member raises it by ``0.6 √(ln(n_candidates) / n_samples)`` of itself, a little more than
-    the best of so many useless columns gains. So the lowest loss over a range chooses a size.
+    With p candidates and n rows, each member raises it by ``max(0.6 √(ln p / n), 7 ln(p / n) / n)``
+    of itself, a little more than the best of so many useless columns gains. So the lowest loss
+    over a range chooses a size.
 
     Moves are estimated, and pairs are proposed to `OSF`, `OIF` and `Beam`. It suits subsets of up
     to about ten columns. Memory is linear in the rows.
@@ -74,7 +78,7 @@ class NeighborsCV:
         refits: int = 4,
     ) -> None:
         check_counts(refits=refits)
-        X = as_table(X)
+        self.column_names, X = names_of(X), as_table(X)
         values, weights = as_target(y, X.shape[0]), as_weights(sample_weight, X.shape[0])
         if is_survival(values):
             raise ValueError("y holds survival times, which NeighborsCV cannot judge. Use Cox.")
@@ -88,7 +92,9 @@ class NeighborsCV:
         self.n_candidates: int = X.shape[1]
         self.refits = int(refits)
         effective_rows = len(weights) / np.mean(weights**2)
-        self._charge = 1 + _LUCK * math.sqrt(math.log(self.n_candidates) / effective_rows)
+        luck = _LUCK * math.sqrt(math.log(self.n_candidates) / effective_rows)
+        if_wide = _LUCK_IF_WIDE * math.log(self.n_candidates / effective_rows) / effective_rows
+        self._charge = 1 + max(luck, if_wide)
         self._losses: dict[Subset, Loss] = {}
         self._latest: tuple[Subset, Prediction, Floats] | None = None
 
@@ -112,8 +118,22 @@ class NeighborsCV:
         return self._charge * (self.loss(subset) - self._gains(subset, candidates))
 
     def removals(self, subset: Subset) -> Floats:
-        """Return the loss after removing each member."""
-        return np.array([self.loss((*subset[:i], *subset[i + 1 :])) for i in range(len(subset))])
+        """Return the loss after removing each member, or of over 20 members an estimate."""
+        if len(subset) <= _MOST_REFITTED:
+            return np.array(
+                [self.loss((*subset[:i], *subset[i + 1 :])) for i in range(len(subset))]
+            )
+        # Among so many columns no row has neighbours, so the plane or a column alone must tell.
+        columns = self._coordinates.of(subset)
+        points = self._coordinates.values[:, columns].astype(np.float64)
+        inverse = np.linalg.inv(points.T * self._weights @ points + np.eye(len(columns)))
+        slopes = inverse @ (points.T * self._weights @ self._targets)
+        needs = np.sum(slopes**2, axis=1) / inverse.diagonal() / len(points)
+        by_plane = np.bincount(self._coordinates.owners[columns], needs)[list(subset)]
+        return (
+            np.asarray(self.loss(subset) + np.fmax(by_plane, self._gains((), subset)))
+            / self._charge
+        )
 
     def swaps(self, subset: Subset, candidates: ArrayLike) -> Floats:
         """Estimate the loss after replacing each member (row) by each candidate (column)."""

@@ -308,3 +308,14 @@ def test_counts_that_the_columns_explain_do_not_warn(n_columns):
     counts = rng.poisson(years * np.exp(5 + data[:, :10].sum(axis=1) / 3))
     ss.GLM(data, counts, "poisson", offset=np.log(years))
     ss.GLM(data, counts / years, "poisson", weights=years)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+@pytest.mark.parametrize("options", [{}, {"weights": WEIGHTS, "offset": OFFSET}, {"ridge": 5}])
+def test_the_compiled_fits_are_those_of_the_general_descent(family, options, monkeypatch):
+    subsets = [s for k in (1, 3, 6) for s in combinations(range(7), k)]
+    skewed = np.exp(X)
+    general = ss.GLM(sparse.csr_array(skewed), TARGETS[family], family, **options).losses(subsets)
+    compiled = ss.GLM(skewed, TARGETS[family], family, **options)
+    monkeypatch.delattr(type(compiled._fitter), "_fit_group")
+    assert compiled.losses(subsets) == pytest.approx(general, rel=1e-9)
