@@ -24,6 +24,8 @@ BLIND = 0.5  # a free run that leaves this share of the variance says little abo
 BLIND_CAUSES = ", as with chaos or strong noise"
 _CLEAR_WIN = 0.8  # the ratio of squared errors by which a rival must win
 _N_STRETCHES = 4
+_STRIDE = 8  # between the sizes that are refined, far beyond those that are favoured
+_SMALL = 6  # terms
 _WINS_NEEDED = 3
 _MANY_SAMPLES = 500  # samples, on which a clear gain outweighs the penalty on any usual size
 # Relative squared errors below these are rounding, which a free run amplifies.
@@ -150,8 +152,9 @@ def by_training_data(finalists: Mapping[int, Finalist], information: str, refine
     name = information.upper()
     scores = {}
 
-    def favoured(label: str, error: Callable[[Finalist], float]) -> int:
-        errors = {size: error(finalist) for size, finalist in finalists.items()}
+    def favoured(label: str, error: Callable[[Finalist], float], near: float = math.inf) -> int:
+        sizes = [k for k in finalists if k <= near or (max(finalists) - k) % _STRIDE == 0]
+        errors = {size: error(finalists[size]) for size in sizes}
         curve = _curve(information, errors, regression.n_samples, len(regression.terms))
         scores[f"{name}, {label}"] = curve
         return smallest_plausible(curve)
@@ -184,7 +187,9 @@ def by_training_data(finalists: Mapping[int, Finalist], information: str, refine
         size = _winner(finalists, size, larger)
         # Where refinement gains much, the unrefined errors were a poor guide to the size.
         if finalists[size].refined < _CLEAR_WIN * finalists[size].free_run:
-            by_refined = favoured("refined", lambda finalist: finalist.refined)
+            # Where the two curves agree on a small size, a far larger one seldom wins.
+            near = larger + 1 if larger <= min(smaller + 1, _SMALL) else math.inf
+            by_refined = favoured("refined", lambda finalist: finalist.refined, near)
             size = _winner(finalists, size, by_refined)
             reason += f" ({by_refined} once refined)"
     if size != first:
