@@ -24,7 +24,7 @@ _UNDER_FEEDBACK = LossWeights(plain=0.0, whitened=3.0)
 _MOST_WHITENED = 1.4  # of a weight of 2, where the plain error holds no evidence
 _AMPLE = 40  # independent errors, at which it is half that
 _LUCK = 5.0  # over their number: what a richer kind of model may gain by chance
-_LUCK_IF_INTERLEAVED = 25.0  # where a model need only pass between the samples that it fits
+_AMPLE_MOVES = 10  # with fewer, a model need only pass between the samples that it fits
 _LUCK_PER_SIZE = 0.3  # the same for the logarithm of the size
 _N_FIRST = 10  # errors, which show a run's baseline
 _PER_SIZE = 0.15  # twice the terms must lower the product of the errors by a tenth
@@ -123,7 +123,7 @@ class Judge:
         folds = [HeldBack.of(plan, fold) for fold in plan.folds.judged]
         n = n_independent(plan.measured)
         whitened = _MOST_WHITENED * _AMPLE / (_AMPLE + n)
-        margin = 2 * TENTH + (_LUCK if plan.folds.are_apart else _LUCK_IF_INTERLEAVED) / n
+        margin = 2 * TENTH + _LUCK * max(_AMPLE_MOVES / plan.folds.n_moves, 1) / n
         loss_weights = _UNDER_FEEDBACK if plan.answering else LossWeights(2 - whitened, whitened)
         return cls(folds, loss_weights, _PER_SIZE + _LUCK_PER_SIZE / n, n, margin)
 

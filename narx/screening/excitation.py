@@ -76,6 +76,12 @@ def is_step(signal: Floats) -> bool:
     return bool(n_switches <= 2 and only_passes and scatter < _QUIET * np.var(shares))
 
 
+def count_moves(signal: Floats) -> int:
+    """Return how often an input that is mostly held moves, at once or by a ramp."""
+    steps = np.abs(np.diff(signal[~np.isnan(signal)]))
+    return max(int(np.sum(np.diff(steps > _AT_LEVEL * steps.max(), prepend=0) > 0)), 1)
+
+
 def has_few_moves(signal: Floats, most: int) -> bool:
     """Return whether an input is held but for so many moves, as in a campaign of step tests."""
     squares = np.sort(np.diff(standardised(signal[~np.isnan(signal), None])[:, 0]) ** 2)

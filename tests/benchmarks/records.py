@@ -1,4 +1,4 @@
-"""The 40 measured records: `auto` with no settings, beside ARX, `identify` and the peers.
+"""The measured records: `auto` with no settings, beside ARX, `identify` and the peers.
 
 Each fit runs in a process of its own, on one thread, and its time is CPU time. Arguments, if any,
 name the methods to run beside ARX. A commit stands for that release's `auto`, taken from git.
@@ -14,6 +14,7 @@ import time
 import warnings
 
 import numpy as np
+from joblib import Parallel, delayed
 
 import narx
 from tests import records
@@ -22,7 +23,7 @@ from tests.benchmarks.common import data_folder, print_header, print_row
 LAGS = 4
 PEER_SAMPLES = 20_000
 PATIENCE = 240  # seconds of CPU for one record, after which a method is stopped
-RELEASE = "3c42049"
+RELEASE = "6e73122"
 FAIR_COVERAGE = 0.85, 0.99
 
 
@@ -107,6 +108,16 @@ def coverage(model, u, y, u_test, y_test):
     return float(np.mean(((band.lower <= y_test) & (y_test <= band.upper))[n:]))
 
 
+def prediction(model, u, y, u_test, y_test, steps):
+    """Its error over that of ARX."""
+    runs = (
+        model.predict(u_test, y_test, steps=steps),
+        records.arx_prediction(u, y, u_test, y_test, steps),
+    )
+    own, arx = (np.mean((run - y_test)[records.n_init(y_test) + 10 :] ** 2, axis=0) for run in runs)
+    return records.geometric_mean(np.sqrt(own / arx))
+
+
 def serve(method, name):
     warnings.simplefilter("ignore")
     resource.setrlimit(resource.RLIMIT_CPU, (PATIENCE, PATIENCE))
@@ -122,6 +133,8 @@ def serve(method, name):
         result["terms"] = len(model.terms) / len(model.outputs)
     if METHODS[method] is by_auto:
         result["coverage"] = coverage(model, *record)
+        result["swing"] = records.swing(model, u, y)
+        result["prediction"] = max(prediction(model, *record, steps) for steps in (1, 10))
     json.dump(result, replies)
 
 
@@ -164,10 +177,11 @@ def summary(own, arx):
     return {
         "records finished": len(errors),
         "score": score(ratios),
-        "on the field records": score(ratios.keys() & records.FIELD),
-        "on the others": score(ratios.keys() - records.FIELD),
+        "worst ratio to ARX": f"{max(ratios.values()):.2f}",
         "ran away": sum(error >= records.RAN_AWAY for error in errors.values()),
         "behind ARX": sum(ratio > records.BEHIND for ratio in ratios.values()),
+        "never settle": sum(each.get("swing", 0) > 0.05 for each in own.values()),
+        "predict behind ARX": sum(x.get("prediction", 0) > records.BEHIND for x in own.values()),
         "median terms an output": f"{np.median(terms):.3g}" if all(terms) else "",
         "bands that cover 85% to 99%": ""
         if None in shares
@@ -181,25 +195,26 @@ def main(methods):
     with tempfile.TemporaryDirectory() as folder:
         if RELEASE in methods:
             unpack_release(folder)
-        for name in records.names(data_folder()):
-            for method in methods:
-                results[method][name] = measured(method, name, folder)
+        tasks = [(method, name) for name in records.names(data_folder()) for method in methods]
+        done = Parallel(2, prefer="threads")(delayed(measured)(*task, folder) for task in tasks)
+    for (method, name), result in zip(tasks, done, strict=True):
+        results[method][name] = result
     summaries = {method: summary(own, results["ARX"]) for method, own in results.items()}
     summaries["ARX"]["seconds"] = ""  # it is fitted as it runs
     print_header("", *methods)
     for key in summaries["ARX"]:
         print_row(key, *(each[key] for each in summaries.values()))
-    columns = "terms an output", "band covers", "seconds"
+    columns = "terms an output", "prediction over ARX's", "seconds"
     print_header("record", "samples", "inputs, outputs", *methods, *columns)
     for name, last in results[methods[-1]].items():
         u, y, *_ = records.load(data_folder(), name)
         print_row(
-            f"{name} (field)" if name in records.FIELD else name,
+            name,
             f"{len(y):,}",
             f"{u.shape[1]}, {y.shape[1]}",
             *(shown(results[method][name]["error"]) for method in methods),
             f"{last.get('terms', 0):.3g}",
-            f"{last.get('coverage', 0):.0%}",
+            f"{last.get('prediction', 0):.2g}",
             f"{last['seconds']:.1f}",
         )
 

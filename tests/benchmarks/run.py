@@ -16,11 +16,13 @@ PEERS = [
     "fastcan==0.6.0",
     "mlxtend==0.25.0",
     "abess==0.4.11",
+    "gekko==1.3.3",
     "boruta==0.4.3",
     "lightgbm==4.7.0",
 ]
 BENCHMARKS = [
     "records",
+    "process",
     "state_space",
     "findings",
     "characteristics",

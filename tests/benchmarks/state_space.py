@@ -36,7 +36,7 @@ def peer_python():
 
 def by_peer(name):
     """Like `by_auto`: the error, the number of coefficients and the seconds."""
-    y_test, path = records.load(data_folder(), name)[-1], data_folder() / "records" / f"{name}.npz"
+    y_test, path = records.load(data_folder(), name)[-1], records.path_of(data_folder(), name)
     command = [peer_python(), HERE / "jax_sysid_peer.py", path, str(records.n_init(y_test))]
     found = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
     return records.error(np.array(found["run"]), y_test), found["size"], found["seconds"]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from narx.screening.excitation import has_few_moves
+from narx.screening.excitation import count_moves, has_few_moves
 from narx.signals import Ints, Mask, Signals, runs
 from narx.support.scales import standardised
 
@@ -49,11 +49,14 @@ class Folds:
         Those that the contest uses. On a long record, fewer are evidence enough.
     are_apart : bool
         Whether what is held back is a stretch of its own, and so no neighbour of what is fitted.
+    n_moves : float
+        Where it is not, the most moves that an input makes.
     """
 
     every: list[Fold]
     judged: list[Fold]
     are_apart: bool = True
+    n_moves: float = np.inf
 
 
 @np.errstate(invalid="ignore")  # an input may move only in the first rows
@@ -97,7 +100,8 @@ def _interleaved(signals: Signals, max_lag: int, spacing: int) -> Folds:
         np.arange(len(whole)) // (spacing * (len(whole) // (spacing * _N_BLOCKS) + 1)) % _N_FOLDS
     )
     found = [Fold(whole, whole, turns == turn, max_lag) for turn in range(_N_FOLDS)]
-    return Folds(found, found[-1:] if whole.sum() >= _MOST_FITTED_IF_SLOW else found, False)
+    judged = found[-1:] if whole.sum() >= _MOST_FITTED_IF_SLOW else found
+    return Folds(found, judged, False, max(count_moves(signals.column(x)) for x in signals.inputs))
 
 
 def _forgets_within(signals: Signals, lag: int) -> bool:
