@@ -33,7 +33,8 @@ def with_disturbance(
         spread = spread_of(y)
         weights, scale = _autoregression((y - own) / spread, usual_spacing(~np.isnan(y)))
         is_white = scale > _WHITE * np.nanstd((y - own) / spread)
-        share = upset or _KICKS_ONLY * is_white
+        # A kick would move the members of a mean apart, where no measurement can see it.
+        share = upset or _KICKS_ONLY * (is_white and not model.members)
         parts[name] = Disturbance(weights, spread * scale, doubt, share * spread * scale)
     return attrs.evolve(model, disturbance=parts)
 

@@ -197,7 +197,9 @@ def _obstacle(plan: Plan, winners: Winners) -> str:
     """Return why hidden signals cannot be judged on this record, if they cannot."""
     if not plan.measured.inputs or not winners.run_free:
         return "they are fitted on the free run of a stable plant with inputs"
-    return "a step test cannot show whether they pay" if plan.is_step_test else ""
+    if plan.is_step_test or not plan.folds.are_apart:
+        return "the inputs move too seldom to show whether they pay"
+    return ""
 
 
 def _trial(judge: Judge, grown: tuple[Grower, Stage]) -> Trial:
