@@ -123,7 +123,8 @@ class Judge:
         folds = [HeldBack.of(plan, fold) for fold in plan.folds.judged]
         n = n_independent(plan.measured)
         whitened = _MOST_WHITENED * _AMPLE / (_AMPLE + n)
-        margin = 2 * TENTH + _LUCK * max(_AMPLE_MOVES / plan.folds.n_moves, 1) / n
+        n_moves = min(max(plan.folds.n_moves, 2), _AMPLE_MOVES)  # one step shows two levels
+        margin = 2 * TENTH + _LUCK * _AMPLE_MOVES / n_moves / n
         loss_weights = _UNDER_FEEDBACK if plan.answering else LossWeights(2 - whitened, whitened)
         return cls(folds, loss_weights, _PER_SIZE + _LUCK_PER_SIZE / n, n, margin)
 

@@ -311,7 +311,7 @@ def test_bad_requests_are_refused(u, y, options, message):
         narx.auto(u, y, **options)
 
 
-@pytest.mark.parametrize("name", ["drives2", "throttle"])
+@pytest.mark.parametrize("name", ["drives2", pytest.param("throttle", marks=pytest.mark.slow)])
 def test_it_halves_the_error_of_arx_on_nonlinear_records(data_dir, name):
     u, y, u_test, y_test = records.load(data_dir, name)
     y_init = y_test[: records.n_init(y_test)]
@@ -319,7 +319,9 @@ def test_it_halves_the_error_of_arx_on_nonlinear_records(data_dir, name):
     assert own < 0.5 * records.error(records.arx(u, y, u_test, y_init), y_test)
 
 
-@pytest.mark.parametrize("start", [3000, 4500, 7000])
+@pytest.mark.parametrize(
+    "start", [7000, *(pytest.param(each, marks=pytest.mark.slow) for each in (3000, 4500))]
+)
 def test_a_river_comes_back_from_beyond_its_data(data_dir, start):
     u, y, *_ = records.load(data_dir, "river_wye")
     fitted = slice(start, start + 2000)

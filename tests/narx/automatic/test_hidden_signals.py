@@ -104,11 +104,15 @@ def test_where_they_do_not_pay_the_default_is_returned():
 def test_a_series_and_a_step_test_say_why_they_get_none():
     rng = np.random.default_rng(0)
     step = np.repeat([0.0, 1.0], [30, 170])
-    assert says(narx.auto(step, noisy(rng, lagged(step, 0.9)), hidden=True), "not tried: a step")
+    assert says(
+        narx.auto(step, noisy(rng, lagged(step, 0.9)), hidden=True),
+        "not tried: the inputs move too seldom",
+    )
     series = np.sin(0.3 * np.arange(200)) + 0.01 * rng.normal(size=200)
     assert says(narx.auto(None, series, hidden=True), "not tried: they are fitted")
 
 
+@pytest.mark.slow
 def test_units_and_workers_do_not_matter(fit):
     u, y = record(sandwich)
     other = narx.auto(5 - 300 * u, 1e-3 * y + 2, hidden=True).model
@@ -125,6 +129,7 @@ def test_the_output_is_bounded(fit, size):
     assert np.abs(run).max() < 3 * np.abs(y).max()
 
 
+@pytest.mark.slow
 def test_gaps_experiments_outputs_and_names_that_are_taken():
     parts = [record(sandwich, seed, 300) for seed in range(3)]
     us = [{"s1": u, "x1": 0 * u} for u, _ in parts]

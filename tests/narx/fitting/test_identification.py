@@ -185,7 +185,7 @@ def test_a_long_record_is_never_held_whole():
 
 
 @pytest.mark.usefixtures("cluster")
-@pytest.mark.parametrize("system", ["S5", "duffing"])
+@pytest.mark.parametrize("system", ["S5", pytest.param("duffing", marks=pytest.mark.slow)])
 def test_blocks_spread_over_workers_and_a_cluster_give_the_same_terms(
     tmp_path, monkeypatch, system
 ):
@@ -249,7 +249,7 @@ def test_bad_input_is_named(change, error, message):
 @pytest.mark.parametrize(
     ("name", "limits"),
     [
-        ("silverbox", [0.40, 0.60, 0.38]),
+        pytest.param("silverbox", [0.40, 0.60, 0.38], marks=pytest.mark.slow),
         ("coupled_drives_1", [0.12]),
         ("coupled_drives_2", [0.085]),
         ("heat_exchanger", [0.53]),

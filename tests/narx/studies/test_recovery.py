@@ -14,13 +14,13 @@ OMEGA = 45 * np.pi
 @pytest.mark.parametrize(
     ("name", "noise", "target"),
     [
-        ("S1", None, 0.75),
+        pytest.param("S1", None, 0.75, marks=pytest.mark.slow),
         ("S2", None, 0.95),
-        ("S3", None, 0.95),
-        ("S4", 0.002, 0.95),
+        pytest.param("S3", None, 0.95, marks=pytest.mark.slow),
+        pytest.param("S4", 0.002, 0.95, marks=pytest.mark.slow),
         ("S5", None, 0.95),
         ("S6", None, 0.95),
-        ("S8", None, 0.95),
+        pytest.param("S8", None, 0.95, marks=pytest.mark.slow),
     ],
 )
 def test_the_default_returns_exactly_the_true_terms(name, noise, target):

@@ -84,6 +84,7 @@ def test_an_interrupted_search_is_not_counted(monkeypatch):
         _experiments.trials("S3", 0)
 
 
+@pytest.mark.slow
 def test_workers_and_progress_leave_the_results_unchanged(runs, capsys):
     again = reproduction._run_all(1, True, 2)
     for name, table in _tables.tables(runs).items():

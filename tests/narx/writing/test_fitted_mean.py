@@ -75,7 +75,8 @@ def test_c_goes_on_row_by_row_from_a_known_state(library, model):
 def test_c_follows_measurements_once_the_start_is_forgotten(library, model):
     measured = [*(Y + 0.05)[:-20], *[None] * 20]
     calm = {"y": attrs.evolve(model.disturbance["y"], upset=0)}  # as the file says of itself
-    assert "correct the disturbance alone" in narx.export(model, "c")
+    upset = attrs.evolve(model, disturbance={"y": attrs.evolve(calm["y"], upset=0.1)})
+    assert "correct the disturbance alone" in narx.export(upset, "c")
     run = attrs.evolve(model, disturbance=calm).start(U[0])
     expected = [run.step(*sample) for sample in zip(U, measured, strict=True)]
     assert_allclose(stepped(library, measured)[-100:], expected[-100:], atol=1e-8)
