@@ -10,6 +10,7 @@ import numpy as np
 
 import subsetsearch as ss
 from narx.fitting.units import Units
+from narx.process._noise import Whitening
 from narx.process._response import Response
 from narx.process._uncertainty import Uncertainty
 from narx.process._writing import Writer
@@ -94,11 +95,14 @@ class Problem:
         return found
 
     def run(self, model: Regressed) -> Floats:
-        """Return a model's output along the record, in its own units."""
+        """Return a model's output along the record, in its own units, from its likeliest start."""
         found = np.full(self._n_rows, np.nan)
         units, name = self.writer.units, self.writer.output
         signal = Evaluation(self.response, model.values, {})
         run = model.coefficients @ [*map(signal, model.terms)]
+        errors = self.response.output - run[self.response.rows]
+        whitening = Whitening(self.response, model.whitening.noise)
+        run[self.response.rows] += errors - whitening.without_transients(errors)
         found[self.response.origins] = units.centres[name] + run / units.scales[name]
         return found
 

@@ -165,3 +165,10 @@ def test_no_heater_of_the_tclab_cools_and_it_rests_where_the_log_does(data_dir, 
     model = entry(np.vstack([u, u_later]), np.vstack([y, y_later])).model
     assert model.characteristics(u.mean(axis=0)).gain.min() >= 0
     assert_allclose(model.steady_state([0, 0]), y[0], atol=2)
+
+
+def test_a_start_far_from_rest_is_not_counted_as_the_models_error():
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.uniform(-1, 1, 12), 100)
+    y = narx.Model(["y(k-1)", "u(k-1)"], [0.95, 0.05]).simulate(u, [5.0])
+    assert narx.process_model(u, y + 0.01 * rng.normal(size=len(u))).rmse["y"] < 0.02
