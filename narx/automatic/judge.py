@@ -20,7 +20,7 @@ from narx.support.scales import spread_of
 
 TENTH = 0.1  # the handicap that a cut of the squared error by a tenth makes up for
 WHITE = 0.5  # of the squared error: if so much is left after whitening, it is mostly noise
-_UNDER_FEEDBACK = LossWeights(plain=0.0, whitened=3.0)
+_UNDER_FEEDBACK = LossWeights(plain=0.2, whitened=2.8)  # the plain error is biased, but breaks ties
 _MOST_WHITENED = 1.4  # of a weight of 2, where the plain error holds no evidence
 _AMPLE = 40  # independent errors, at which it is half that
 _LUCK = 5.0  # over their number: what a richer kind of model may gain by chance

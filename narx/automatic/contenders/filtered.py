@@ -69,7 +69,8 @@ def _enter(contest: Contest, problem: Problem, found: Found) -> None:
     name = (
         ("" if is_straight else "nonlinear ") + "process" + ("" if is_bounded else ", integrating")
     )
-    handicap = judge.handicap(is_linear=is_straight, is_bounded=is_bounded)
+    # Where thirds are held back, the price of each term is enough for a nonlinear one too.
+    handicap = judge.handicap(is_linear=is_straight or plan.folds.are_apart, is_bounded=is_bounded)
     handicap += _SEEN * (len(terms) - 1) / judge.n_independent
     for is_whitened in [True] if plan.answering else [True, False]:
         entry = Entry(
