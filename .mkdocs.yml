@@ -23,10 +23,10 @@ plugins:
 nav:
   - index.md
   - Identification:
+      - process.md
       - auto.md
       - control.md
       - identification.md
-      - choosing-a-model.md
       - validation.md
       - analysis.md
       - running.md
@@ -46,6 +46,8 @@ nav:
       - limits.md
       - upgrading.md
   - Inside:
+      - choosing-a-model.md
       - least-squares.md
       - architecture.md
       - api.md
+  - glossary.md

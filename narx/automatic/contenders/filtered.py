@@ -69,8 +69,9 @@ def _enter(contest: Contest, problem: Problem, found: Found) -> None:
     name = (
         ("" if is_straight else "nonlinear ") + "process" + ("" if is_bounded else ", integrating")
     )
-    # Where thirds are held back, the price of each term is enough for a nonlinear one too.
-    handicap = judge.handicap(is_linear=is_straight or plan.folds.are_apart, is_bounded=is_bounded)
+    handicap = judge.handicap(is_linear=is_straight, is_bounded=is_bounded)
+    if plan.folds.are_apart and not is_straight:
+        handicap -= judge.margin / 2  # the price of each term covers the rest
     handicap += _SEEN * (len(terms) - 1) / judge.n_independent
     for is_whitened in [True] if plan.answering else [True, False]:
         entry = Entry(
