@@ -82,7 +82,7 @@ def fit(
     period = data.period
     with data.blamed():
         seconds, progress = period and period.seconds, sys.stderr.isatty()
-        result = find(data.u, data.y, sampling_period=seconds, progress=progress)
+        result = find(*data.stamped, sampling_period=seconds, progress=progress)
     outcome = _Outcome(result, data, test, n_init)
     # Each is tried, so that neither a full disk nor a closed pipe loses the fit.
     failures: list[OSError | ValueError] = []
@@ -134,7 +134,7 @@ class _Outcome:
     def report(self, path: Path) -> None:
         test, source = self._test, _source(self._data, self._test)
         with _busy("Drawing the report"):
-            pair = (test.u, test.y) if test else None
+            pair = test.stamped if test else None
             reporting.report(self._result, path, test=pair, n_init=self._n_init, source=source)
 
     def _checks(self) -> dict[str, Validation]:

@@ -44,7 +44,7 @@ def validate(
     with data.blamed():
         result = validation.validate(model, data.u, data.y, steps=steps, n_init=n_init)
         if report:
-            reporting.report(model, report, test=(data.u, data.y), n_init=n_init, source=file.name)
+            reporting.report(model, report, test=data.stamped, n_init=n_init, source=file.name)
     say(str(result))
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from narx.model import Model
 from narx.reading.options import Options
@@ -69,6 +70,15 @@ class Record:
     def y(self) -> Any:
         """The outputs, likewise."""
         return self._columns(self.outputs, len(self.inputs))
+
+    @property
+    def stamped(self) -> tuple[Any, Any]:
+        """The inputs and the outputs, with any evenly spaced dates, which plots then show."""
+        if any(x.dtype.kind != "M" or len({*np.diff(x.asi8)}) != 1 for x in self.times):
+            return self.u, self.y
+        pairs = zip(self.tables, self.times, strict=True)
+        frames = [pd.DataFrame(x[:, len(self.inputs) :], t, self.outputs) for x, t in pairs]
+        return self.u, frames if len(frames) > 1 else frames[0]
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

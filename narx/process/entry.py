@@ -123,7 +123,7 @@ def process_model(
             warnings.warn(doubt, stacklevel=3)
     findings = (*map(str, said), *notes)
     model = with_story(model, signals, dict.fromkeys(model.outputs, findings), {})
-    return ProcessFit(model=model, estimates=paths, findings=findings, signals=signals, run=run)
+    return ProcessFit(model=model, estimates=paths, findings=findings, signals=signals)
 
 
 def _checked(signals: Signals) -> Signals:

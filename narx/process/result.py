@@ -12,6 +12,8 @@ import numpy as np
 
 from narx.filters import Filter
 from narx.model import Model, printing
+from narx.model.running import free_run
+from narx.model.starts import usable_rows
 from narx.process._uncertainty import Uncertainty, filter_of
 from narx.process.nodes import Node
 from narx.process.problem import Problem
@@ -53,7 +55,6 @@ class ProcessFit:
     findings: tuple[str, ...]
     estimates: Sequence[PathEstimate]
     signals: Signals  # the training data
-    _run: Floats
 
     __setstate__ = restore
 
@@ -86,8 +87,9 @@ class ProcessFit:
     @property
     def rmse(self) -> dict[str, float]:
         """Each output's root-mean-square free-run error on the training data."""
-        errors = np.sqrt(np.nanmean((self.signals.measured - self._run) ** 2, axis=0))
-        return dict(zip(self.model.outputs, errors.tolist(), strict=True))
+        rows = usable_rows(self.model, self.signals)
+        rmse, _ = free_run(self.model, self.signals, rows).errors(rows)
+        return rmse
 
     @property
     def time_unit(self) -> tuple[float, str]:

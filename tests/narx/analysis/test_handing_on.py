@@ -1,15 +1,19 @@
 """Time stamps, units, the verdict, comparisons, and what a saved model tells."""
 
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import narx
 from narx import plots
 from narx.cli import app
+from narx.cli._demo import heater_log
 from tests.plants import first_order, staircase, wandering
 
 U, Y = "Heat (kW)", "Room [°C]"
@@ -120,3 +124,19 @@ def test_a_failed_save_still_prints_and_reports(tmp_path, monkeypatch):
     assert isinstance(result.exception, OSError)
     assert "Process model" in result.stdout
     assert (tmp_path / "a.html").exists()
+
+
+def test_the_report_of_a_stamped_log_has_its_dates_on_the_axes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("heater.csv").write_text(heater_log(), "utf-8")
+    labels, save = [], Figure.savefig
+
+    def noting(figure, *args, **options):
+        save(figure, *args, **options)
+        labels.extend(x.get_text() for ax in figure.axes for x in ax.get_xticklabels())
+
+    monkeypatch.setattr(Figure, "savefig", noting)
+    result = CliRunner().invoke(app, ["process", "heater.csv", "--report", "page.html"])
+    assert result.exit_code == 0
+    assert any("09:" in label for label in labels)
+    assert len({*re.findall(r"(?:by| RMSE) (\d\.\d)", result.stdout)}) == 1  # one training error
