@@ -37,6 +37,7 @@ class TriedError:
         self.resolution, self.solution = error.resolution, error.solution
         self.removals = error.removals
         self._settles, self._is_thin = cache(self._settled), cache(self._hangs_on_few)
+        self._feeds_back = cache(self._bends_output)
 
     def loss(self, subset: Subset) -> float:
         """Return the loss of one subset."""
@@ -87,11 +88,13 @@ class TriedError:
         squares = (x - x.mean()) ** 2
         return bool(squares.sum() ** 2 < _FEWEST_SAMPLES * np.vdot(squares, squares))
 
+    def _bends_output(self, candidate: int) -> bool:
+        term = self._regression.terms[candidate]
+        return not term.is_linear and self._regression.output in term.signals
+
     def _settled(self, subset: Subset) -> bool:
         regression, (_, coefficients, loss) = self._regression, self.solution(subset)
-        nonlinear = (regression.terms[i] for i in subset if not regression.terms.is_linear[i])
-        feeds_back = any(regression.output in term.signals for term in nonlinear)
-        if self._extremes is None or loss == math.inf or not feeds_back:
+        if self._extremes is None or loss == math.inf or not any(map(self._feeds_back, subset)):
             return True
         recursion = Recursion(regression.program.take(subset), coefficients, regression.limit)
         return Bench(recursion, self._extremes, 1).settles()
