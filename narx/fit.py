@@ -120,9 +120,7 @@ class Fit:
     @cached_property
     def rmse(self) -> dict[str, float]:
         """Each output's root-mean-square free-run error on the training data."""
-        rows = usable_rows(self.model, self.signals)
-        rmse, _ = free_run(self.model, self.signals, rows).errors(rows)
-        return rmse
+        return free_run_rmse(self.model, self.signals)
 
     def characteristics(self, u: Data = None) -> Any:
         """Return the model's gains and times, each with its range over `Choice.fold_models`.
@@ -185,6 +183,13 @@ class Fit:
         if self._shows_table(output):
             explained = sum(row.err for row in self.table if row.output == output)
             yield f"Sum of ERR: J = {explained:.6g}."
+
+
+def free_run_rmse(model: Model, signals: Signals) -> dict[str, float]:
+    """Return each output's error, on all the rows that the model can compute."""
+    rows = usable_rows(model, signals)
+    rmse, _ = free_run(model, signals, rows).errors(rows)
+    return rmse
 
 
 def with_story(

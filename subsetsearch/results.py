@@ -136,19 +136,22 @@ class Result:
         """
         import pandas as pd
 
-        kept = self.subset if self._kept is None else self._kept
         rows = {
             size: {
                 "columns": self._named(record.subset),
                 "loss": float(record.loss),
                 "standard_error": getattr(record.loss, "standard_error", math.nan),
                 **(self._evidence.criteria(size) if self._evidence else {}),
-                "kept": record.subset == kept,
+                "kept": record.subset == self._chosen,
             }
             for size, record in self.path.items()
         }
         names = ["columns", "loss", "standard_error", "aic", "bic", "kept"]
         return pd.DataFrame([*rows.values()], pd.Index([*rows], name="size")).reindex(columns=names)
+
+    @property
+    def _chosen(self) -> Subset:
+        return self.subset if self._kept is None else self._kept
 
     def _named(self, subset: Subset) -> tuple[str | int, ...]:
         return tuple(dict.fromkeys(self._names[j] for j in subset)) if self._names else subset
@@ -204,9 +207,7 @@ class Result:
             "  size  loss          subset",
         ]
         for size, (best, *others) in self.ranked.items():
-            mark = (
-                "*" if best.subset == (self.subset if self._kept is None else self._kept) else " "
-            )
+            mark = "*" if best.subset == self._chosen else " "
             lines.append(f"{mark}{size:5}  {best.loss:<12.6g}  {best.subset}")
             lines.extend(f"{'':8}{other.loss:<12.6g}  {other.subset}" for other in others)
         return "\n".join(lines)

@@ -74,7 +74,10 @@ class Record:
     @property
     def stamped(self) -> tuple[Any, Any]:
         """The inputs and the outputs, with any evenly spaced dates, which plots then show."""
-        if any(x.dtype.kind != "M" or len({*np.diff(x.asi8)}) != 1 for x in self.times):
+        are_even = (
+            x.dtype.kind == "M" and len(np.unique(np.diff(x.asi8))) == 1 for x in self.times
+        )
+        if not all(are_even):
             return self.u, self.y
         pairs = zip(self.tables, self.times, strict=True)
         frames = [pd.DataFrame(x[:, len(self.inputs) :], t, self.outputs) for x, t in pairs]

@@ -11,9 +11,8 @@ import attrs
 import numpy as np
 
 from narx.filters import Filter
+from narx.fit import free_run_rmse
 from narx.model import Model, printing
-from narx.model.running import free_run
-from narx.model.starts import usable_rows
 from narx.process._uncertainty import Uncertainty, filter_of
 from narx.process.nodes import Node
 from narx.process.problem import Problem
@@ -87,9 +86,7 @@ class ProcessFit:
     @property
     def rmse(self) -> dict[str, float]:
         """Each output's root-mean-square free-run error on the training data."""
-        rows = usable_rows(self.model, self.signals)
-        rmse, _ = free_run(self.model, self.signals, rows).errors(rows)
-        return rmse
+        return free_run_rmse(self.model, self.signals)
 
     @property
     def time_unit(self) -> tuple[float, str]:

@@ -15,6 +15,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import _safe_indexing
 
 from subsetsearch.criteria.arrays import is_sparse
+from subsetsearch.criteria.encoding import others
 from subsetsearch.criteria.tables import take
 from subsetsearch.engine.running import Search
 from subsetsearch.protocols import Floats, Indices, Loss, Subset
@@ -31,7 +32,7 @@ class Elimination:
         self, selector: Any, X: Any, y: Any, request: dict[str, Any], sizes: range, params: Any
     ) -> None:
         self.n_candidates, self._forced = X.shape[1], {*request["forced"]}
-        self._usable = np.setdiff1d(np.arange(X.shape[1]), request["excluded"]).tolist()
+        self._usable = others(X, request["excluded"])
         step, estimator = selector.step, selector.estimator
         if not (
             isinstance(step, Real) and (0 < float(step) < 1 or float(step) % 1 == 0 < float(step))

@@ -123,7 +123,8 @@ class _SubsetModel(BaseEstimator):  # type: ignore[misc]
         settings["criterion"] = self.criterion or default
         settings["strategy"] = self.strategy or OSF()
         n_rows, n_features = X.shape
-        if self.n_features_to_select == "auto" and self.fdr is None:
+        is_capped = self.n_features_to_select == "auto" and self.fdr is None
+        if is_capped:
             most = min(n_rows // _ROWS_PER_FEATURE, _MOST_FEATURES) + len([*(self.forced or ())])
             settings["n_features_to_select"] = range(min(most, n_features) + 1)
         with warnings.catch_warnings():
@@ -131,11 +132,7 @@ class _SubsetModel(BaseEstimator):  # type: ignore[misc]
                 warnings.filterwarnings("ignore", "The search stopped at size")
             self.selector_ = SubsetSelector(**settings).fit(X, y)
         self.support_ = self.selector_.support_
-        if (
-            self.n_features_to_select == "auto"
-            and self.fdr is None
-            and self.support_.sum() == most < n_features
-        ):
+        if is_capped and self.support_.sum() == most < n_features:
             message = f"All {most} features that 'auto' allows are kept. Give a longer range."
             warnings.warn(message, UserWarning, stacklevel=3)
         names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(n_features)])

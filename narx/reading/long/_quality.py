@@ -22,7 +22,8 @@ def bad_readings(columns: list[Column], n_rows: int, *, is_given: bool) -> tuple
     is_bad, told = np.zeros(n_rows, dtype=bool), list[str]()
     for column in columns:
         labels, codes = column.labelling
-        verdicts = {x: _is_bad(x, is_da=str(_DA_GOOD) in labels) for x in labels}
+        is_da = str(_DA_GOOD) in labels
+        verdicts = {x: _is_bad(x, is_da=is_da) for x in labels}
         usual = labels[np.bincount(codes).argmax()]
         verdicts[usual] = bool(verdicts[usual])
         unknown = [label for label, verdict in verdicts.items() if verdict is None]
