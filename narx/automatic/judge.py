@@ -13,6 +13,7 @@ import numpy as np
 from narx.automatic.planning.evidence import MANY_RUNS, n_independent
 from narx.automatic.planning.folds import Fold
 from narx.automatic.planning.plan import Plan
+from narx.automatic.planning.slow import SlowInputs
 from narx.fitting.whitening import PLAIN, LossWeights, Whitener
 from narx.model import Model, running
 from narx.signals import Floats, Ints, Mask, Signals, runs
@@ -48,15 +49,16 @@ class HeldBack:
     _spreads: dict[str, float]
     _spacings: dict[str, int]
     _max_lag: int
+    _slow: SlowInputs
 
     @classmethod
     def of(cls, plan: Plan, fold: Fold) -> Self:
         """Cut it out of the record."""
-        signals, rows = plan.filled.cut(runs(fold.held_back))
+        signals, rows = plan.extended.cut(runs(fold.held_back))
         columns = dict(zip(signals.outputs, plan.measured.measured.T, strict=True))
         is_judged = {name: (fold.judged & ~np.isnan(y))[rows] for name, y in columns.items()}
         spreads = {name: spread_of(y) for name, y in columns.items()}
-        return cls(signals, rows, is_judged, spreads, plan.spacings, plan.max_lag)
+        return cls(signals, rows, is_judged, spreads, plan.spacings, plan.max_lag, plan.slow)
 
     @classmethod
     def of_all(cls, plan: Plan) -> Self:
@@ -66,12 +68,13 @@ class HeldBack:
 
     def trial(self, model: Model, horizon: int | None) -> Trial:
         """Run a model free, or else predict so many samples ahead."""
-        signals = self._signals.only(model.outputs, model.inputs)
+        plain = self._slow.as_inputs(model)  # or else its start would be fitted to what is judged
+        signals = self._signals.only(plain.outputs, plain.inputs)
         rows = signals.rows(max(self._max_lag, model.max_lag) + (horizon or 1) - 1)
         if horizon:
-            outputs = running.predict(model, signals, horizon).outputs
+            outputs = running.predict(plain, signals, horizon).outputs
         else:
-            outputs = running.free_run(model, signals, rows).outputs
+            outputs = running.free_run(plain, signals, rows).outputs
         missed = dict(zip(model.outputs, (outputs - signals.measured).T, strict=True))
         return Trial(
             model, np.array([self._squares(n, e, rows, horizon) for n, e in missed.items()])

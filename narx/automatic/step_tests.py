@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from narx.model import Model
 from narx.model.compiled.recursion import Recursion, recursion_of
 from narx.model.rest.resting import run_out
-from narx.signals import Floats, Signals
+from narx.signals import Floats, Ints, Signals
 
 _PART = 500  # samples
 _N_PARTS = 6  # in which a run must settle
@@ -38,12 +38,19 @@ class Extremes:
         return np.reshape([self.by_signal.get(name, np.zeros(3)) for name in names], (-1, 3)).T
 
 
+class Steps(NamedTuple):
+    """How far each channel of a run goes, and the channel that it follows, which may be itself."""
+
+    extremes: Floats  # the least, the mean and the greatest value
+    sources: Ints
+
+
 @attrs.frozen(eq=False)
 class Bench:
     """Equations that are run at constant inputs, with the others at their means."""
 
     _recursion: Recursion
-    _extremes: Floats  # by channel
+    _steps: Steps
     _n_outputs: int  # the last of the equations
 
     @classmethod
@@ -53,17 +60,17 @@ class Bench:
         recursion = recursion_of(plant, plant.equations.values(), plant.channels)
         own = {name: np.quantile(plant.ranges.get(name, 0), [0, 0.5, 1]) for name in plant.hidden}
         columns = Extremes({**extremes.by_signal, **own}).columns(plant.channels)
-        return cls(recursion, columns, len(plant.outputs))
+        return cls(recursion, Steps(columns, np.arange(len(plant.channels))), len(plant.outputs))
 
     def settles(self) -> bool:
         """Return whether no output swings for good, after steps between each input's extremes."""
-        program, (low, mean, high) = self._recursion.program, self._extremes
+        program, (low, mean, high) = self._recursion.program, self._steps.extremes
         first, is_calm = self._held(np.tile(mean, (program.max_lag, 1)), mean)
-        read = np.unique(program.factors[:, [0, 2]])
-        for channel in read[read >= len(program.equations)] if is_calm else ():
+        read, sources = np.unique(program.factors[:, [0, 2]]), self._steps.sources
+        for channel in np.unique(sources[read[read >= len(program.equations)]]) if is_calm else ():
             past, inputs = first, mean.copy()
             for levels in low, high, low:
-                inputs[channel] = levels[channel]
+                inputs[sources == channel] = levels[channel]
                 past, is_calm = self._held(past, inputs)
                 if not is_calm:
                     return False
@@ -71,7 +78,7 @@ class Bench:
 
     def ends(self, j: int, n_levels: int, n_samples: int) -> Floats:
         """Return where the outputs get to at levels of one input, as shares of their ranges."""
-        (low, mean, high), n = self._extremes, len(self._recursion.program.equations)
+        (low, mean, high), n = self._steps.extremes, len(self._recursion.program.equations)
         inputs, found = mean[n:].copy(), []
         for level in np.linspace(low[n + j], high[n + j], n_levels):
             inputs[j] = level
@@ -80,7 +87,7 @@ class Bench:
 
     def departure(self, outputs: Floats, inputs: Floats, n_samples: int) -> Floats:
         """Return how far the outputs have left some levels, as shares of their ranges."""
-        (low, mean, high), n = self._extremes, len(self._recursion.program.equations)
+        (low, mean, high), n = self._steps.extremes, len(self._recursion.program.equations)
         start = np.append(mean[: n - len(outputs)], outputs)
         end = run_out(self._recursion, start, inputs, n_samples)[-1, self._outputs]
         return np.asarray(np.abs(end - outputs) / (high - low)[self._outputs])
@@ -92,7 +99,7 @@ class Bench:
 
     def _held(self, past: Floats, inputs: Floats) -> tuple[Floats, bool]:
         """Return the last rows of a run, and whether it has stopped going up and down."""
-        lag, (low, _, high) = len(past), self._extremes
+        lag, (low, _, high) = len(past), self._steps.extremes
         values, rows = np.tile(inputs, (lag + _PART, 1)), np.arange(lag + _PART) >= lag
         for _ in range(_N_PARTS):
             values[:lag] = past

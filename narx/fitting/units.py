@@ -101,6 +101,14 @@ class Units:
         centres, scales = dict.fromkeys(names, 0.0), dict.fromkeys(names, 1.0)
         return attrs.evolve(self, centres=centres | self.centres, scales=scales | self.scales)
 
+    def shared(self, sources: Mapping[str, str]) -> Units:
+        """Return these with further signals, each in the units of its source."""
+        centres, scales, grids = (
+            own | {name: own[source] for name, source in sources.items()}
+            for own in (self.centres, self.scales, self._grids)
+        )
+        return attrs.evolve(self, centres=centres, scales=scales, grids=grids)
+
     def without(self, signal: str, value: float) -> float:
         """Return a value without units, rounded."""
         return _rounded((value - self.centres[signal]) * self.scales[signal])

@@ -8,16 +8,17 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 import subsetsearch as ss
 from narx.automatic.contenders._kind import Kind, Modeller
 from narx.automatic.contenders._tried import TriedError
 from narx.automatic.contest import Account, Contest, Entry, Final
 from narx.automatic.judge import HeldBack, Trial
-from narx.automatic.step_tests import Extremes
+from narx.automatic.step_tests import Extremes, Steps
 from narx.candidates import Candidates
 from narx.fitting.descent import Objective, Solution
-from narx.signals import Floats
+from narx.fitting.regression import Regression
 
 _STRIDE = 6  # sizes in one stage of growth
 _PATIENCE = 5  # sizes beyond the best
@@ -42,7 +43,7 @@ class _Fitter:
     score: Callable[[Trial], float]
     strategy: ss.Strategy
     budget: ss.Budget
-    extremes: Floats | None
+    steps: Steps | None
 
     def given(
         self,
@@ -66,7 +67,7 @@ class _Fitter:
         """Search from a start, up and down for as long as that pays on what is held back."""
         start = objective.descend(start.subset, [start.coefficients], _RETUNING_STEPS)
         criterion, forced = (
-            TriedError(objective, [start], self.extremes),
+            TriedError(objective, [start], self.steps),
             objective.regression.forced,
         )
 
@@ -120,14 +121,17 @@ class Family:
         self._contest = contest
         self._found: list[dict[int, _Tried]] = []
         signals, judge = kind.library.signals, contest.judge
-        extremes = Extremes.of(signals).columns(signals.names)
+        sources = [kind.record.slow.sources.get(name, name) for name in signals.names]
+        steps = Steps(
+            Extremes.of(signals).columns(sources), np.array([*map(signals.names.index, sources)])
+        )
         self._fitter = _Fitter(
             kind.model,
             contest.plan.horizon,
             judge.scorer,
             contest.request.strategy,
             contest.workers.budget,
-            extremes if contest.plan.must_settle and not kind.record.reads_outputs else None,
+            steps if contest.plan.must_settle and not kind.record.reads_outputs else None,
         )
 
     def score(self, size: int) -> float:
@@ -146,24 +150,31 @@ class Family:
 
     def visit(self, subsets: Sequence[tuple[int, ...]]) -> Family:
         """Fit the given subsets, and return the family."""
-        return self._enter(partial(self._fitter.given, subsets, self.kind.is_tuned))
+        return self._enter(
+            partial(self._fitter.given, subsets, self.kind.is_tuned), self.kind.in_folds()
+        )
 
-    def grow(self, starts: Sequence[Solution], *, up: bool, down: bool) -> Family:
+    def grow(
+        self, folds: Sequence[Regression], starts: Sequence[Solution], *, up: bool, down: bool
+    ) -> Family:
         """Search from a model for each fold, and return the family."""
         sizes, most = [len(start.subset) for start in starts], self._contest.request.max_terms
         largest = min(max(sizes) + _MOST_GROWTH * up, len(self.kind.terms), most)
         fewest = len(self.kind.library.forced) if down or max(sizes) >= most else min(sizes)
         return self._enter(
-            partial(self._fitter.grown, range(fewest, int(max(largest, *sizes)) + 1)), starts
+            partial(self._fitter.grown, range(fewest, int(max(largest, *sizes)) + 1)), folds, starts
         )
 
-    def _enter(self, task: Callable[..., dict[int, _Tried]], *more: Sequence[Solution]) -> Family:
+    def _enter(
+        self,
+        task: Callable[..., dict[int, _Tried]],
+        folds: Sequence[Regression],
+        *more: Sequence[Solution],
+    ) -> Family:
         kind, contest = self.kind, self._contest
         if not contest.workers.budget.status:
             contest.workers.tell(f"{kind.name} models for {kind.record.output!r}")
-        objectives = (
-            kind.objective(x, kind.terms, kind.library.forced) for x in kind.record.fitted
-        )
+        objectives = map(kind.objective, folds)
         self._found = contest.workers.map(task, objectives, contest.judge.folds, *more)
         is_bounded = not kind.variant.integrates
         handicap = contest.judge.handicap(is_linear=kind.is_linear, is_bounded=is_bounded)
@@ -196,14 +207,14 @@ class Family:
         members = sorted({i for solution in found for i in solution.subset})
         terms = Candidates.of([kind.terms[i] for i in members])
         forced = [*map(members.index, kind.library.forced)]
-        objective = kind.objective(record.final, terms, forced)
+        objective = kind.objective(kind.regression(record.final, terms, forced))
         starts = [Solution(tuple(map(members.index, s)), c, loss) for s, c, loss in found]
         n_steps = _HURRIED_STEPS if workers.budget.status else _FINAL_STEPS
         retune = partial(_retuned, n_steps if kind.is_tuned else 0)
         starts = sorted(
             workers.map(retune, [objective] * len(starts), starts), key=lambda s: s.loss
         )
-        criterion = TriedError(objective, reversed(starts), fitter.extremes)
+        criterion = TriedError(objective, reversed(starts), fitter.steps)
         start = min(starts, key=lambda each: criterion.loss(each.subset))
         # A failure costs a term, and not the model.
         fewest = len(start.subset) if criterion.loss(start.subset) < math.inf else len(forced)
@@ -213,14 +224,16 @@ class Family:
         model = kind.model(best, terms)
         if not result:
             return Final(model, {}, kind.is_tuned, kind.refinement)
-        folds = (kind.objective(part, terms, forced) for part in record.fitted)
+        folds = (kind.objective(kind.regression(part, terms, forced)) for part in record.fitted)
         refits = [
             kind.model(each, terms) for each in workers.map(retune, folds, [best] * len(found))
         ]
         others = {
             k: each.trial.model.equations[record.output] for k, each in self._found[0].items()
         }
-        account = Account([*map(record.units.term, terms)], result, others)
+        account = Account(
+            [record.slow.written(record.units.term(t)) for t in terms], result, others
+        )
         return Final(model, {record.output: account}, kind.is_tuned, kind.refinement, refits)
 
 

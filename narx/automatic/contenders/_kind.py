@@ -14,8 +14,10 @@ from narx.automatic.contenders._saturation import ends
 from narx.automatic.contenders._signs import gains
 from narx.automatic.contenders._variants import Variant
 from narx.automatic.planning.extent import Extent
+from narx.automatic.planning.slow import SlowInputs
 from narx.candidates import Candidates
 from narx.fitting.descent import Objective, Solution
+from narx.fitting.regression import Regression
 from narx.fitting.units import Units
 from narx.model import Model
 from narx.signals import Names
@@ -33,12 +35,14 @@ class Modeller:
     _output: str
     _inputs: Names
     _saturation: Mapping[str, Sequence[float]]
+    _slow: SlowInputs
 
     def __call__(self, solution: Solution, among: Candidates | None = None) -> Model:
         """Return the model, in the signals' own units, of a subset of all candidates or of some."""
         terms = [(among or self._terms)[i] for i in solution.subset]
         equation = dict(zip(terms, solution.coefficients.tolist(), strict=True))
-        equations = {self._output: self._units.restored(self._output, equation)}
+        restored = self._units.restored(self._output, equation)
+        equations = {self._output: {self._slow.written(t): c for t, c in restored.items()}}
         return self._extent.model(equations, self._saturation, self._inputs)
 
 
@@ -98,12 +102,19 @@ class Kind:
             return ()
         return ends(library.signals.values[:, 0], self.variant.stops)
 
-    def objective(self, stretch: Stretch, terms: Candidates, forced: Sequence[int]) -> Objective:
-        """Return what some of the terms are tuned on. They begin as the library's do."""
+    def regression(self, stretch: Stretch, terms: Candidates, forced: Sequence[int]) -> Regression:
+        """Return that on some of the terms. They begin as the library's do."""
+        saturation = {self.record.output: self.saturation} if self.saturation else {}
+        bounds = attrs.evolve(self.record.bounds, saturation=saturation)
+        return stretch.regression(terms, forced, bounds)
+
+    def in_folds(self) -> list[Regression]:
+        """Return each fold's regression on all the terms. Their inner products are large."""
+        return [self.regression(x, self.terms, self.library.forced) for x in self.record.fitted]
+
+    def objective(self, regression: Regression) -> Objective:
+        """Return what the subsets of a regression are tuned on."""
         record, library = self.record, self.library
-        saturation = {record.output: self.saturation} if self.saturation else {}
-        bounds = attrs.evolve(record.bounds, saturation=saturation)
-        regression = stretch.regression(terms, forced, bounds)
         return Objective(
             regression,
             self.variant.weights,
@@ -112,16 +123,21 @@ class Kind:
             is_stable=not (record.plan.horizon and self.saturation),
             integrator=LAST_OUTPUT if library.integrates else None,
             gains=gains(regression, record.signs),
-            prices=library.prices(terms, regression.n_samples),
+            prices=library.prices(regression.terms, regression.n_samples),
         )
 
     @cached_property
     def model(self) -> Modeller:
         """Turns a solution into a model."""
         record = self.record
-        signals = record.whole.signals
         ends = sorted(record.units.level(record.output, end) for end in self.saturation)
         saturation = {record.output: ends} if ends else {}
         return Modeller(
-            self.terms, record.units, record.plan.extent, record.output, signals.inputs, saturation
+            self.terms,
+            record.units,
+            record.plan.extent,
+            record.output,
+            record.inputs,
+            saturation,
+            record.slow,
         )

@@ -25,6 +25,7 @@ _MOST_IN_CUBES = 9  # factors, of which all products of that degree are offered
 _MOST_IN_SQUARES = 18
 _MOST_NONLINEAR = 2000
 _N_KNOTS = 7
+_SLOW_REACH = 5  # the lag whose price a slow input pays
 _PRICE = 0.005  # of the loss, for each factor of e in a lag
 _PRICE_IN_SAMPLES = 15  # and so much over their number, as a short record favours long lags
 
@@ -40,8 +41,9 @@ class Library:
     signals: Signals
     max_lag: int
     spacing: int  # of the output's samples
-    dead_times: Mapping[str, int]
+    dead_times: Mapping[str, int]  # of each measured input
     late: Collection[str]  # the inputs that cannot act within a sample
+    slow: tuple[Factor, ...]  # inputs through slow lags
     forced_terms: tuple[Term, ...] = ()
     factors: tuple[Factor, ...] = ()  # further ones, for nonlinear terms
     integrates: bool = False
@@ -51,11 +53,15 @@ class Library:
         """The constant, the lagged signals and any forced terms."""
         last = Factor(self._output, self.spacing)
         factors = [last, *self._outputs(range(1, self.max_lag + 1))]
-        for name in self.signals.inputs:
+        for name in self.dead_times:
             factors += [
                 Factor(name, lag) for lag in range(int(name in self.late), self.max_lag + 1)
             ]
-        terms = [Term(), *(Term((factor,)) for factor in factors), *self.forced_terms]
+        terms = [
+            Term(),
+            *(Term((factor,)) for factor in (*factors, *self.slow)),
+            *self.forced_terms,
+        ]
         return Candidates.of([*dict.fromkeys(terms)])
 
     @cached_property
@@ -74,6 +80,7 @@ class Library:
         """The linear terms, in the same places, and then products and hinges."""
         nonlinear = [
             *zip(self.factors),
+            *self._of_slow(),
             *product(
                 self.factors, [*self._nearest(_MOST_IN_CUBES, 1), *self.factors[:_MOST_IN_CUBES]]
             ),
@@ -91,7 +98,9 @@ class Library:
         A lone term at a long lag often fits as well as the slow pole that it stands in for.
         """
         reaches = [
-            f.lag / self.spacing if f.signal == self._output else f.lag - self.dead_times[f.signal]
+            f.lag / self.spacing
+            if f.signal == self._output
+            else f.lag - self.dead_times.get(f.signal, -_SLOW_REACH)
             for f in terms.factors
         ]
         farthest = np.append(reaches, 0)[terms.table].max(axis=1)
@@ -116,6 +125,8 @@ class Library:
     def _is_within(self, factor: Factor, reach: int) -> bool:
         if factor.signal == self._output:
             return max(lag for _, lag in factor.samples) <= reach
+        if factor in self.slow:
+            return False
         return -reach < factor.lag - self.dead_times[factor.signal] <= reach
 
     def _outputs(self, steps: Sequence[int]) -> list[Factor]:
@@ -138,14 +149,21 @@ class Library:
 
     def _nearest(self, most: int, fewest_steps: int = 0) -> list[Factor]:
         """Return equally many lags of each signal: as many as stay within `most` factors."""
-        n = max(most // len(self.signals.names), fewest_steps)
+        n = max(most // (1 + len(self.dead_times)), fewest_steps)
         return self._outputs(_OUTPUT_STEPS[:n]) + self._inputs(_INPUT_STEPS[:n])
+
+    def _of_slow(self) -> Iterator[tuple[Factor, ...]]:
+        """Yield each slow input times itself and the latest samples, and some hinges in it."""
+        latest = self._outputs([1]) + self._inputs([1] if len(self.dead_times) > 2 else [1, 0])
+        for factor in self.slow:
+            yield from ((factor, partner) for partner in (*latest, factor))
+            yield from zip(self._hinges(factor)[::3])
 
     def _hinged(self) -> Iterator[tuple[Factor, ...]]:
         """Yield hinges in the latest samples and the output's speed, alone and times a signal."""
         latest = [*dict.fromkeys(self._outputs([1]) + self._changes([1])), *self._inputs([0, 1])]
         for factor in latest:
-            if len(self.signals.inputs) <= 1:
+            if len(self.dead_times) <= 1:
                 partners = latest
             elif factor.signal == self._output:
                 partners = [factor, *self._inputs([1])]

@@ -12,6 +12,7 @@ import numpy as np
 from narx.automatic.contenders._library import Library
 from narx.automatic.planning.folds import pieces
 from narx.automatic.planning.plan import Plan
+from narx.automatic.planning.slow import SlowInputs
 from narx.automatic.planning.survey import Survey
 from narx.automatic.request import Request
 from narx.candidates import Candidates, base_factors
@@ -20,8 +21,8 @@ from narx.fitting.units import Units, is_bare
 from narx.fitting.whitening import Whitener
 from narx.functions import FUNCTIONS
 from narx.model.bounds import Bounds
-from narx.signals import Mask, Signals
-from narx.terms import Term
+from narx.signals import Mask, Names, Signals
+from narx.terms import Factor, Term
 
 
 class Stretch(NamedTuple):
@@ -44,6 +45,7 @@ class Record:
     plan: Plan
     units: Units
     whole: Stretch
+    slow: SlowInputs
     _request: Request
 
     @classmethod
@@ -53,15 +55,23 @@ class Record:
         named = [term for term in request.named_terms(signals) if not is_bare(term)]
         unscaled = {name for term in named for name in term.signals}
         has_function = any(item in FUNCTIONS for item in request.factors)
-        units = Units.of(signals, signals.names if has_function else unscaled)
-        filled = units.removed(plan.filled.only([output], [*survey.inputs, *others]))
+        # A sign is held by conditions on single samples.
+        slow = plan.slow.following(() if others else {*survey.inputs} - survey.signs.keys())
+        units = Units.of(signals, signals.names if has_function else unscaled).shared(slow.sources)
+        inputs = [*survey.inputs, *others, *slow.filtered]
+        filled = units.removed(plan.extended.only([output], inputs))
         is_measured = ~np.isnan(signals.column(output))
-        return cls(plan, units, Stretch(filled, is_measured), request)
+        return cls(plan, units, Stretch(filled, is_measured), slow, request)
 
     @property
     def output(self) -> str:
         """Its name."""
         return self.whole.signals.outputs[0]
+
+    @property
+    def inputs(self) -> Names:
+        """Those that were measured."""
+        return tuple(name for name in self.whole.signals.inputs if name not in self.slow.filtered)
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -90,8 +100,9 @@ class Record:
             signals,
             plan.max_lag,
             plan.spacings[self.output],
-            {name: delays.get(name, 0) for name in signals.inputs},
+            {name: delays.get(name, 0) for name in self.inputs},
             late,
+            tuple(Factor(name, 0) for name in self.slow.filtered),
         )
         named = base_factors(
             plan.measured.outputs, plan.measured.inputs, 0, 0, self._request.factors

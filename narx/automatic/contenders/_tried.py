@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from narx.automatic.step_tests import Bench
+from narx.automatic.step_tests import Bench, Steps
 from narx.fitting.descent import Objective, Solution
-from narx.fitting.linearized import LinearizedSimulationError, Subset
+from narx.fitting.linearized import Shortlisting, Subset
 from narx.model.compiled.recursion import Recursion
 from narx.signals import Floats, Ints
 
@@ -24,20 +24,19 @@ _N_ROUNDS = 4  # of additions that are tried, until one settles
 class TriedError:
     """The simulation error, which is infinite for a model that does not settle after steps.
 
-    No move brings in a nonlinear term that hangs on a handful of samples. Without `extremes`, a
+    No move brings in a nonlinear term that hangs on a handful of samples. Without `steps`, a
     model need not settle.
     """
 
-    def __init__(self, objective: Objective, known: Iterable[Solution], extremes: Floats | None):
-        self._regression, self._extremes = objective.regression, extremes
-        self._error = error = LinearizedSimulationError(self._regression)
+    def __init__(self, objective: Objective, known: Iterable[Solution], steps: Steps | None):
+        self._regression, self._steps = objective.regression, steps
         luck = _RESOLUTION_IN_SAMPLES / self._regression.n_samples
-        error.resume(objective, known, sum(objective.weights) * (error.resolution + luck))
+        resolution = sum(objective.weights) * (Shortlisting.resolution + luck)
+        self._error = error = Shortlisting(objective, known, resolution)
         self.n_candidates, self.refits = error.n_candidates, error.refits
         self.resolution, self.solution = error.resolution, error.solution
         self.removals = error.removals
         self._settles, self._is_thin = cache(self._settled), cache(self._hangs_on_few)
-        self._feeds_back = cache(self._bends_output)
 
     def loss(self, subset: Subset) -> float:
         """Return the loss of one subset."""
@@ -88,13 +87,9 @@ class TriedError:
         squares = (x - x.mean()) ** 2
         return bool(squares.sum() ** 2 < _FEWEST_SAMPLES * np.vdot(squares, squares))
 
-    def _bends_output(self, candidate: int) -> bool:
-        term = self._regression.terms[candidate]
-        return not term.is_linear and self._regression.output in term.signals
-
     def _settled(self, subset: Subset) -> bool:
         regression, (_, coefficients, loss) = self._regression, self.solution(subset)
-        if self._extremes is None or loss == math.inf or not any(map(self._feeds_back, subset)):
+        if self._steps is None or loss == math.inf:
             return True
         recursion = Recursion(regression.program.take(subset), coefficients, regression.limit)
-        return Bench(recursion, self._extremes, 1).settles()
+        return Bench(recursion, self._steps, 1).settles()

@@ -52,7 +52,7 @@ def _behind(contest: Contest, output: str) -> float:
     """Return how far the best model of filtered signals is behind the leader, if there is one."""
     entries = [e for e in contest.entries if e.outputs == (output,) and not e.horizon]
     scores = {entry: contest.score(entry, None) for entry in entries}
-    own = [scores[entry] for entry in entries if entry.trials[0].model.filtered]
+    own = [scores[entry] for entry in entries if "process" in entry.name]
     return min(own) - min(scores.values()) if own else 0.0
 
 

@@ -8,11 +8,12 @@ from collections.abc import Iterable, Sequence
 import attrs
 
 from narx.automatic.contenders._family import Family
-from narx.automatic.contenders._kind import Form, Kind
+from narx.automatic.contenders._kind import Kind
 from narx.automatic.contenders._record import Record
-from narx.automatic.contenders._variants import Variant, variants
+from narx.automatic.contenders._variants import variants
 from narx.automatic.contest import Contest
 from narx.automatic.planning.survey import Survey
+from narx.fitting.regression import Regression
 
 _LOW_ORDERS = 4  # how many are always tuned; higher ones only if least squares favours them
 _START_PER_SIZE = 0.5  # a further handicap, as a start should be small: growth can add to it
@@ -48,7 +49,8 @@ class Lags:
         """Enter the models that searches among all lags find, from the best small ARX models."""
         stable, *others = _best_starts(self._arx)
         for start in stable, *(each for each in others if _is_in_reach(each, [stable])):
-            self._linear += self._grown(start, "linear", start.kind.variant)
+            kind = Kind("linear", self._record, start.kind.variant)
+            self._linear += self._grown(start, kind, kind.in_folds())
 
     def nonlinear(self) -> None:
         """Enter those that they find among nonlinear terms too: plain, and from there whitened."""
@@ -58,24 +60,26 @@ class Lags:
         may_integrate = any(_is_in_reach(each, self._linear) for each in self._linear[1:])
         starts = _best_starts(each for each in self._arx if each.kind.variant.weights == first)
         for start in starts[: 1 + may_integrate]:
-            grown = self._grown(start, "nonlinear", variant := start.kind.variant)
+            kind = Kind("nonlinear", self._record, start.kind.variant)
+            grown = self._grown(start, kind, folds := kind.in_folds())
             if grown and last != first and _is_in_reach(grown[0], self._linear):
-                grown += self._grown(grown[0], "nonlinear", attrs.evolve(variant, weights=last))
+                whitened = attrs.evolve(kind, variant=attrs.evolve(kind.variant, weights=last))
+                grown += self._grown(grown[0], whitened, folds)
             for best in sorted(grown, key=_score)[:1]:
                 # Growth keeps the terms of its start, useful or not.
                 if _is_in_reach(best, self._linear) and best.best_size <= _MOST_PRUNED:
                     found = best.solutions(best.best_size)
-                    Family(self._contest, best.kind).grow(found, up=False, down=True)
+                    Family(self._contest, best.kind).grow(folds, found, up=False, down=True)
 
     def _visited(self, kind: Kind, n_orders: int | None) -> Family:
         n_samples = int(self._record.whole.is_measured.sum())
         return Family(self._contest, kind).visit(kind.library.arx_models(n_samples)[:n_orders])
 
-    def _grown(self, start: Family, form: Form, variant: Variant) -> list[Family]:
+    def _grown(self, start: Family, kind: Kind, folds: Sequence[Regression]) -> list[Family]:
         """Return the family that grows from another, unless a fold found no sound model."""
         size = min(start.entries, key=lambda k: start.score(k) + _START_PER_SIZE * math.log(k))
-        family = Family(self._contest, Kind(form, self._record, variant))
-        family.grow(start.solutions(size), up=True, down=form == "linear")
+        family = Family(self._contest, kind)
+        family.grow(folds, start.solutions(size), up=True, down=kind.form == "linear")
         return [family] if family.entries else []
 
 

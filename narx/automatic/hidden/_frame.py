@@ -11,11 +11,12 @@ from scipy.ndimage import distance_transform_cdt
 
 from narx.automatic.hidden import _starts
 from narx.automatic.hidden._network import ONE, Network
-from narx.automatic.hidden._tuning import Data, Point, Tuning
+from narx.automatic.hidden._tuning import Split, Tuning
 from narx.automatic.planning.extent import Extent, far_ends
 from narx.automatic.planning.folds import Fold
 from narx.automatic.planning.plan import Plan
 from narx.automatic.poles import growth
+from narx.fitting.tuning.loss import Point
 from narx.fitting.units import Units
 from narx.fitting.whitening import LossWeights
 from narx.model import Disturbance, Model
@@ -50,7 +51,7 @@ class Frame:
         late = [(name, min(each[name] for each in found)) for name in signals.inputs]
         return cls(plan, units, signals, delays + [each for each in late if each[1] > 1], taken)
 
-    def data(self, fold: Fold | None, aim: LossWeights) -> Data:
+    def split(self, fold: Fold | None, loss_weights: LossWeights) -> Split:
         """Return what a fold fits on and the nearest of what it holds back, or the whole record.
 
         A run goes through both, so that the held-back part needs no start of its own.
@@ -72,7 +73,7 @@ class Frame:
             is_judged[span][: min(N_FIRST, (span.stop - span.start) // 12)] = False
         is_held_back = is_known & is_judged[:, None]
         spacings = [*self.plan.spacings.values()]
-        return Data(signals, rows, is_known & ~is_held_back, is_held_back, spacings, aim)
+        return Split(signals, rows, is_known & ~is_held_back, is_held_back, spacings, loss_weights)
 
     def blank(self, saturation: Mapping[str, Sequence[float]] | None = None) -> Network:
         """Return a network without terms. By default its outputs saturate well beyond the data."""
@@ -98,8 +99,8 @@ class Frame:
         network = _starts.with_equations(self.blank({**ends, **own}), equations)
         # An integrator keeps its pole. One that nonlinear terms hold in may lie beyond 1.
         radius = growth(attrs.evolve(model, saturation={}))
-        wall = max(1.0, radius + 1e-8) if radius < 1 + 1e-6 else 1.05 * radius
-        return attrs.evolve(network, wall=wall, kept=frozenset(kept))
+        max_radius = max(1.0, radius + 1e-8) if radius < 1 + 1e-6 else 1.05 * radius
+        return attrs.evolve(network, max_radius=max_radius, kept=frozenset(kept))
 
     def model(self, tuning: Tuning, point: Point) -> Model:
         """Return the network at a point, in the signals' own units."""

@@ -15,13 +15,13 @@ from narx.automatic.hidden._frame import Frame
 from narx.automatic.hidden._network import Network
 from narx.automatic.hidden._offers import with_offers, with_sums
 from narx.automatic.hidden._selection import reselected
-from narx.automatic.hidden._tuning import Data, Tuning, anchored, run_of
+from narx.automatic.hidden._tuning import Split, Tuning, anchored, run_of
 from narx.fitting.whitening import LossWeights
 from narx.model import Model
 from narx.signals import Floats
 
 _FIRST_STRENGTH = 0.3
-_RELEASE = 4.0  # by which the springs weaken from each stage to the next
+_RELEASE = 4.0  # by which the prior weakens from each stage to the next
 _LINEAR_STRENGTH = 1e-6
 _HOLD = 0.01  # on the coefficients that growth starts from, beside that on new ones
 _LONG_ORDER = 20
@@ -42,7 +42,7 @@ class Recipe(NamedTuple):
 
     n_states: int  # of a linear model; with none, the best model so far
     n_sums: int  # whose tanh every equation reads
-    aim: LossWeights
+    loss_weights: LossWeights
 
 
 class Stage(NamedTuple):
@@ -84,69 +84,72 @@ class Grower:
 
     def model(self, stage: Stage) -> Model:
         """Return the model of a stage."""
-        tuning = Tuning(stage.network, self._data(), 0.0)
-        point = tuning.at(tuning.position)
-        assert point  # as it had a score
-        return self.frame.model(tuning, point)
+        tuning = Tuning(stage.network, self._split())
+        assert tuning.start  # as it had a score
+        return self.frame.model(tuning, tuning.start)
 
     def finished(self, stage: Stage) -> Model:
         """Return it pruned and tuned on all the data."""
-        data = self.frame.data(None, self.recipe.aim)
-        n_rows = len(data.origins)
+        split = self.frame.split(None, self.recipe.loss_weights)
+        n_rows = len(split.origins)
         n_steps = int(np.clip(_FINAL_WORK // n_rows, _N_STEPS // 2, 2 * _N_STEPS))
-        tuning = Tuning(stage.network, data, stage.strength)
+        tuning = Tuning(stage.network, split, stage.strength)
         if not (point := tuning.tuned(n_steps // 2)):
             return self.model(stage)
         network = tuning.network_at(point.position)
         cuts = [-int(share * len(network.weights)) for share in _PRUNED]
         price = math.log(n_rows) / (n_rows * len(network.outputs))
-        network = reselected(network, (), data, stage.strength, cuts, price, self._strategy)
-        pruned = Tuning(network, data, stage.strength)
+        network = reselected(network, (), split, stage.strength, cuts, price, self._strategy)
+        pruned = Tuning(network, split, stage.strength)
         after = pruned.tuned(n_steps // 2)
-        if after and after.loss < point.loss + price * (len(point.position) - len(after.position)):
+        if after and after.log_loss < point.log_loss + price * (
+            len(point.position) - len(after.position)
+        ):
             tuning, point = pruned, after
         return self.frame.model(tuning, point)
 
-    def _data(self) -> Data:
-        return self.frame.data(self.frame.plan.folds.judged[self.fold], self.recipe.aim)
+    def _split(self) -> Split:
+        return self.frame.split(self.frame.plan.folds.judged[self.fold], self.recipe.loss_weights)
 
     def _started(self, base: Network | None) -> Stage:
-        data = self._data()
-        network = base if base and not self.recipe.n_states else self._linear(data)
-        network = anchored(network, data, _HOLD)
-        if run := run_of(network, data):
+        split = self._split()
+        network = base if base and not self.recipe.n_states else self._linear(split)
+        network = anchored(network, split, _HOLD)
+        if run := run_of(network, split):
             network = with_sums(network, run, self.recipe.n_sums, self._rng(0))
         return Stage(network, _FIRST_STRENGTH, math.inf)
 
-    def _linear(self, data: Data) -> Network:
+    def _linear(self, split: Split) -> Network:
         """Return the better of the linear networks from a short and from a long ARX model."""
-        seen = attrs.evolve(data.signals, values=data.signals.values.copy())
-        seen.measured[data.is_held_back] = np.nan
+        seen = attrs.evolve(split.signals, values=split.signals.values.copy())
+        seen.measured[split.is_held_back] = np.nan
         n, found = self.recipe.n_states + len(seen.outputs) - 1, []
         for order in self.recipe.n_states, _LONG_ORDER:
             network = _starts.with_states(self.frame.blank(), seen, self.frame.delays, n, order)
-            tuning = Tuning(network, data, _LINEAR_STRENGTH)
+            tuning = Tuning(network, split, _LINEAR_STRENGTH)
             if point := tuning.tuned(_N_STEPS):
-                found.append((point.loss, tuning.network_at(point.position)))
+                found.append((point.log_loss, tuning.network_at(point.position)))
         return min(found, key=lambda pair: pair[0])[1] if found else network
 
     def _advanced(self, network: Network, i: int) -> Stage:
         """Offer new terms, choose among all, and tune. Sums that have just come are only tuned."""
-        data, strength = self._data(), _FIRST_STRENGTH / _RELEASE**i
+        split, strength = self._split(), _FIRST_STRENGTH / _RELEASE**i
         searches = not self.recipe.n_states and (i or not self.recipe.n_sums)
-        if searches and (run := run_of(network, data)):
+        if searches and (run := run_of(network, split)):
             offered = with_offers(network, run, self._rng(i + 1))
-            network = reselected(*offered, data, strength, _CHANGES, _PRICE, self._strategy)
-        return self._tuned(network, data, strength)
+            network = reselected(*offered, split, strength, _CHANGES, _PRICE, self._strategy)
+        return self._tuned(network, split, strength)
 
     def _shrunk(self, stage: Stage) -> Stage:
-        data, n = self._data(), len(stage.network.weights)
+        split, n = self._split(), len(stage.network.weights)
         change = -int(min(n - self._most_terms, _SHRINKING * n + 1))
-        network = reselected(stage.network, (), data, stage.strength, [change], 0.0, self._strategy)
-        return self._tuned(network, data, stage.strength)
+        network = reselected(
+            stage.network, (), split, stage.strength, [change], 0.0, self._strategy
+        )
+        return self._tuned(network, split, stage.strength)
 
-    def _tuned(self, network: Network, data: Data, strength: float) -> Stage:
-        tuning = Tuning(network, data, strength)
+    def _tuned(self, network: Network, split: Split, strength: float) -> Stage:
+        tuning = Tuning(network, split, strength)
         if not (point := tuning.tuned(_N_STEPS)):
             return Stage(network, strength, math.inf)
         score = self._weighed(np.log(tuning.held_back(point))).mean()

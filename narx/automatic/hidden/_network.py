@@ -2,38 +2,42 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from itertools import count
 from typing import NamedTuple, TypeAlias
 
 import attrs
-import numpy as np
 
 from narx.model.bounds import Bounds
 from narx.model.compiled.program import Program
-from narx.signals import Floats, Names
+from narx.signals import Names
 from narx.terms import Factor, Term
 
 Link: TypeAlias = tuple[str, Term]  # a term, after the signal whose equation holds it
 
 # A hidden signal's first letter says what it is. They are computed in the order of the alphabet.
-DELAY, PLAY, SUM, STATE = "d", "p", "s", "x"
+DELAY, BACKLASH, SUM, STATE = "d", "p", "s", "x"
 ONE = Term()
 
 
 class Weight(NamedTuple):
-    """A coefficient, and the spring that draws it back to where it began."""
+    """A coefficient, with the mean and the precision of its prior."""
 
     value: float
-    anchor: float
-    stiffness: float  # infinite if the coefficient is fixed, and NaN until it is measured
+    mean: float
+    precision: float | None  # None until its effect on the error is known
+    is_fixed: bool = False
 
     @classmethod
-    def at(cls, value: float, stiffness: float = math.nan) -> Weight:
-        """Return one that begins at a value."""
-        return cls(value, value, stiffness)
+    def at(cls, value: float, precision: float | None = None) -> Weight:
+        """Return one whose prior is centred on its value."""
+        return cls(value, value, precision)
+
+    @classmethod
+    def fixed(cls, value: float) -> Weight:
+        """Return one that is never tuned."""
+        return cls(value, value, 0.0, is_fixed=True)
 
 
 def sample(name: str, lag: int) -> Term:
@@ -56,7 +60,7 @@ class Network:
         How far back it may read.
     taken : tuple of str
         Names that no hidden signal may have.
-    wall : float
+    max_radius : float
         The radius that no pole of the linear part may reach.
     kept : frozenset of Link
         What no search removes, beside constants and fixed coefficients.
@@ -71,7 +75,7 @@ class Network:
     bounds: Bounds
     lag: int
     taken: Names
-    wall: float = 1.0
+    max_radius: float = 1.0
     kept: frozenset[Link] = frozenset()
     starts: Mapping[tuple[str, int], float] = attrs.field(factory=dict)
 
@@ -89,7 +93,7 @@ class Network:
     @property
     def carried(self) -> Names:
         """The hidden signals that read their own past, and so need a start."""
-        return tuple(name for name in self.hidden if name[0] in (PLAY, STATE))
+        return tuple(name for name in self.hidden if name[0] in (BACKLASH, STATE))
 
     @cached_property
     def channels(self) -> Names:
@@ -143,7 +147,3 @@ class Network:
             kept=frozenset(link for link in self.kept if link[0] in read),
             starts={key: start for key, start in self.starts.items() if key[0] in read},
         )
-
-    def columns(self) -> Floats:
-        """Return the values, the anchors and the stiffnesses, in the order of the links."""
-        return np.array([self.weights[link] for link in self.links]).T

@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 from narx.automatic.hidden._network import (
+    BACKLASH,
     ONE,
-    PLAY,
     STATE,
     SUM,
     Link,
@@ -25,8 +25,8 @@ from narx.terms import Factor, Term
 
 Run = Mapping[str, Floats]  # each channel's samples
 
-_STIFFNESS = 0.1  # of the coefficients inside a new signal, each in its natural unit
-_PLAYS = (0.1, 0.3, 0.9)  # standard deviations
+_PRECISION = 0.1  # of the coefficients inside a new signal, each in its natural unit
+_WIDTHS = (0.1, 0.3, 0.9)  # of a backlash, in standard deviations
 _N_SUMS = 4
 _MOST_SIGNALS = 16
 _MOST_TERMS = 150
@@ -44,7 +44,7 @@ def with_sums(network: Network, run: Run, n: int, rng: np.random.Generator) -> N
 def with_offers(network: Network, run: Run, rng: np.random.Generator) -> tuple[Network, list[Link]]:
     """Return a network that runs as before, and its new terms, whose coefficients are 0.
 
-    They are a random part of these: the tanh of a sum, the play in a signal, a slow mean of one,
+    They are a random part of these: the tanh of a sum, the backlash in a signal, a slow mean of one,
     a product of two, and any source or state that an equation does not yet read.
     """
     read = [*_readable(network), *(sample(name, 1) for name in network.outputs)]
@@ -56,8 +56,8 @@ def with_offers(network: Network, run: Run, rng: np.random.Generator) -> tuple[N
     larger = network
     for kind, source, size in drawn:
         name = larger.new_name(kind)
-        if kind == PLAY:
-            larger = _with_play(larger, name, source, size * _spread(run, source))
+        if kind == BACKLASH:
+            larger = _with_backlash(larger, name, source, size * _spread(run, source))
         else:
             larger = _with_equation(larger, name, _slow_mean(name, source, size))
         terms.append(sample(name, int(kind == STATE)))
@@ -77,8 +77,8 @@ def with_offers(network: Network, run: Run, rng: np.random.Generator) -> tuple[N
 
 
 def _readable(network: Network) -> list[Term]:
-    plays = [sample(name, 0) for name in network.hidden if name[0] == PLAY]
-    return [*network.sources, *plays, *(sample(name, 1) for name in network.states)]
+    lagging = [sample(name, 0) for name in network.hidden if name[0] == BACKLASH]
+    return [*network.sources, *lagging, *(sample(name, 1) for name in network.states)]
 
 
 def _links(network: Network, terms: Sequence[Term]) -> dict[Link, Weight]:
@@ -86,13 +86,13 @@ def _links(network: Network, terms: Sequence[Term]) -> dict[Link, Weight]:
 
 
 def _signals(network: Network, n_samples: int) -> Iterator[tuple[str, Factor, float]]:
-    """Yield the kind of each signal on offer, what it follows, and its play or time constant."""
+    """Yield the kind of each signal on offer, what it follows, and its width or time constant."""
     sources = [term.factors[0] for term in network.sources]
     for source in dict.fromkeys([*sources, *(Factor(name, 1) for name in network.outputs)]):
         if source.minus:
             continue
         if source.lag < network.lag and source.signal not in network.hidden:
-            yield from ((PLAY, source, play) for play in _PLAYS)
+            yield from ((BACKLASH, source, width) for width in _WIDTHS)
         yield from ((STATE, source, 4.0**i) for i in range(1, int(math.log(n_samples / 3, 4)) + 1))
 
 
@@ -107,25 +107,25 @@ def _sum(network: Network, run: Run, rng: np.random.Generator) -> dict[Term, Wei
         (factor,) = term.factors
         spread = _spread(run, factor)
         value = rng.normal() / math.sqrt(len(terms)) / spread
-        equation[term] = Weight.at(value, _STIFFNESS * spread**2)
+        equation[term] = Weight.at(value, _PRECISION * spread**2)
         constant -= 0.0 if factor.minus else value * float(run[factor.signal].mean())
-    return {ONE: Weight.at(constant, _STIFFNESS), **equation}
+    return {ONE: Weight.at(constant, _PRECISION), **equation}
 
 
 def _slow_mean(name: str, source: Factor, n_samples: float) -> dict[Term, Weight]:
     return {
-        ONE: Weight.at(0.0, math.inf),
-        sample(name, 1): Weight.at(1 - 1 / n_samples, _STIFFNESS * n_samples**2),
-        Term((source,)): Weight.at(1 / n_samples, math.inf),
+        ONE: Weight.fixed(0.0),
+        sample(name, 1): Weight.at(1 - 1 / n_samples, _PRECISION * n_samples**2),
+        Term((source,)): Weight.fixed(1 / n_samples),
     }
 
 
-def _with_play(network: Network, name: str, source: Factor, play: float) -> Network:
+def _with_backlash(network: Network, name: str, source: Factor, width: float) -> Network:
     """Add a signal that follows a source's moves between -1 and 1, as a pin does in a slot."""
     move = Term((attrs.evolve(source, minus=(source.signal, source.lag + 1)),))
     equation = {
-        sample(name, 1): Weight.at(1.0, math.inf),
-        move: Weight.at(1 / play, _STIFFNESS * play**2),
+        sample(name, 1): Weight.fixed(1.0),
+        move: Weight.at(1 / width, _PRECISION * width**2),
     }
     saturation = {**network.bounds.saturation, name: (-1.0, 1.0)}
     bounds = attrs.evolve(network.bounds, saturation=saturation)

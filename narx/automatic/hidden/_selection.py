@@ -9,7 +9,7 @@ import scipy.linalg
 
 import subsetsearch as ss
 from narx.automatic.hidden._network import ONE, Link, Network
-from narx.automatic.hidden._tuning import Data, Tuning
+from narx.automatic.hidden._tuning import Split, Tuning
 from narx.fitting.algebra import solve
 
 # Of each coefficient's own curvature. States can be mixed at will, which to first order lets any
@@ -20,7 +20,7 @@ _TRUST = 1e-3
 def reselected(
     network: Network,
     offers: Collection[Link],
-    data: Data,
+    split: Split,
     strength: float,
     changes: Iterable[int],
     price: float,
@@ -30,11 +30,11 @@ def reselected(
 
     Each term costs `price` in the loss. A hidden signal comes and goes with the terms that read it.
     """
-    tuning, offers = Tuning(network, data, strength), set(offers)
+    tuning, offers = Tuning(network, split, strength), set(offers)
     present = [link for link in network.links if link not in offers]
-    if not (point := tuning.at(tuning.position)):
+    if not (point := tuning.start):
         return network.with_only(present)
-    curvature, gradient = tuning.expansion(point)
+    curvature, gradient = tuning.loss.penalised(tuning.effects, point.position)
     reached = network.with_only(present).weights
     links: list[Link | None] = [*network.links, *[None] * (len(gradient) - len(network.links))]
     is_live = [link is None or link in offers or link in reached for link in links]
@@ -61,11 +61,11 @@ def reselected(
     moved[columns[chosen]] = (
         solve(gram[np.ix_(chosen, chosen)], gram[chosen] @ best) / scales[chosen]
     )
-    points = [each for each in map(tuning.at, (cut, moved)) if each]
+    points = [each for each in map(tuning.loss.at, (cut, moved)) if each]
     if not points:
         return network.with_only(present)
     dropped = {links[i] for i in gone} | (offers - {*own})
-    found = tuning.network_at(min(points, key=lambda each: each.loss).position)
+    found = tuning.network_at(min(points, key=lambda each: each.log_loss).position)
     return found.with_only(link for link in network.links if link not in dropped)
 
 

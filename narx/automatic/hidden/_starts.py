@@ -36,8 +36,8 @@ def delayed(blank: Network, delays: Sequence[Sample]) -> Network:
         if delay > 1:
             late = network.new_name(DELAY)
             fixed = {
-                (late, ONE): Weight.at(0.0, math.inf),
-                (late, source): Weight.at(1.0, math.inf),
+                (late, ONE): Weight.fixed(0.0),
+                (late, source): Weight.fixed(1.0),
             }
             network, source = network.with_links(fixed), sample(late, 0)
         network = attrs.evolve(network, sources=(*network.sources, source))
@@ -47,7 +47,7 @@ def delayed(blank: Network, delays: Sequence[Sample]) -> Network:
 def with_equations(blank: Network, equations: Mapping[str, Mapping[Term, float]]) -> Network:
     """Give the outputs some equations, and make their levels and changes sources."""
     weights = {
-        (name, term): Weight.at(c, math.inf if (term, c) == (sample(name, 1), 1.0) else math.nan)
+        (name, term): (Weight.fixed if (term, c) == (sample(name, 1), 1.0) else Weight.at)(c)
         for name, equation in equations.items()
         for term, c in equation.items()
     }

@@ -1,8 +1,7 @@
-"""The penalised simulation error of a network, its expansion, and a descent on it."""
+"""A network on some data, as the loss that all models are tuned on."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import product
@@ -12,22 +11,24 @@ import attrs
 import numpy as np
 
 from narx.automatic.hidden._network import Network, Weight
+from narx.automatic.hidden._priors import Barrier, Ridge
 from narx.automatic.poles import Poles
-from narx.fitting.whitening import LossWeights, Whitener
+from narx.fitting.tuning.loss import CHAOTIC, Block, Expansion, Loss, Point
+from narx.fitting.tuning.runs import FreeRun
+from narx.fitting.tuning.steps import TrustRegion
+from narx.fitting.whitening import PLAIN, LossWeights, Whitener
 from narx.model.compiled.recursion import Recursion
 from narx.signals import Floats, Ints, Mask, Signals, runs
-from narx.support import trust_region
 
 _LIMIT = 1e9  # standard deviations, beyond which a run has diverged
 _EXACT = 1e-14  # of an output's variance: the data are rounded to seven digits
-_START_STIFFNESS = 0.01
+_START_PRECISION = 0.01
 _TOLERANCE = 1e-3  # the gain in the loss below which a descent ends
 _FIRST_STEP = 10.0  # in units of which one changes the loss by about 1
 _SLOW = 10  # time constants in the record, with fewer of which a pole is pushed back
-_BARRIER = 0.003
 
 
-class Data(NamedTuple):
+class Split(NamedTuple):
     """Signals without units, and how errors count on them."""
 
     signals: Signals
@@ -35,213 +36,162 @@ class Data(NamedTuple):
     is_scored: Mask  # by row and output
     is_held_back: Mask
     spacings: Sequence[int]
-    aim: LossWeights
+    loss_weights: LossWeights
 
 
-class Point(NamedTuple):
-    """The coefficients followed by the initial values, and the run that they give."""
-
-    loss: float
-    position: Floats
-    values: Floats
-    errors: Floats  # 0 where they are not scored
-    plain: Floats  # each output's sum of squares
-    whitened: list[tuple[float, Floats]]  # that of each output, and the filter's taps
-
-
+@attrs.frozen(eq=False, slots=False)
 class Tuning:
-    """The mean logarithm of the outputs' squared errors, plus `strength` times the springs' energy.
+    """The mean logarithm of the outputs' squared errors, with `strength` times the prior.
 
-    A barrier keeps the linear part stable. At a bare wall, a descent would stick.
+    A position holds the coefficients, and then the hidden signals' initial values.
     """
 
-    def __init__(self, network: Network, data: Data, strength: float) -> None:
-        self.network, self._data, self._strength = network, data, strength
-        signals, hidden = data.signals, network.hidden
-        self.rows = signals.rows(network.lag)
-        self._is_scored = data.is_scored & self.rows[:, None]
-        self._blank = np.pad(np.nan_to_num(signals.values), ((0, 0), (len(hidden), 0)))
-        self._outputs = slice(len(hidden), len(hidden) + len(network.outputs))
-        firsts = list(product(network.carried, [start - 1 for start, _ in runs(self.rows)]))
-        given = [(row, hidden.index(name)) for name, row in firsts]
-        self._given = np.array(given, dtype=np.intp).reshape(-1, 2)
-        self._starts = [(name, int(data.origins[row])) for name, row in firsts]
-        values, anchors, stiffness = network.columns()
-        self.position = np.append(values, [network.starts.get(key, 0.0) for key in self._starts])
-        self._anchors = np.append(anchors, np.zeros(len(given)))
-        self._stiffness = np.append(stiffness, np.full(len(given), _START_STIFFNESS))
-        self.is_free = self._stiffness != math.inf
-        self._poles = Poles.of(network.links, network.states + network.outputs)
-        self._near = min(_SLOW / max(self.rows.sum(), 1), 0.1)
+    network: Network
+    _split: Split
+    _strength: float = 0.0
 
     @cached_property
-    def _whiteners(self) -> list[Whitener]:
-        return self._whiteners_of(self._is_scored) if self._data.aim.whitened else []
-
-    def _whiteners_of(self, counts: Mask) -> list[Whitener]:
-        pairs = zip(counts.T, self._data.spacings, strict=True)
-        found = [Whitener.of(self.rows, own, spacing, self.network.lag) for own, spacing in pairs]
-        return found if all(each.has_enough for each in found) else []
+    def position(self) -> Floats:
+        """That of the network as it is."""
+        starts = [self.network.starts.get(key, 0.0) for key in self._initial]
+        return np.array([*(weight.value for weight in self._weights), *starts])
 
     @cached_property
-    def _aim(self) -> LossWeights:
-        plain, whitened = self._data.aim if self._whiteners else LossWeights()
-        return LossWeights(
-            *np.array([plain, whitened]) / (plain + whitened) / len(self.network.outputs)
-        )
+    def is_free(self) -> Mask:
+        """Marks the coordinates that may move."""
+        return np.array([*(not w.is_fixed for w in self._weights), *[True] * len(self._initial)])
 
     @cached_property
-    def _springs(self) -> Floats:
-        return np.asarray(self._strength * np.nan_to_num(self._stiffness, posinf=0.0))
+    def loss(self) -> Loss:
+        """The errors, the prior, and a barrier that keeps the linear part stable."""
+        network, n_samples = self.network, max(self._rows.sum(), 1)
+        means = np.append([weight.mean for weight in self._weights], np.zeros(len(self._initial)))
+        poles = Poles.of(network.links, network.states + network.outputs)
+        ridge = Ridge(means, self._strength * self.precisions)
+        barrier = Barrier(poles, network.max_radius, min(_SLOW / n_samples, 0.1))
+        return attrs.evolve(self._errors, penalties=[barrier, ridge])
 
-    def _missed(self, values: Floats, counts: Mask) -> Floats:
-        return np.asarray((values[:, self._outputs] - self._blank[:, self._outputs]) * counts)
+    @cached_property
+    def start(self) -> Point | None:
+        """The loss of the network as it is, unless that is unstable."""
+        return self.loss.at(self.position)
 
-    def at(self, position: Floats) -> Point | None:
-        """Return the run at a position, or None if the network is unstable there."""
-        if not np.isfinite(position).all():
-            return None
-        network = self.network
-        coefficients, starts = position[: len(network.links)], position[len(network.links) :]
-        gaps = network.wall - self._poles.radii(coefficients)
-        if gaps.min(initial=1.0) <= 0:
-            return None
-        values = self._blank.copy()
-        values[tuple(self._given.T)] = starts
-        if network.program.run(values, self.rows, coefficients, _LIMIT) is not None:
-            return None
-        errors = self._missed(values, self._is_scored)
-        floor = _EXACT * len(errors)
-        plain = np.einsum("ij,ij->j", errors, errors) + floor
-        fits = (whitener.fit(errors[:, i]) for i, whitener in enumerate(self._whiteners))
-        whitened = [(squares + floor, taps) for squares, taps in fits]
-        loss = self._aim.plain * np.log(plain).sum()
-        loss += self._aim.whitened * sum(math.log(squares) for squares, _ in whitened)
-        loss += self._springs @ (position - self._anchors) ** 2
-        loss += _BARRIER * np.sum(np.log(self._near / gaps[gaps < self._near]) ** 2)
-        return Point(float(loss), position, values, errors, plain, whitened)
+    @cached_property
+    def effects(self) -> Expansion:
+        """The derivatives of the errors alone at the start, or 0 if its run has none."""
+        point, n = self._errors.at(self.position), len(self.position)
+        found = self._errors.expansion(point) if point else None
+        if found and np.abs(found.curvature).max() < CHAOTIC:
+            return found
+        return Expansion(np.zeros((n, n)), np.zeros(n))
 
-    def held_back(self, point: Point) -> Floats:
-        """Return each output's plain and whitened mean square, where the data are held back."""
-        counts = self._data.is_held_back & self.rows[:, None]
-        errors = self._missed(point.values, counts)
-        plain = np.sum(errors**2, axis=0) / np.maximum(counts.sum(axis=0), 1)
-        whiteners = enumerate(self._whiteners_of(counts))
-        whitened = [each.fit(errors[:, i])[0] / each.n_samples for i, each in whiteners]
-        return np.asarray(np.column_stack([plain, whitened or plain]) + _EXACT)
-
-    def expansion(self, point: Point) -> tuple[Floats, Floats]:
-        """Return half the curvature and half the gradient of the loss, by Gauss and Newton.
-
-        A spring whose stiffness is still open gets that of its coefficient's effect on the error.
-        """
-        with np.errstate(all="ignore"):  # a chaotic run overflows
-            curvature, gradient = self._of_errors(point)
-        if not np.abs(curvature).max() < 1e100:
-            return np.eye(len(gradient)), np.zeros(len(gradient))
-        if (is_open := np.isnan(self._stiffness)).any():
-            self._stiffness[is_open] = curvature.diagonal()[is_open]
-            del self._springs
-        curvature.flat[:: len(gradient) + 1] += self._springs
-        gradient += self._springs * (point.position - self._anchors)
-        radii, slopes = self._poles.slopes(point.position, self.network.wall - self._near)
-        gaps = np.maximum(self.network.wall - radii, 1e-12)
-        depths, slopes = np.log(self._near / gaps), slopes / gaps[:, None]
-        curvature += _BARRIER * (slopes.T * (1 + depths)) @ slopes
-        return curvature, gradient + _BARRIER * depths @ slopes
-
-    def _of_errors(self, point: Point) -> tuple[Floats, Floats]:
-        n, aim, network = len(point.position), self._aim, self.network
-        curvature, gradient = np.zeros((n, n)), np.zeros(n)
-        recursion = Recursion(network.program, point.position[: len(network.links)], _LIMIT)
-        pairs = zip(self._whiteners, point.whitened, strict=True)
-        filters = [whitener.in_blocks(taps) for whitener, (_, taps) in pairs]
-        end = np.flatnonzero(self._is_scored.any(axis=1)).max(initial=0) + 1
-        run = point.values[:end], self.rows[:end], len(point.plain)
-        for where, slopes in recursion.slopes(*run, given=self._given):
-            for i, squares in enumerate(point.plain):
-                own = np.ascontiguousarray(slopes[:, i]), point.errors[where, i]
-                own[0][~self._is_scored[where, i]] = 0.0
-                parts = [(*own, aim.plain / squares)]
-                if filters:
-                    parts.append(
-                        (*filters[i](where.start, *own), aim.whitened / point.whitened[i][0])
-                    )
-                for jacobian, errors, weight in parts if self._is_scored[where, i].any() else ():
-                    rough = jacobian.astype(np.float32)  # twice as fast, and only shapes the step
-                    curvature += weight * (rough.T @ rough).astype(float)
-                    gradient += weight * (errors @ jacobian)
-        return curvature, gradient
-
-    def descended(self, point: Point, n_steps: int, *, only_starts: bool = False) -> Point:
-        """Return the point after some steps in a trust region."""
-        free = np.flatnonzero(self.is_free)
-        free = free[free >= len(self.network.links)] if only_starts else free
-        if not len(free):
-            return point
-        first = self.expansion(point)
-        # All is in natural units, so a coefficient with little effect gets no long step.
-        own = first[0].diagonal()[free]
-        units = _FIRST_STEP / np.sqrt(own**0.25 * np.median(own) ** 0.75 + 1e-30)
-
-        def error(other: Point) -> float:
-            return math.exp(min(other.loss - point.loss, 100.0))
-
-        def evaluate(step: Floats) -> tuple[float, Point]:
-            position = point.position.copy()
-            position[free] += units * step
-            trial = self.at(position)
-            return (error(trial), trial) if trial else (math.inf, point)
-
-        def linearise(_: Floats, at: Point) -> tuple[Floats, Floats]:
-            curvature, gradient = first if at is point else self.expansion(at)
-            scales = error(at) * units
-            return curvature[np.ix_(free, free)] * np.outer(scales, units), gradient[free] * scales
-
-        return trust_region.descended(
-            (1.0, point), len(free), evaluate, linearise, _TOLERANCE, most_steps=n_steps
-        )[1]
+    @cached_property
+    def precisions(self) -> Floats:
+        """Those of the prior. A weight that has none yet gets its effect on the error."""
+        own = [
+            self.effects.curvature[i, i] if weight.precision is None else weight.precision
+            for i, weight in enumerate(self._weights)
+        ]
+        return np.append(own, np.full(len(self._initial), _START_PRECISION))
 
     def tuned(self, n_steps: int) -> Point | None:
         """Return the point after some steps, unless it is unstable. Unknown starts come first."""
-        point = self.at(self.position)
-        if point and self._starts and self.network.starts.keys().isdisjoint(self._starts):
-            point = self.descended(point, min(n_steps, 2), only_starts=True)
-        return point and self.descended(point, n_steps)
+        point, free = self.start, np.flatnonzero(self.is_free)
+        if point and self.network.starts.keys().isdisjoint(self._initial):
+            point = self._descended(point, free[free >= len(self._weights)], min(n_steps, 2))
+        return point and self._descended(point, free, n_steps)
+
+    def held_back(self, point: Point) -> Floats:
+        """Return each output's plain and whitened mean square, where the data are held back."""
+        counts = self._split.is_held_back & self._rows[:, None]
+        errors = self._run(counts).errors_of(point.outcome.values)
+        plain = np.sum(errors**2, axis=0) / np.maximum(counts.sum(axis=0), 1)
+        whiteners = enumerate(self._whiteners(counts))
+        whitened = [each.fit(errors[:, i])[0] / each.n_samples for i, each in whiteners]
+        return np.asarray(np.column_stack([plain, whitened or plain]) + _EXACT)
 
     def channels(self, point: Point) -> dict[str, Floats]:
         """Return each one's samples in a run."""
-        return dict(zip(self.network.channels, point.values[self.rows].T, strict=True))
+        return dict(zip(self.network.channels, point.outcome.values[self._rows].T, strict=True))
 
     def misses(self, point: Point) -> Floats:
         """Return each output's RMSE where it is scored."""
-        return np.asarray(np.sqrt(point.plain / np.maximum(self._is_scored.sum(axis=0), 1)))
+        squares = np.sum(point.outcome.errors**2, axis=0)
+        return np.asarray(np.sqrt(squares / np.maximum(self._is_scored.sum(axis=0), 1) + _EXACT))
 
     def network_at(self, position: Floats) -> Network:
         """Return the network with the coefficients and the initial values of a position."""
-        links = self.network.links
-        weights = map(Weight, position.tolist(), self._anchors.tolist(), self._stiffness.tolist())
+        links, values = self.network.links, position.tolist()
+        each = zip(links, self._weights, values, self.precisions.tolist(), strict=False)
         return attrs.evolve(
             self.network,
-            weights=dict(zip(links, weights, strict=False)),
-            starts=dict(zip(self._starts, position[len(links) :].tolist(), strict=True)),
+            weights={link: old._replace(value=x, precision=p) for link, old, x, p in each},
+            starts=dict(zip(self._initial, values[len(links) :], strict=True)),
         )
 
+    @cached_property
+    def _weights(self) -> list[Weight]:
+        return [self.network.weights[link] for link in self.network.links]
 
-def anchored(network: Network, data: Data, share: float) -> Network:
-    """Hold each free coefficient where it is, by a share of its effect on the error."""
-    free = {link: w.value for link, w in network.weights.items() if w.stiffness != math.inf}
-    tuning = Tuning(network.with_links({link: Weight.at(c) for link, c in free.items()}), data, 0.0)
-    if point := tuning.at(tuning.position):
-        tuning.expansion(point)
-    found = tuning.network_at(tuning.position).weights
+    @cached_property
+    def _rows(self) -> Mask:
+        return self._split.signals.rows(self.network.lag)
+
+    @cached_property
+    def _is_scored(self) -> Mask:
+        return self._split.is_scored & self._rows[:, None]
+
+    @cached_property
+    def _initial(self) -> dict[tuple[str, int], tuple[int, int]]:
+        """The row and the channel of each initial value, by its key in `Network.starts`."""
+        network, origins = self.network, self._split.origins
+        firsts = product(network.carried, [start - 1 for start, _ in runs(self._rows)])
+        return {(x, int(origins[row])): (row, network.hidden.index(x)) for x, row in firsts}
+
+    @cached_property
+    def _errors(self) -> Loss:
+        n, floor = len(self.network.outputs), _EXACT * len(self._rows)
+        whiteners = self._whiteners(self._is_scored) if self._split.loss_weights.whitened else []
+        weights = self._split.loss_weights if whiteners else PLAIN
+        plain, whitened = (weight / sum(weights) / n for weight in weights)
+        blocks = [Block(plain, slice(i, i + 1), floor) for i in range(n)]
+        blocks += [Block(whitened, slice(i, i + 1), floor, w) for i, w in enumerate(whiteners)]
+        return Loss(self._run(self._is_scored), blocks)
+
+    def _run(self, counts: Mask) -> FreeRun:
+        network = self.network
+        values = np.nan_to_num(self._split.signals.values)
+        values = np.pad(values, ((0, 0), (len(network.hidden), 0)))
+        initial = np.array([*self._initial.values()], dtype=np.intp).reshape(-1, 2)
+        recursion = Recursion(network.program, np.empty(0), _LIMIT)
+        return FreeRun(recursion, values, self._rows, counts, initial)
+
+    def _whiteners(self, counts: Mask) -> list[Whitener]:
+        pairs = zip(counts.T, self._split.spacings, strict=True)
+        found = [Whitener.of(self._rows, own, spacing, self.network.lag) for own, spacing in pairs]
+        return found if all(each.has_enough for each in found) else []
+
+    def _descended(self, point: Point, free: Ints, n_steps: int) -> Point:
+        first = self.loss.expansion(point) if len(free) else None
+        if not (first and np.abs(first.curvature).max() < CHAOTIC):
+            return point
+        # All is in natural units, so a coefficient with little effect gets no long step.
+        own, units = first.curvature.diagonal()[free], np.eye(len(point.position))[:, free]
+        units *= _FIRST_STEP / np.sqrt(own**0.25 * np.median(own) ** 0.75 + 1e-30)
+        return TrustRegion(units, _TOLERANCE, most_steps=n_steps).descend(self.loss, point, first)
+
+
+def anchored(network: Network, split: Split, share: float) -> Network:
+    """Centre each free coefficient's prior where it is, with a share of its effect on the error."""
+    free = {link: w.value for link, w in network.weights.items() if not w.is_fixed}
+    loose = network.with_links({link: Weight.at(c) for link, c in free.items()})
+    effects = dict(zip(loose.links, Tuning(loose, split).precisions.tolist(), strict=False))
     return network.with_links(
-        {link: Weight.at(c, share * found[link].stiffness) for link, c in free.items()}
+        {link: Weight.at(c, share * effects[link]) for link, c in free.items()}
     )
 
 
-def run_of(network: Network, data: Data) -> dict[str, Floats] | None:
+def run_of(network: Network, split: Split) -> dict[str, Floats] | None:
     """Return each channel's samples in a free run, or None if that diverges."""
-    tuning = Tuning(network, data, 0.0)
-    point = tuning.at(tuning.position)
-    return tuning.channels(point) if point else None
+    tuning = Tuning(network, split)
+    return tuning.channels(tuning.start) if tuning.start else None

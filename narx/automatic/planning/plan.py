@@ -12,6 +12,7 @@ import numpy as np
 from narx.automatic.planning import _series
 from narx.automatic.planning.extent import Extent
 from narx.automatic.planning.folds import Folds, folds_of
+from narx.automatic.planning.slow import SlowInputs
 from narx.automatic.request import Request
 from narx.automatic.step_tests import Bench, Extremes, against_signs
 from narx.fitting.diagnosis import dead_times
@@ -57,6 +58,9 @@ class Plan:
     extent : Extent
     n_at_rest : int
         How many first samples show the plant at rest.
+    slow : SlowInputs
+    extended : Signals
+        `filled`, with those beside its inputs.
     """
 
     measured: Signals
@@ -69,6 +73,8 @@ class Plan:
     loops: list[feedback.Loop]
     extent: Extent
     n_at_rest: int
+    slow: SlowInputs
+    extended: Signals
 
     @cached_property
     def extremes(self) -> Extremes:
@@ -148,12 +154,29 @@ class Plan:
         lag = max([lag, *(term.max_lag for term in named)])
         _check_samples(int(is_known[filled.rows(lag)].sum(axis=0).min()) + 1, measured)
 
-        extent = Extent(measured.ranges(), Bounds.around(filled, spacings), period)
         n_at_rest = rest.n_at_rest(measured) if measured.inputs else 0
         n_at_rest = n_at_rest if at_rest is None else max(n_at_rest, 1) * at_rest
         loops = [] if _is_step_test(measured) else feedback.loops(measured)
         folds, limit = folds_of(filled, lag, spacing), None if max_lag is None else lag
-        return cls(measured, filled, spacings, lag, limit, folds, horizon, loops, extent, n_at_rest)
+        slow = SlowInputs.of(filled, period) if folds.are_apart else SlowInputs()
+        extended = slow.beside(filled, period, is_at_rest=bool(n_at_rest))
+        reached = extended.ranges()
+        extent = Extent(measured.ranges(), Bounds.around(filled, spacings), period)
+        extent = extent.including({each: reached[name] for name, each in slow.filtered.items()})
+        return cls(
+            measured,
+            filled,
+            spacings,
+            lag,
+            limit,
+            folds,
+            horizon,
+            loops,
+            extent,
+            n_at_rest,
+            slow,
+            extended,
+        )
 
 
 def leaves_rest(plan: Plan, model: Model) -> bool:

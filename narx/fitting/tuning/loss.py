@@ -115,8 +115,12 @@ class Loss:
             for jacobian, errors, weight in self.residuals(point):
                 curvature += weight * jacobian.T.dot(jacobian)
                 gradient += weight * errors.dot(jacobian)
+        return self.penalised(Expansion(curvature, gradient), point.position)
+
+    def penalised(self, of_errors: Expansion, position: Floats) -> Expansion:
+        """Return derivatives with those of the penalties added."""
+        curvature, gradient = of_errors
         for penalty in self.penalties:
-            own = penalty.expansion(point.position)
-            curvature += own.curvature
-            gradient += own.gradient
+            own = penalty.expansion(position)
+            curvature, gradient = curvature + own.curvature, gradient + own.gradient
         return Expansion(curvature, gradient)

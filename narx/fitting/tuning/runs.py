@@ -101,10 +101,14 @@ class FreeRun:
             work[tuple(self.initial.T)] = position[n_terms:]
         if program.run(work, self.rows, position[:n_terms], self.recursion.limit) is not None:
             return None
-        errors = work[:, self._outputs] - self.values[:, self._outputs]
+        return Outcome(position, work, self.errors_of(work))
+
+    def errors_of(self, values: Floats) -> Floats:
+        """Return the weighted errors of a finished run."""
+        errors = values[:, self._outputs] - self.values[:, self._outputs]
         errors *= self.weights
         errors[self._unrun] = 0.0  # they may be blank
-        return Outcome(position, work, errors)
+        return errors
 
     def slopes(self, outcome: Outcome) -> Iterator[Rows]:
         """Yield the errors with their Jacobian, a block of rows at a time."""
@@ -134,8 +138,9 @@ class FreeRun:
     def _backwards(self, outcome: Outcome) -> Iterator[tuple[slice, Floats]]:
         coefficients = outcome.position[: len(self.recursion.program.terms)]
         recursion = attrs.evolve(self.recursion, coefficients=coefficients)
-        n_outputs = self.weights.shape[1]
-        return recursion.slopes(outcome.values, self.rows, n_outputs, self.by, self.initial)
+        end = np.flatnonzero(self.weights.any(axis=1)).max(initial=0) + 1  # none later counts
+        values, rows = outcome.values[:end], self.rows[:end]
+        return recursion.slopes(values, rows, self.weights.shape[1], self.by, self.initial)
 
     @cached_property
     def _outputs(self) -> slice:
