@@ -10,10 +10,10 @@ import numpy as np
 
 from narx.automatic.contest import Contest, Entry, Final, Winners
 from narx.automatic.judge import EXACT, TENTH, HeldBack
-from narx.automatic.planning.plan import is_sound
+from narx.automatic.planning.plan import Plan
 from narx.automatic.poles import growth
+from narx.automatic.soundness import is_sound
 from narx.model import Model, running
-from narx.signals import Signals
 from narx.support.errors import Argument, DataError, Message
 
 _MOST_RISE = 2.0  # of the squared error, from the worst fold to the whole record
@@ -28,7 +28,7 @@ def winners(contest: Contest, known: Mapping[Entry, Final]) -> Winners:
         new = [entry for entry in lineup if entry not in finals]
         for entry in new:
             final = entry.finish()
-            model = _without_traps(_without_zeros(final.model, contest), contest.plan.filled)
+            model = _without_traps(_without_zeros(final.model, contest), contest.plan)
             finals[entry] = attrs.evolve(final, model=model)
         failed = {(e.name, e.outputs) for e in new if not _passes(contest, e, finals[e])}
         if not failed:
@@ -86,22 +86,23 @@ def _without_zeros(model: Model, contest: Contest) -> Model:
     return model if equations == model.equations else model.with_equations(equations)
 
 
-def _without_traps(model: Model, signals: Signals) -> Model:
+def _without_traps(model: Model, plan: Plan) -> Model:
     """Draw an end of a saturation in to the data, if a run that starts there stays outside them.
 
     Beyond its data a nonlinear model may have a steady state that the plant has not, and one
     unusual input would then spoil all the rest of a run.
     """
-    if model.filtered:  # its start is fitted, and so cannot be put at an end
+    plain = plan.slow.as_inputs(model)
+    if plain.filtered:  # its start is fitted, and so cannot be put at an end
         return model
-    signals = signals.only(model.outputs, model.inputs)
-    rows = signals.rows(model.max_lag)
+    signals = plan.extended.only(plain.outputs, plain.inputs)
+    rows = signals.rows(plain.max_lag)
 
     def is_trap(output: str, end: float) -> bool:
         i, (low, high) = model.outputs.index(output), model.ranges[output]
         values = signals.values.copy()
         values[~np.isnan(values[:, i]), i] = end
-        run = running.free_run(model, attrs.evolve(signals, values=values), rows).outputs[rows, i]
+        run = running.free_run(plain, attrs.evolve(signals, values=values), rows).outputs[rows, i]
         return bool(np.mean((run < low) | (run > high)) > 0.5)
 
     saturation = {

@@ -110,7 +110,8 @@ class Findings:
     def _first_lags(self, model: Model) -> dict[str, int]:
         """Return when each input first acts: through its filters, or by a step response."""
         terms, period = model.equations[self._output], model.sampling_period or 1.0
-        if filtered := [x for term in terms for x in term.filtered if x.source.is_linear]:
+        filtered = [x for term in terms for x in term.filtered if x.source.is_linear]
+        if filtered and not any(factor.lag for term in terms for factor in term.factors):
             filtered.sort(key=lambda signal: -signal.filter.dead_time)
             return {
                 n: round(x.filter.dead_time / period) + 1

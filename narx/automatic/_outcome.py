@@ -11,8 +11,9 @@ import numpy as np
 from narx.automatic._findings import Findings
 from narx.automatic.contest import Account, Contest, Entry, Winners
 from narx.automatic.judge import Trial, typical
-from narx.automatic.planning.plan import Plan, leaves_rest
+from narx.automatic.planning.plan import Plan
 from narx.automatic.planning.survey import Survey
+from narx.automatic.soundness import leaves_rest
 from narx.fit import Choice, Fit, with_story
 from narx.fitting.disturbances import with_best_gain
 from narx.model import Model, running
@@ -185,11 +186,15 @@ def _curves(contest: Contest, output: str) -> dict[str, dict[int, float]]:
 def _of_each_size(
     contest: Contest, model: Model, output: str, account: Account
 ) -> dict[int, Model]:
-    found = {}
+    found, extent = {}, account.extent or contest.plan.extent
     for equation in account.others.values():
         other = model.with_equations({output: equation})
-        bounds = contest.plan.extent.bounds.read_by(other.terms)
+        bounds = extent.bounds.read_by(other.terms)
+        ranges = {name: ends for name, ends in extent.ranges.items() if name in other.filtered}
         found[len(equation)] = attrs.evolve(
-            other, bounds=bounds.levels, change_bounds=bounds.changes
+            other,
+            ranges=ranges | other.ranges,
+            bounds=bounds.levels,
+            change_bounds=bounds.changes,
         )
     return dict(sorted((found | {len(model.equations[output]): model}).items()))

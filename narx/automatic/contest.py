@@ -11,16 +11,16 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
+from narx.automatic import soundness
 from narx.automatic._workers import Workers
 from narx.automatic.judge import HeldBack, Judge, Trial
+from narx.automatic.planning.extent import Extent
 from narx.automatic.planning.folds import Fold
-from narx.automatic.planning.plan import Plan, leaves_rest
+from narx.automatic.planning.plan import Plan
 from narx.automatic.request import Request
 from narx.model import Model
 from narx.signals import Names
 from narx.terms import Term
-
-_RESTLESS = 2.0  # the handicap of a model that does not rest where the record does
 
 
 @attrs.frozen(eq=False)
@@ -32,6 +32,7 @@ class Account:
     others: Mapping[int, Mapping[Term, float]]  # the equation of each size
     reason: str = ""  # if there is more to say than that it won
     scores: Mapping[str, dict[int, float]] | None = None  # if it was chosen on curves of its own
+    extent: Extent | None = None  # if it has signals that the plan's lacks
 
 
 @attrs.frozen(eq=False)
@@ -59,7 +60,7 @@ class Entry:
         Fits it on all the data, should it win.
     is_linear : bool
     handicap : float
-        For each output, beside that on size.
+        For each output, beside those on size and from the trial.
     horizon : int or None
         How many samples ahead it was tried. None is a free run.
     is_bounded : bool
@@ -101,6 +102,7 @@ class Contest:
     judge: Judge
     workers: Workers
     _entries: dict[tuple[str, Names, int], Entry] = attrs.field(factory=dict)
+    _unsound: dict[Entry, float] = attrs.field(factory=dict)  # the handicaps from the trial
 
     @property
     def entries(self) -> list[Entry]:
@@ -109,8 +111,6 @@ class Contest:
 
     def enter(self, entry: Entry) -> None:
         """Enter a model, in place of any of the same kind and size."""
-        if not entry.horizon and any(leaves_rest(self.plan, t.model) for t in entry.trials):
-            entry = attrs.evolve(entry, handicap=entry.handicap + _RESTLESS)
         size = sum(len(trial.model.terms) for trial in entry.trials)
         self._entries[entry.name, entry.outputs, size] = entry
 
@@ -150,8 +150,12 @@ class Contest:
         return [fold.trial(trial.model, horizon) for fold, trial in pairs]
 
     def score(self, entry: Entry, horizon: int | None) -> float:
-        """Return the judge's score of an entry."""
-        return self.judge.score(self.trials(entry, horizon), entry.handicap)
+        """Return the judge's score of an entry, with the handicap that its models have earned."""
+        if entry not in self._unsound:
+            models = [] if entry.horizon else [trial.model for trial in entry.trials]
+            handicaps = [soundness.handicap(self.plan, model) for model in models]
+            self._unsound[entry] = sum(handicaps) / len(entry.trials)
+        return self.judge.score(self.trials(entry, horizon), entry.handicap + self._unsound[entry])
 
     def leaders(self, among: Iterable[Entry] | None = None) -> Lineup:
         """Return the best entry of each output, or one of them all if that is better, or none."""

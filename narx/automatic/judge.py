@@ -21,12 +21,13 @@ from narx.support.scales import spread_of
 
 TENTH = 0.1  # the handicap that a cut of the squared error by a tenth makes up for
 WHITE = 0.5  # of the squared error: if so much is left after whitening, it is mostly noise
-_UNDER_FEEDBACK = LossWeights(plain=0.2, whitened=2.8)  # the plain error is biased, but breaks ties
-_MOST_WHITENED = 1.4  # of a weight of 2, where the plain error holds no evidence
-_AMPLE = 40  # independent errors, at which it is half that
-_LUCK = 5.0  # over their number: what a richer kind of model may gain by chance
+_IN_OPEN_LOOP = LossWeights(plain=1.9, whitened=0.1)
+_UNDER_FEEDBACK = LossWeights(plain=0.8, whitened=2.2)  # the plain error is biased there
+_LUCK = 5.0  # over the number of independent errors: what a richer kind of model may gain by chance
 _AMPLE_MOVES = 10  # with fewer, a model need only pass between the samples that it fits
 _LUCK_PER_SIZE = 0.3  # the same for the logarithm of the size
+_SEEN = 2.0  # the same for each term whose choice saw what is held back
+_BESIDE = 0.75  # on the logarithm of the size: blocks beside fitted ones reward a fit to drift
 _N_FIRST = 10  # errors, which show a run's baseline
 _PER_SIZE = 0.15  # twice the terms must lower the product of the errors by a tenth
 EXACT = 1e-10  # errors below this share of the variance tie
@@ -117,19 +118,21 @@ class Judge:
     folds: Sequence[HeldBack]
     _loss_weights: LossWeights
     _per_size: float
-    n_independent: float  # errors, that the record is worth
+    _n_independent: float  # errors, that the record is worth
     margin: float  # what a richer kind of model may gain by chance
+    _are_apart: bool  # the folds
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
         """Return the judge of a plan. Where the evidence is scant, luck alone can bring much."""
         folds = [HeldBack.of(plan, fold) for fold in plan.folds.judged]
         n = n_independent(plan.measured)
-        whitened = _MOST_WHITENED * _AMPLE / (_AMPLE + n)
         n_moves = min(max(plan.folds.n_moves, 2), _AMPLE_MOVES)  # one step shows two levels
         margin = 2 * TENTH + _LUCK * _AMPLE_MOVES / n_moves / n
-        loss_weights = _UNDER_FEEDBACK if plan.answering else LossWeights(2 - whitened, whitened)
-        return cls(folds, loss_weights, _PER_SIZE + _LUCK_PER_SIZE / n, n, margin)
+        loss_weights = _UNDER_FEEDBACK if plan.answering else _IN_OPEN_LOOP
+        return cls(
+            folds, loss_weights, _PER_SIZE + _LUCK_PER_SIZE / n, n, margin, plan.folds.are_apart
+        )
 
     def of_accuracy(self, plan: Plan) -> Judge:
         """Return one that asks only for a low error: the plain one, unless that is biased."""
@@ -139,6 +142,17 @@ class Judge:
     def handicap(self, *, is_linear: bool, is_bounded: bool) -> float:
         """Return what a model that is less plain than a stable linear one must make up for."""
         return self.margin * ((not is_linear) + (not is_bounded))
+
+    def for_lags(self, n_terms: int) -> float:
+        """Return the further handicap of a model of lags, where the inputs seldom move.
+
+        The process model is then the plain explanation.
+        """
+        return 0.0 if self._are_apart or n_terms == 1 else self.margin + _BESIDE * math.log(n_terms)
+
+    def for_seen(self, n_terms: int) -> float:
+        """Return the further handicap of terms that were chosen on all the data."""
+        return _SEEN * (n_terms - 1) / self._n_independent
 
     def weighed(self, logarithms: Floats) -> Floats:
         """Return one figure for each output, given those of its plain and its whitened error."""

@@ -17,6 +17,7 @@ _PART = 500  # samples
 _N_PARTS = 6  # in which a run must settle
 _STILL = 1e-3  # of an output's range: a run that moves less in one part has settled
 _SWING = 0.03  # of the same, by which it may go up and down in the last part
+_SMALL_STEP = 0.25  # of an input's range
 _N_LEVELS = 9
 _WIGGLE = 0.01  # of the same, by which it may go against a sign between two levels
 
@@ -84,6 +85,26 @@ class Bench:
             inputs[j] = level
             found.append(run_out(self._recursion, mean[:n], inputs, n_samples)[-1, self._outputs])
         return np.asarray(np.array(found) / (high - low)[self._outputs])
+
+    def responses(self, n_samples: int) -> Iterator[Floats]:
+        """Yield each output's response to a small step of each input, from range to range."""
+        (low, mean, high), program = self._steps.extremes, self._recursion.program
+        n, lag = len(program.equations), program.max_lag
+        rows = np.arange(lag + n_samples) >= lag
+
+        def run(past: Floats, levels: Floats) -> Floats:
+            values = np.tile(levels, (len(rows), 1))
+            values[:lag] = past
+            program.run(values, rows, self._recursion.coefficients, np.inf)
+            return values
+
+        past = run(mean, mean)[n_samples:]
+        still = run(past, mean)
+        for step in np.diag(_SMALL_STEP * (high - low))[n:]:
+            with np.errstate(all="ignore"):  # a run may diverge
+                moved = (run(past, mean + step) - still)[lag:, self._outputs]
+                shares = moved / (_SMALL_STEP * (high - low)[self._outputs])
+            yield from shares.T
 
     def departure(self, outputs: Floats, inputs: Floats, n_samples: int) -> Floats:
         """Return how far the outputs have left some levels, as shares of their ranges."""

@@ -107,11 +107,11 @@ class Problem:
         return found
 
 
-def settles(model: Regressed) -> bool:
-    """Return whether the record outlasts every filter. Slower ones can cancel into any trend."""
+def settles(model: Regressed, most: float = _SLOWEST) -> bool:
+    """Return whether no filter takes more than a share of the record. Slow ones fit any trend."""
     shapes = [term.shape for term in model.terms if isinstance(term, Path) and term.shape]
     slowest = max((model.values[shape.time] for shape in shapes), default=0.0)
-    return bool(np.exp(slowest) < _SLOWEST * model.signal.response.longest)
+    return bool(np.exp(slowest) < most * model.signal.response.longest)
 
 
 def default_searcher(strategy: ss.Strategy | None, budget: ss.Budget, most: float) -> Searcher:

@@ -22,7 +22,6 @@ from narx.fitting.regression import Regression
 
 _STRIDE = 6  # sizes in one stage of growth
 _PATIENCE = 5  # sizes beyond the best
-_BESIDE = 1.0  # on the logarithm of the size: blocks beside fitted ones reward a fit to drift
 _MOST_GROWTH = 80  # terms beyond the start
 _RETUNING_STEPS = 8
 _FINAL_STEPS = 12
@@ -182,14 +181,12 @@ class Family:
         for size in sorted(sizes):
             nearest = self._nearest(size)
             n_terms = max(len(each.solution.subset) for each in nearest)
-            # Where the inputs seldom move, the process model is the plain explanation.
-            is_rich = n_terms > 1 and not contest.plan.folds.are_apart
             self.entries[size] = Entry(
                 kind.name,
                 [each.trial for each in nearest],
                 partial(self._finish, size),
                 is_linear=kind.is_linear,
-                handicap=handicap + is_rich * (contest.judge.margin + _BESIDE * math.log(n_terms)),
+                handicap=handicap + contest.judge.for_lags(n_terms),
                 horizon=contest.plan.horizon,
                 is_bounded=is_bounded,
             )
@@ -231,9 +228,8 @@ class Family:
         others = {
             k: each.trial.model.equations[record.output] for k, each in self._found[0].items()
         }
-        account = Account(
-            [record.slow.written(record.units.term(t)) for t in terms], result, others
-        )
+        candidates = [record.slow.written(record.units.term(term)) for term in terms]
+        account = Account(candidates, result, others, extent=record.extent)
         return Final(model, {record.output: account}, kind.is_tuned, kind.refinement, refits)
 
 

@@ -135,7 +135,7 @@ class Kind:
         return Modeller(
             self.terms,
             record.units,
-            record.plan.extent,
+            record.extent,
             record.output,
             record.inputs,
             saturation,

@@ -97,12 +97,7 @@ class Library:
 
         A lone term at a long lag often fits as well as the slow pole that it stands in for.
         """
-        reaches = [
-            f.lag / self.spacing
-            if f.signal == self._output
-            else f.lag - self.dead_times.get(f.signal, -_SLOW_REACH)
-            for f in terms.factors
-        ]
+        reaches = [*map(self._reach, terms.factors)]
         farthest = np.append(reaches, 0)[terms.table].max(axis=1)
         price = _PRICE + _PRICE_IN_SAMPLES / n_samples
         return np.asarray(price * np.log(np.maximum(farthest, 1)))
@@ -121,6 +116,12 @@ class Library:
     @property
     def _output(self) -> str:
         return self.signals.outputs[0]
+
+    def _reach(self, factor: Factor) -> float:
+        if factor.signal == self._output:
+            return factor.lag / self.spacing
+        is_slow = factor.signal not in self.dead_times
+        return _SLOW_REACH if is_slow else factor.lag - self.dead_times[factor.signal]
 
     def _is_within(self, factor: Factor, reach: int) -> bool:
         if factor.signal == self._output:

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from narx.automatic.contenders._library import Library
+from narx.automatic.planning.extent import Extent
 from narx.automatic.planning.folds import pieces
 from narx.automatic.planning.plan import Plan
 from narx.automatic.planning.slow import SlowInputs
@@ -102,7 +103,8 @@ class Record:
             plan.spacings[self.output],
             {name: delays.get(name, 0) for name in self.inputs},
             late,
-            tuple(Factor(name, 0) for name in self.slow.filtered),
+            # A filter acts a sample after its dead time.
+            tuple(Factor(name, max(delays[x] - 1, 0)) for name, x in self.slow.sources.items()),
         )
         named = base_factors(
             plan.measured.outputs, plan.measured.inputs, 0, 0, self._request.factors
@@ -116,6 +118,14 @@ class Record:
             if self._is_known(term)
         ]
         return attrs.evolve(library, forced_terms=tuple(forced), factors=tuple(factors))
+
+    @cached_property
+    def extent(self) -> Extent:
+        """The plan's, with the slow inputs."""
+        ranges, slow = self.plan.extended.ranges(), self.library.slow
+        return self.plan.extent.including(
+            {self.slow.delayed(each.signal, each.lag): ranges[each.signal] for each in slow}
+        )
 
     @cached_property
     def integrating(self) -> Library:

@@ -21,8 +21,9 @@ from narx.process.search import Found, simplified, unwhitened, with_second_lags
 from narx.process.tuning import Regressed, regressed, tuned
 from narx.signals import Mask
 
-_SEEN = 4.0  # for each term, over the independent errors: its choice saw what is held back
+_SLOWEST = 1 / 8  # of the record: a bend through a slower filter shows too seldom
 _MOST_BEHIND = (1.2, 0.0)  # the leader, in the judge's score, before each round of bending
+_KIND = "process"
 _FEWEST = 12  # measurements, which a fold must have to fit on
 
 
@@ -42,7 +43,7 @@ def nonlinear(contest: Contest, survey: Survey) -> None:
             return
         contest.workers.tell(f"nonlinear process models for {survey.output!r}")
         bent = problem.searcher.bent(found.model)
-        if bent.model.terms == found.model.terms or not settles(bent.model):
+        if bent.model.terms == found.model.terms or not settles(bent.model, _SLOWEST):
             return
         found = simplified(with_second_lags(bent))
         _enter(contest, problem, found)
@@ -52,7 +53,7 @@ def _behind(contest: Contest, output: str) -> float:
     """Return how far the best model of filtered signals is behind the leader, if there is one."""
     entries = [e for e in contest.entries if e.outputs == (output,) and not e.horizon]
     scores = {entry: contest.score(entry, None) for entry in entries}
-    own = [scores[entry] for entry in entries if "process" in entry.name]
+    own = [scores[entry] for entry in entries if _KIND in entry.name]
     return min(own) - min(scores.values()) if own else 0.0
 
 
@@ -66,13 +67,9 @@ def _enter(contest: Contest, problem: Problem, found: Found) -> None:
     by_fold = contest.workers.map(tuner.trials, fitted, judge.folds)
     is_bounded = not any(isinstance(term, Path) and term.integrates for term in terms)
     is_straight = all(map(is_linear, terms))
-    name = (
-        ("" if is_straight else "nonlinear ") + "process" + ("" if is_bounded else ", integrating")
-    )
+    name = ("" if is_straight else "nonlinear ") + _KIND + ("" if is_bounded else ", integrating")
     handicap = judge.handicap(is_linear=is_straight, is_bounded=is_bounded)
-    if plan.folds.are_apart and not is_straight:
-        handicap -= judge.margin / 2  # the price of each term covers the rest
-    handicap += _SEEN * (len(terms) - 1) / judge.n_independent
+    handicap += judge.for_seen(len(terms))
     for is_whitened in [True] if plan.answering else [True, False]:
         entry = Entry(
             name + (", whitened" if is_whitened else ""),

@@ -44,8 +44,8 @@ def with_sums(network: Network, run: Run, n: int, rng: np.random.Generator) -> N
 def with_offers(network: Network, run: Run, rng: np.random.Generator) -> tuple[Network, list[Link]]:
     """Return a network that runs as before, and its new terms, whose coefficients are 0.
 
-    They are a random part of these: the tanh of a sum, the backlash in a signal, a slow mean of one,
-    a product of two, and any source or state that an equation does not yet read.
+    They are a random part of these: the tanh of a sum, the backlash in a signal, a slow mean of
+    one, a product of two, and any source or state that an equation does not yet read.
     """
     read = [*_readable(network), *(sample(name, 1) for name in network.outputs)]
     read = list(dict.fromkeys(read))

@@ -18,8 +18,9 @@ from narx.automatic.hidden._frame import Frame
 from narx.automatic.hidden._growing import Grower, Recipe, Stage
 from narx.automatic.hidden._network import Network
 from narx.automatic.judge import TENTH, HeldBack, Judge, Trial
-from narx.automatic.planning.plan import Plan, is_sound
+from narx.automatic.planning.plan import Plan
 from narx.automatic.poles import growth
+from narx.automatic.soundness import is_sound
 from narx.fitting.whitening import PLAIN, WHITENED, LossWeights
 from narx.model import Disturbance, Model, mean_of, running
 from narx.model.rest.equilibria import Statics

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -14,7 +14,7 @@ from narx.automatic.planning.extent import Extent
 from narx.automatic.planning.folds import Folds, folds_of
 from narx.automatic.planning.slow import SlowInputs
 from narx.automatic.request import Request
-from narx.automatic.step_tests import Bench, Extremes, against_signs
+from narx.automatic.step_tests import Extremes
 from narx.fitting.diagnosis import dead_times
 from narx.fitting.vetting import constant_inputs
 from narx.model import Model
@@ -27,9 +27,7 @@ from narx.support.errors import Argument, DataError, Message
 
 _FEWEST_SAMPLES = 20
 _MOST_LINEAR_TERMS = 2000
-_NEAR = 0.1  # of an output's range
 _LARGEST = 1e100
-_LONGEST_SETTLING = 20_000  # samples
 _LONGEST_LAG = 50
 _SAMPLES_PER_LAG = 20
 
@@ -158,11 +156,9 @@ class Plan:
         n_at_rest = n_at_rest if at_rest is None else max(n_at_rest, 1) * at_rest
         loops = [] if _is_step_test(measured) else feedback.loops(measured)
         folds, limit = folds_of(filled, lag, spacing), None if max_lag is None else lag
-        slow = SlowInputs.of(filled, period) if folds.are_apart else SlowInputs()
-        extended = slow.beside(filled, period, is_at_rest=bool(n_at_rest))
-        reached = extended.ranges()
+        slow = SlowInputs.of(filled, period or 1.0) if folds.are_apart else SlowInputs()
+        extended = slow.beside(filled, is_at_rest=bool(n_at_rest))
         extent = Extent(measured.ranges(), Bounds.around(filled, spacings), period)
-        extent = extent.including({each: reached[name] for name, each in slow.filtered.items()})
         return cls(
             measured,
             filled,
@@ -177,26 +173,6 @@ class Plan:
             slow,
             extended,
         )
-
-
-def leaves_rest(plan: Plan, model: Model) -> bool:
-    """Return whether a model moves away from where the record begins at rest, if it does."""
-    if not plan.n_at_rest or not {*model.inputs} <= {*plan.measured.inputs}:
-        return False
-    signals = plan.measured.only(model.outputs, model.inputs)
-    outputs, inputs = np.split(rest.levels(signals, plan.n_at_rest), [len(model.outputs)])
-    n_samples = min(2 * len(signals.values), _LONGEST_SETTLING)
-    return not (Bench.of(model, plan.extremes).departure(outputs, inputs, n_samples) < _NEAR).all()
-
-
-def is_sound(
-    plan: Plan, model: Model, signs: Mapping[str, Mapping[str, int]], *, may_swing: bool = False
-) -> bool:
-    """Return whether a model settles after steps, and keeps the signs."""
-    n_samples = min(4 * len(plan.filled.values), _LONGEST_SETTLING)
-    if any(against_signs(model, plan.extremes, signs, n_samples)):
-        return False
-    return may_swing or not plan.must_settle or Bench.of(model, plan.extremes).settles()
 
 
 def _is_step_test(signals: Signals) -> bool:

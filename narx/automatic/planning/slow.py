@@ -6,7 +6,6 @@ model feeds back into it, so it is computed once, and the searches take it for o
 
 from __future__ import annotations
 
-import os
 from collections.abc import Collection, Mapping
 from typing import Self
 
@@ -15,13 +14,12 @@ import numpy as np
 
 from narx.filters import Filter
 from narx.model import Model
-from narx.signals import Floats, Signals, runs
+from narx.model.equations import Intervals
+from narx.signals import Floats, Sample, Signals, runs
 from narx.terms import Factor, Filtered, Term
 
-_TIME_CONSTANTS = eval(os.environ.get("TAUS", "5, 20, 80, 320"))  # samples
-_SHOWN = eval(
-    os.environ.get("SHOWN", "30")
-)  # time constants in a record. A slower signal would be a trend for free.
+_TIME_CONSTANTS = (5, 20, 80, 320)  # samples
+_SHOWN = 30  # time constants in a record. A slower signal would be a trend for free.
 
 
 @attrs.frozen(eq=False)
@@ -29,18 +27,19 @@ class SlowInputs:
     """The filtered signals, by the names under which they stand in as inputs."""
 
     filtered: Mapping[str, Filtered] = attrs.field(factory=dict)
+    period: float = 1.0
 
     @classmethod
-    def of(cls, signals: Signals, period: float | None) -> Self:
+    def of(cls, signals: Signals, period: float) -> Self:
         """Take those that a record is long enough to show."""
         longest = max(stop - start for start, stop in runs(signals.rows(0)))
         found = [
-            Filtered(Term((Factor(name, 0),)), Filter([time * (period or 1.0)]))
+            Filtered(Term((Factor(name, 0),)), Filter([time * period]))
             for name in signals.inputs
             for time in _TIME_CONSTANTS
             if _SHOWN * time <= longest
         ]
-        return cls({f"slow {each}": each for each in found})
+        return cls({f"slow {each}": each for each in found}, period)
 
     @property
     def sources(self) -> dict[str, str]:
@@ -49,32 +48,58 @@ class SlowInputs:
 
     def following(self, inputs: Collection[str]) -> SlowInputs:
         """Return only those of some inputs."""
-        return SlowInputs({n: self.filtered[n] for n, x in self.sources.items() if x in inputs})
+        kept = {name: self.filtered[name] for name, x in self.sources.items() if x in inputs}
+        return SlowInputs(kept, self.period)
 
-    def beside(self, signals: Signals, period: float | None, *, is_at_rest: bool) -> Signals:
+    def beside(self, signals: Signals, *, is_at_rest: bool) -> Signals:
         """Return a whole record with them as further inputs."""
         columns = np.empty((len(signals.values), len(self.filtered)))
         for column, (name, source) in zip(columns.T, self.sources.items(), strict=True):
-            lag = self.filtered[name].filter.scaled(1 / (period or 1.0))
+            lag = self.filtered[name].filter.scaled(1 / self.period)
             column[:] = _through(lag, signals.column(source), is_at_rest)
         return signals.with_inputs((*self.filtered,), columns)
 
     def written(self, term: Term) -> Term:
-        """Return a term with the filters in the place of their names."""
-        return term.renamed(lambda name: self.filtered.get(name, name))
+        """Return a term with filters in the place of their names, and of their lags."""
+        return Term(tuple(map(self._written, term.factors)))
 
     def as_inputs(self, model: Model) -> Model:
         """Return a model that reads them as inputs, unless it has other filters."""
-        names: dict[str, str] = {x: n for n, x in self.filtered.items() if x in model.filtered}
-        if not names or len(names) < len(model.filtered):
+        names = {each: name for name, each in self.filtered.items()}
+        samples: dict[str, Sample] = {}
+        for each in model.filtered:
+            lag = round(each.filter.dead_time / self.period)
+            name = names.get(Filtered(each.source, attrs.evolve(each.filter, dead_time=0.0)))
+            if not name or self.delayed(name, lag) != each:
+                return model
+            samples[each] = name, lag
+
+        def read(factor: Factor) -> Factor:
+            name, lag = samples.get(factor.signal, (factor.signal, factor.lag))
+            return attrs.evolve(factor, signal=name, lag=lag)
+
+        def by_name(intervals: Intervals) -> Intervals:
+            return {samples[n][0] if n in samples else n: ends for n, ends in intervals.items()}
+
+        if not samples:
             return model
         return attrs.evolve(
             model,
-            terms=[term.renamed(lambda name: names.get(name, name)) for term in model.terms],
-            inputs=(*model.inputs, *names.values()),
-            ranges={names.get(name, name): ends for name, ends in model.ranges.items()},
-            bounds={names.get(name, name): ends for name, ends in model.bounds.items()},
+            terms=[Term(tuple(map(read, term.factors))) for term in model.terms],
+            inputs=(*model.inputs, *dict(samples.values())),
+            ranges=by_name(model.ranges),
+            bounds=by_name(model.bounds),
         )
+
+    def delayed(self, name: str, lag: int) -> Filtered:
+        """Return one with a dead time of so many samples."""
+        own = self.filtered[name]
+        return Filtered(own.source, attrs.evolve(own.filter, dead_time=lag * self.period))
+
+    def _written(self, factor: Factor) -> Factor:
+        if factor.signal not in self.filtered:
+            return factor
+        return attrs.evolve(factor, signal=self.delayed(factor.signal, factor.lag), lag=0)
 
 
 def _through(lag: Filter, x: Floats, is_at_rest: bool) -> Floats:
