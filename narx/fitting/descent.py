@@ -220,34 +220,27 @@ class Objective:
         price = self.prices_of(subset).sum()
         return Solution(subset, point.position, math.exp(point.log_loss - unit + price))
 
-    def expand(self, solution: Solution, among: Ints | None = None) -> Neighbourhood | None:
-        """Return the loss about a solution, or None if its model diverges or is chaotic.
-
-        It is flat in any candidates that are neither members nor `among` some.
-        """
+    def expand(self, solution: Solution) -> Neighbourhood | None:
+        """Return the loss about a solution, or None if its model diverges or is chaotic."""
         subset, coefficients, _ = solution
-        members, n = np.array(subset, np.intp), len(self.gram) - 1
-        columns = np.arange(n) if among is None else np.union1d(among, members)
-        loss, _ = self._problem(subset, by=self.regression.program.take(columns))
+        loss, _ = self._problem(subset, by=self.regression.program)
         if not (point := loss.at(coefficients)):
             return None
-        places = np.searchsorted(columns, members)
+        members, n = np.array(subset, np.intp), len(self.gram) - 1
         weight = self.power / self._one_step(subset).error(coefficients)
-        rows = weight * self.gram[members[:, None], columns]
-        diagonal = weight * self.gram.diagonal()[columns]
-        gradient = coefficients @ rows - weight * self.gram[-1, columns]
-        rows[:, places] = weight * self.one_step_curvature(subset)
+        rows, diagonal = weight * self.gram[members, :-1], weight * self.gram.diagonal()[:-1]
+        gradient = coefficients @ rows - weight * self.gram[-1, :-1]
+        rows[:, members] = weight * self.one_step_curvature(subset)
         with np.errstate(all="ignore"):  # a chaotic run overflows
             for jacobian, errors, weight in loss.residuals(point):
-                products = weight * (np.vstack([jacobian.T[places], errors]) @ jacobian)
+                products = weight * (np.vstack([jacobian.T[members], errors]) @ jacobian)
                 rows += products[:-1]
                 gradient += products[-1]
                 diagonal += weight * np.einsum("ij,ij->j", jacobian, jacobian)
         if not diagonal.max() < CHAOTIC:
             return None
-        table, at = np.zeros((len(members) + 2, n)), np.zeros(n)
-        table[:, columns], at[members] = np.vstack([rows, diagonal, gradient]), coefficients
-        rows, diagonal, gradient = table[:-2], table[-2], table[-1]
+        at = np.zeros(n)
+        at[members] = coefficients
         quadratic = ss.QuadraticLoss(rows, gradient, at=at, rows=subset, diagonal=diagonal)
         return Neighbourhood(solution, rows, diagonal, gradient, quadratic)
 

@@ -19,7 +19,7 @@ import subsetsearch as ss
 from narx.fitting.algebra import solve
 from narx.fitting.descent import Neighbourhood, Objective, Solution
 from narx.fitting.regression import Regression
-from narx.signals import Floats, Ints
+from narx.signals import Floats
 from narx.support.errors import Argument, Message
 
 Subset = tuple[int, ...]
@@ -28,9 +28,6 @@ _MAX_CANDIDATES = 5000
 _FIRST_STEPS = 1
 _WARM_STEPS = 8
 _COLD_STEPS = 20
-_N_SHORTLISTED = 100  # of the best additions, and of the best swaps
-_MOST_USES = 5  # of a shortlist
-_SAME = 0.9  # times the loss: a model that has gained more ranks the candidates otherwise
 
 
 class LinearizedSimulationError:
@@ -137,6 +134,11 @@ class LinearizedSimulationError:
                 self._solutions[subset] = self._tuned(subset)
         return self._solutions[subset]
 
+    def resume(self, objective: Objective, known: Iterable[Solution], resolution: float) -> None:
+        """Internal: tune by another objective of the regression, from models that it tuned."""
+        self._objective, self.resolution = objective, resolution
+        self._solutions = {solution.subset: solution for solution in known}
+
     @cached_property
     def _objective(self) -> Objective:
         return Objective(self._regression)
@@ -182,51 +184,14 @@ class LinearizedSimulationError:
         if not self._latest or self._latest.solution.subset != subset:
             solution = self.solution(subset)
             with ss.one_thread():
-                self._latest = self._expanded(solution)
+                self._latest = self._objective.expand(solution)
         return self._latest
-
-    def _expanded(self, solution: Solution) -> Neighbourhood | None:
-        return self._objective.expand(solution)
 
     def _estimates(self, near: Neighbourhood, logarithms: Floats) -> Floats:
         """Return the losses of moves, given their values on the quadratic."""
         subset, _, loss = near.solution
         # Estimates within the resolution of the present loss are not worth a refit.
         return loss * (1 + self.resolution) * (1 + logarithms - near.quadratic.loss(subset))
-
-
-class Shortlisting(LinearizedSimulationError):
-    """The same for any objective, from models that it has tuned.
-
-    It ranks all the candidates for every few moves, and in between only the most promising.
-    """
-
-    def __init__(self, objective: Objective, known: Iterable[Solution], resolution: float) -> None:
-        super().__init__(objective.regression)
-        self._objective, self.resolution = objective, resolution
-        self._solutions = {solution.subset: solution for solution in known}
-        self._shortlist: Ints | None = None
-        self._n_uses, self._outdated = 0, math.inf  # the loss below which it is
-
-    def _expanded(self, solution: Solution) -> Neighbourhood | None:
-        if self._n_uses < _MOST_USES and solution.loss > self._outdated:
-            self._n_uses += 1
-            return self._objective.expand(solution, self._shortlist)
-        near, subset = self._objective.expand(solution), solution.subset
-        if near and self.n_candidates > 2 * _N_SHORTLISTED:
-            others = np.setdiff1d(np.arange(self.n_candidates), subset)
-            added, swapped = (
-                near.quadratic.additions(subset, others),
-                near.quadratic.swaps(subset, others),
-            )
-            prices = self._objective.prices_of(others)
-            ranked = (
-                np.argsort(x + prices, kind="stable") for x in (added, np.fmin.reduce(swapped))
-            )
-            best = [others[order[:_N_SHORTLISTED]] for order in ranked]
-            self._shortlist, self._n_uses = np.unique(np.concatenate([subset, *best])), 0
-            self._outdated = _SAME * solution.loss
-        return near
 
 
 def _is_move(origin: Neighbourhood | None, subset: Subset) -> bool:

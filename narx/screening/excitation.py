@@ -10,6 +10,7 @@ from narx.signals import Floats, Names, Signals, runs
 from narx.support.errors import DataWarning, counted
 from narx.support.scales import standardised
 
+_ROUNDING = 1e-4  # standard deviations
 _TOGETHER = 0.98  # of an input's variance, that the others explain
 _PART = 0.1  # of its spread, that another must give to be named with it
 _MOST_LINES = 3
@@ -39,6 +40,19 @@ def inseparable(signals: Signals) -> list[Names]:
                 group.union(*(each for each in found if each & group))
             ]
     return [tuple(signals.inputs[i] for i in sorted(group)) for group in found if len(group) > 1]
+
+
+def redundant(signals: Signals) -> list[str]:
+    """Return the inputs that follow from earlier ones, but for rounding."""
+    if not inseparable(signals):
+        return []
+    inputs = standardised(signals.values[signals.rows(0), len(signals.outputs) :])
+    inputs -= inputs.mean(axis=0)
+    kept: list[int] = []
+    for j, column in enumerate(inputs.T):
+        left = column - inputs[:, kept] @ np.linalg.lstsq(inputs[:, kept], column, rcond=None)[0]
+        kept += [j] * bool(left.std() > _ROUNDING)
+    return [name for j, name in enumerate(signals.inputs) if j not in kept]
 
 
 def n_sines(signals: Signals, name: str) -> int:

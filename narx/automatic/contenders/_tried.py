@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from narx.automatic.step_tests import Bench, Steps
 from narx.fitting.descent import Objective, Solution
-from narx.fitting.linearized import Shortlisting, Subset
+from narx.fitting.linearized import LinearizedSimulationError, Subset
 from narx.model.compiled.recursion import Recursion
 from narx.signals import Floats, Ints
 
@@ -30,9 +30,9 @@ class TriedError:
 
     def __init__(self, objective: Objective, known: Iterable[Solution], steps: Steps | None):
         self._regression, self._steps = objective.regression, steps
+        self._error = error = LinearizedSimulationError(self._regression)
         luck = _RESOLUTION_IN_SAMPLES / self._regression.n_samples
-        resolution = sum(objective.weights) * (Shortlisting.resolution + luck)
-        self._error = error = Shortlisting(objective, known, resolution)
+        error.resume(objective, known, sum(objective.weights) * (error.resolution + luck))
         self.n_candidates, self.refits = error.n_candidates, error.refits
         self.resolution, self.solution = error.resolution, error.solution
         self.removals = error.removals

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 
+import attrs
+
 from narx.automatic.contenders._family import Family
 from narx.automatic.contenders._kind import Kind
 from narx.automatic.contenders._record import Record
@@ -51,19 +53,23 @@ class Lags:
             self._linear += self._grown(start, kind, kind.in_folds())
 
     def nonlinear(self) -> None:
-        """Enter those that they find among nonlinear terms too."""
+        """Enter those that they find among nonlinear terms too: plain, and from there whitened."""
         if not self._linear or self._contest.plan.is_step_test:
             return
-        weights = self._variants[0].weights
+        first, last = self._variants[0].weights, self._variants[-1].weights
         may_integrate = any(_is_in_reach(each, self._linear) for each in self._linear[1:])
-        starts = _best_starts(each for each in self._arx if each.kind.variant.weights == weights)
+        starts = _best_starts(each for each in self._arx if each.kind.variant.weights == first)
         for start in starts[: 1 + may_integrate]:
             kind = Kind("nonlinear", self._record, start.kind.variant)
-            for grown in self._grown(start, kind, folds := kind.in_folds()):
+            grown = self._grown(start, kind, folds := kind.in_folds())
+            if grown and last != first and _is_in_reach(grown[0], self._linear):
+                whitened = attrs.evolve(kind, variant=attrs.evolve(kind.variant, weights=last))
+                grown += self._grown(grown[0], whitened, folds)
+            for best in sorted(grown, key=_score)[:1]:
                 # Growth keeps the terms of its start, useful or not.
-                if _is_in_reach(grown, self._linear) and grown.best_size <= _MOST_PRUNED:
-                    found = grown.solutions(grown.best_size)
-                    Family(self._contest, kind).grow(folds, found, up=False, down=True)
+                if _is_in_reach(best, self._linear) and best.best_size <= _MOST_PRUNED:
+                    found = best.solutions(best.best_size)
+                    Family(self._contest, best.kind).grow(folds, found, up=False, down=True)
 
     def _visited(self, kind: Kind, n_orders: int | None) -> Family:
         n_samples = int(self._record.whole.is_measured.sum())

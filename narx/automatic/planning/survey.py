@@ -13,6 +13,7 @@ from narx.automatic.request import Request
 from narx.process.knowledge import FORMS, PathKnowledge
 from narx.process.problem import Problem, against_signs, default_searcher
 from narx.process.search import Found
+from narx.screening import excitation
 from narx.screening.gaps import bridged
 from narx.signals import Names
 
@@ -27,7 +28,8 @@ class Survey:
     Attributes
     ----------
     inputs : tuple of str
-        Those that a model may read: all but any whose sign the data contradict.
+        Those that a model may read: all but any whose sign the data contradict, or that follow
+        from the others.
     signs : dict of str to int
         Those that a model must keep.
     """
@@ -45,9 +47,12 @@ class Survey:
         inputs, signs = plan.measured.inputs, request.signs[output]
         if not inputs or budget.status:
             return cls(output, inputs, signs)
+        named = {name for term in request.named_terms(plan.measured) for name in term.signals}
+        # Huge coefficients would cancel on these data, and magnify the rounding between them.
+        copies = {*excitation.redundant(plan.measured)}.difference(named, signs)
+        inputs = tuple(name for name in inputs if name not in copies)
         problem, doubts = _problem(plan, request, budget, output, inputs, signs), []
         found = _paths(plan, problem.unsigned(inputs))
-        named = {name for term in request.named_terms(plan.measured) for name in term.signals}
         if against := [name for name in problem.contradicted(found) if name not in named]:
             has_others = len(against) < len(problem.by_input(found.model))
             doubts.append(against_signs(output, against, is_kept=has_others))
