@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 
-from narx.automatic.planning.evidence import MANY_RUNS, n_independent
+from narx.automatic.planning.evidence import MANY_RUNS
 from narx.automatic.planning.folds import Fold
 from narx.automatic.planning.plan import Plan
 from narx.automatic.planning.slow import SlowInputs
@@ -126,7 +126,7 @@ class Judge:
     def of(cls, plan: Plan) -> Self:
         """Return the judge of a plan. Where the evidence is scant, luck alone can bring much."""
         folds = [HeldBack.of(plan, fold) for fold in plan.folds.judged]
-        n = n_independent(plan.measured)
+        n = plan.n_independent
         n_moves = min(max(plan.folds.n_moves, 2), _AMPLE_MOVES)  # one step shows two levels
         margin = 2 * TENTH + _LUCK * _AMPLE_MOVES / n_moves / n
         loss_weights = _UNDER_FEEDBACK if plan.answering else _IN_OPEN_LOOP

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from narx.automatic.planning import _series
+from narx.automatic.planning.evidence import n_independent
 from narx.automatic.planning.extent import Extent
 from narx.automatic.planning.folds import Folds, folds_of
 from narx.automatic.planning.slow import SlowInputs
@@ -26,6 +27,7 @@ from narx.support.arguments import check_count
 from narx.support.errors import Argument, DataError, Message
 
 _FEWEST_SAMPLES = 20
+_FEWEST_FOR_SLOW = 10  # independent errors. Under more drift, slow inputs would fit it by chance.
 _MOST_LINEAR_TERMS = 2000
 _LARGEST = 1e100
 _LONGEST_LAG = 50
@@ -56,6 +58,8 @@ class Plan:
     extent : Extent
     n_at_rest : int
         How many first samples show the plant at rest.
+    n_independent : float
+        How many independent errors the record is worth.
     slow : SlowInputs
     extended : Signals
         `filled`, with those beside its inputs.
@@ -71,6 +75,7 @@ class Plan:
     loops: list[feedback.Loop]
     extent: Extent
     n_at_rest: int
+    n_independent: float
     slow: SlowInputs
     extended: Signals
 
@@ -156,7 +161,9 @@ class Plan:
         n_at_rest = n_at_rest if at_rest is None else max(n_at_rest, 1) * at_rest
         loops = [] if _is_step_test(measured) else feedback.loops(measured)
         folds, limit = folds_of(filled, lag, spacing), None if max_lag is None else lag
-        slow = SlowInputs.of(filled, period or 1.0) if folds.are_apart else SlowInputs()
+        n = n_independent(measured)
+        can_tell = folds.are_apart and n >= _FEWEST_FOR_SLOW
+        slow = SlowInputs.of(filled, period or 1.0) if can_tell else SlowInputs()
         extended = slow.beside(filled, is_at_rest=bool(n_at_rest))
         extent = Extent(measured.ranges(), Bounds.around(filled, spacings), period)
         return cls(
@@ -170,6 +177,7 @@ class Plan:
             loops,
             extent,
             n_at_rest,
+            n,
             slow,
             extended,
         )
