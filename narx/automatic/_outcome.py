@@ -17,7 +17,7 @@ from narx.automatic.soundness import leaves_rest
 from narx.fit import Choice, Fit, with_story
 from narx.fitting.disturbances import with_best_gain
 from narx.model import Model, running
-from narx.signals import Floats, Signals
+from narx.signals import Floats, Signals, runs
 from narx.support.errors import DataWarning
 from narx.support.scales import spread_of
 
@@ -136,7 +136,11 @@ def _disturbed(
     flattered = squares(np.transpose([*errors.values()])) - squares(signals.measured - run)
     disagreed = squares(np.vstack([_run(plan, each) - run for each in folds]))
     doubts = spreads * np.sqrt(np.nan_to_num(flattered.clip(0) + disagreed, nan=1.0, posinf=1.0))
-    return with_best_gain(model, signals, run, doubts)
+    held_back = [
+        signals.cut([max(runs(fold.held_back), key=lambda ends: ends[1] - ends[0])])[0]
+        for fold in plan.folds.judged
+    ]
+    return with_best_gain(model, signals, run, doubts, [*zip(folds, held_back, strict=True)])
 
 
 def _rmse(contest: Contest, trials: Sequence[Trial], output: str) -> float:

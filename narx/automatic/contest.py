@@ -11,7 +11,6 @@ import attrs
 import numpy as np
 
 import subsetsearch as ss
-from narx.automatic import soundness
 from narx.automatic._workers import Workers
 from narx.automatic.judge import HeldBack, Judge, Trial
 from narx.automatic.planning.extent import Extent
@@ -153,7 +152,7 @@ class Contest:
         """Return the judge's score of an entry, with the handicap that its models have earned."""
         if entry not in self._unsound:
             models = [] if entry.horizon else [trial.model for trial in entry.trials]
-            handicaps = [soundness.handicap(self.plan, model) for model in models]
+            handicaps = [self.judge.for_behaviour(self.plan, model) for model in models]
             self._unsound[entry] = sum(handicaps) / len(entry.trials)
         return self.judge.score(self.trials(entry, horizon), entry.handicap + self._unsound[entry])
 

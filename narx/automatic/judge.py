@@ -14,6 +14,7 @@ from narx.automatic.planning.evidence import MANY_RUNS
 from narx.automatic.planning.folds import Fold
 from narx.automatic.planning.plan import Plan
 from narx.automatic.planning.slow import SlowInputs
+from narx.automatic.soundness import leaves_rest, n_traits
 from narx.fitting.whitening import PLAIN, LossWeights, Whitener
 from narx.model import Model, running
 from narx.signals import Floats, Ints, Mask, Signals, runs
@@ -30,6 +31,8 @@ _SEEN = 2.0  # the same for each term whose choice saw what is held back
 _BESIDE = 0.75  # on the logarithm of the size: blocks beside fitted ones reward a fit to drift
 _N_FIRST = 10  # errors, which show a run's baseline
 _PER_SIZE = 0.15  # twice the terms must lower the product of the errors by a tenth
+_PER_TRAIT = 0.3  # for a resonance, an inverse response, and an instant effect
+_RESTLESS = 2.0  # for not resting where the record does
 EXACT = 1e-10  # errors below this share of the variance tie
 
 
@@ -121,6 +124,7 @@ class Judge:
     _n_independent: float  # errors, that the record is worth
     margin: float  # what a richer kind of model may gain by chance
     _are_apart: bool  # the folds
+    _per_trait: float = _PER_TRAIT
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -137,7 +141,7 @@ class Judge:
     def of_accuracy(self, plan: Plan) -> Judge:
         """Return one that asks only for a low error: the plain one, unless that is biased."""
         weights = LossWeights(0.0, 1.0) if plan.answering else PLAIN
-        return attrs.evolve(self, loss_weights=weights, per_size=0.0)
+        return attrs.evolve(self, loss_weights=weights, per_size=0.0, per_trait=0.0)
 
     def handicap(self, *, is_linear: bool, is_bounded: bool) -> float:
         """Return what a model that is less plain than a stable linear one must make up for."""
@@ -153,6 +157,11 @@ class Judge:
     def for_seen(self, n_terms: int) -> float:
         """Return the further handicap of terms that were chosen on all the data."""
         return _SEEN * (n_terms - 1) / self._n_independent
+
+    def for_behaviour(self, plan: Plan, model: Model) -> float:
+        """Return the further handicap of a model that does what the record may not show."""
+        striking = self._per_trait and self._per_trait * n_traits(plan, model)
+        return striking + _RESTLESS * leaves_rest(plan, model)
 
     def weighed(self, logarithms: Floats) -> Floats:
         """Return one figure for each output, given those of its plain and its whitened error."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -15,16 +16,14 @@ from narx.support.scales import spread_of
 
 _MOST_ORDER = 20
 _SAMPLES_PER_WEIGHT = 10
-_UPSET = 0.5  # times the scale
-_KICKS_ONLY = 0.01  # the same, for upsets that let a kick through and little else
-_WHITE = 0.5  # of the RMSE: if so much cannot be predicted, the model has left little but noise
+_UPSETS = (0.01, 0.1, 0.5)  # times the scale. The least lets a kick through, and little else.
 _MOST_ROWS = 2000  # on which predictions are compared
 _HORIZONS = (1, 10)
 _CLEARLY = 0.97  # times the RMSE of the gain before
 
 
 def with_disturbance(
-    model: Model, signals: Signals, run: Floats, doubts: ArrayLike = 0.0, upset: float = 0.0
+    model: Model, signals: Signals, run: Floats, doubts: ArrayLike = 0.0, upset: float = _UPSETS[0]
 ) -> Model:
     """Return the model with an autoregression of what its free run leaves of each output."""
     parts, doubts = {}, np.broadcast_to(doubts, len(model.outputs))
@@ -32,24 +31,37 @@ def with_disturbance(
         y = signals.column(name)
         spread = spread_of(y)
         weights, scale = _autoregression((y - own) / spread, usual_spacing(~np.isnan(y)))
-        is_white = scale > _WHITE * np.nanstd((y - own) / spread)
-        # A kick would move the members of a mean apart, where no measurement can see it.
-        share = upset or _KICKS_ONLY * (is_white and not model.members)
-        parts[name] = Disturbance(weights, spread * scale, doubt, share * spread * scale)
+        parts[name] = Disturbance(weights, spread * scale, doubt, upset * spread * scale)
     return attrs.evolve(model, disturbance=parts)
 
 
-def with_best_gain(model: Model, signals: Signals, run: Floats, doubts: Floats) -> Model:
-    """Return the model with the disturbance and the upsets that predict the record best.
+def with_best_gain(
+    model: Model,
+    signals: Signals,
+    run: Floats,
+    doubts: Floats,
+    folds: Sequence[tuple[Model, Signals]],
+) -> Model:
+    """Return the model with the disturbance and the upsets that predict best.
 
-    With no disturbance, the equations read the measured outputs. That is the highest gain of all.
+    That is judged by each fold's model on what it held back, since a model's errors on its own
+    data ask for too low a gain. With no disturbance, the equations read the measured outputs, which
+    is the highest gain of all.
     """
-    late, _ = signals.cut([(max(len(run) - _MOST_ROWS, 0), len(run))])
-    rivals = [with_disturbance(model, signals, run, doubts, upset) for upset in (0.0, _UPSET)]
-    best, least = rivals[0], _missed(rivals[0], late)
-    for rival in rivals[1:] + ([] if model.has_state else [model]):
-        if (missed := _missed(rival, late)) < _CLEARLY * least:
-            best, least = rival, missed
+    n_rows = _MOST_ROWS // len(folds)
+    tried = [(own, x.cut([(0, min(n_rows, len(x.values)))])[0]) for own, x in folds]
+
+    def missed(rival: Model) -> float:
+        each = [_missed(attrs.evolve(own, disturbance=rival.disturbance), x) for own, x in tried]
+        return float(np.exp(np.mean(np.log(each))))
+
+    # A kick would move the members of a mean apart, where no measurement can see it.
+    upsets = (0.0, _UPSETS[-1]) if model.members else _UPSETS
+    best, *rivals = (with_disturbance(model, signals, run, doubts, upset) for upset in upsets)
+    least = missed(best)
+    for rival in rivals + ([] if model.has_state else [model]):
+        if (own := missed(rival)) < _CLEARLY * least:
+            best, least = rival, own
     return best
 
 

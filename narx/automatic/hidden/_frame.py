@@ -89,14 +89,18 @@ class Frame:
         self, model: Model, forced: Mapping[str, Sequence[Term]], *, is_bounded: bool
     ) -> Network | None:
         """Return a model as a network, unless it has functions that depend on the units."""
+        model, slow = self.plan.slow.as_inputs(model), self.plan.slow
         functions = {factor.function for term in model.terms for factor in term.factors}
         if model.hidden or not functions <= {"", *HINGES}:
             return None
-        units, ends = self.units, self.blank().bounds.saturation if is_bounded else {}
+        units = self.units.shared(slow.sources)
+        ends = self.blank().bounds.saturation if is_bounded else {}
         own = {n: sorted(units.without(n, x) for x in each) for n, each in model.saturation.items()}
         equations = {name: units.reduced(name, each) for name, each in model.equations.items()}
         kept = {(n, term) for n in forced for term in units.reduced(n, dict.fromkeys(forced[n], 1))}
-        network = _starts.with_equations(self.blank({**ends, **own}), equations)
+        held = {n: sorted(units.without(n, x) for x in each) for n, each in model.bounds.items()}
+        blank = self.blank({**ends, **own})
+        network = _starts.with_equations(*_starts.with_slow_means(blank, equations, slow, held))
         # An integrator keeps its pole. One that nonlinear terms hold in may lie beyond 1.
         radius = growth(attrs.evolve(model, saturation={}))
         max_radius = max(1.0, radius + 1e-8) if radius < 1 + 1e-6 else 1.05 * radius

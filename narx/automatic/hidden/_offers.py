@@ -59,7 +59,7 @@ def with_offers(network: Network, run: Run, rng: np.random.Generator) -> tuple[N
         if kind == BACKLASH:
             larger = _with_backlash(larger, name, source, size * _spread(run, source))
         else:
-            larger = _with_equation(larger, name, _slow_mean(name, source, size))
+            larger = _with_equation(larger, name, slow_mean(name, source, size))
         terms.append(sample(name, int(kind == STATE)))
     for _ in range(_N_SUMS):
         name = larger.new_name(SUM)
@@ -112,7 +112,8 @@ def _sum(network: Network, run: Run, rng: np.random.Generator) -> dict[Term, Wei
     return {ONE: Weight.at(constant, _PRECISION), **equation}
 
 
-def _slow_mean(name: str, source: Factor, n_samples: float) -> dict[Term, Weight]:
+def slow_mean(name: str, source: Factor, n_samples: float) -> dict[Term, Weight]:
+    """Return the equation of a signal that follows a source, with a time constant."""
     return {
         ONE: Weight.fixed(0.0),
         sample(name, 1): Weight.at(1 - 1 / n_samples, _PRECISION * n_samples**2),

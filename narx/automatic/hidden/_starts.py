@@ -17,8 +17,12 @@ from narx.automatic.hidden._network import (
     Weight,
     sample,
 )
+from narx.automatic.hidden._offers import slow_mean
+from narx.automatic.planning.slow import SlowInputs
 from narx.signals import Floats, Sample, Signals
 from narx.terms import Factor, Term
+
+Equations = Mapping[str, Mapping[Term, float]]
 
 _SAMPLES_PER_TERM = 8
 _MOST_TERMS = 120
@@ -44,7 +48,34 @@ def delayed(blank: Network, delays: Sequence[Sample]) -> Network:
     return network
 
 
-def with_equations(blank: Network, equations: Mapping[str, Mapping[Term, float]]) -> Network:
+def with_slow_means(
+    blank: Network, equations: Equations, slow: SlowInputs, bounds: Mapping[str, Sequence[float]]
+) -> tuple[Network, Equations]:
+    """Make a state of each slow input that some equations read, and let them read that instead."""
+    network, states = blank, {}
+    factors = (f for equation in equations.values() for term in equation for f in term.factors)
+    for name, lag in dict.fromkeys((f.signal, f.lag) for f in factors if f.signal in slow.filtered):
+        states[name, lag] = state = network.new_name(STATE)
+        _, (gain, *_), _ = slow.filtered[name].filter.scaled(1 / slow.period).polynomials()
+        own = slow_mean(state, Factor(slow.sources[name], lag), 1 / gain)
+        levels = {**network.bounds.levels, **({state: bounds[name]} if name in bounds else {})}
+        network = attrs.evolve(
+            network.with_links({(state, term): weight for term, weight in own.items()}),
+            bounds=attrs.evolve(network.bounds, levels=levels),
+            lag=max(network.lag, lag),
+        )
+
+    def read(factor: Factor) -> Factor:
+        state = states.get((factor.signal, factor.lag))
+        return attrs.evolve(factor, signal=state, lag=1) if state else factor
+
+    return network, {
+        name: {Term(tuple(map(read, term.factors))): c for term, c in equation.items()}
+        for name, equation in equations.items()
+    }
+
+
+def with_equations(blank: Network, equations: Equations) -> Network:
     """Give the outputs some equations, and make their levels and changes sources."""
     weights = {
         (name, term): (Weight.fixed if (term, c) == (sample(name, 1), 1.0) else Weight.at)(c)

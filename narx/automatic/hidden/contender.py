@@ -16,7 +16,7 @@ from narx.automatic.contest import Contest, Entry, Final, Winners
 from narx.automatic.hidden import _weighing
 from narx.automatic.hidden._frame import Frame
 from narx.automatic.hidden._growing import Grower, Recipe, Stage
-from narx.automatic.hidden._network import Network
+from narx.automatic.hidden._network import SUM, Network
 from narx.automatic.judge import TENTH, HeldBack, Judge, Trial
 from narx.automatic.planning.plan import Plan
 from narx.automatic.poles import growth
@@ -40,6 +40,7 @@ _RECIPES = (
 )
 _FEWEST_STARTS = 2  # of a recipe with states, which has many local minima
 _FITTED = 3.0  # the weight of a finished model's error on the record, beside its held-back one
+_OPAQUE = 1.25  # on the squared error of a network whose signals have no meaning
 _MOST_COMPARED = 5000  # rows of a run
 
 
@@ -76,7 +77,8 @@ class Hidden:
             return
         contest, plan, request = self._contest, self._contest.plan, self._contest.request
         frame, workers = Frame.of(plan, self._taken), contest.workers
-        lags = contest.leaders(e for e in contest.entries if not e.trials[0].model.has_state)
+        models = {entry: plan.slow.as_inputs(entry.trials[0].model) for entry in contest.entries}
+        lags = contest.leaders(entry for entry, model in models.items() if not model.has_state)
         bases = [
             frame.network(
                 plan.joined([t.model for t in each]), request.forced, is_bounded=self._is_bounded
@@ -122,18 +124,19 @@ class Hidden:
             errors[[0, *near]] + _FITTED * np.array([member.errors for member in members]),
             np.array([member.run for member in members]),
         )
-        counts = np.isfinite([member.errors.max() for member in members])
-        if not counts[1:].any():
+        risks[[_is_opaque(member.model) for member in members]] *= _OPAQUE
+        passed = np.isfinite([member.errors.max() for member in members])
+        if not passed[1:].any():
             return
-        counts = _weighing.needed(risks / (1 + _FITTED), [member.run for member in members], counts)
-        model = self._mean([member.model for member in members], risks, counts)
+        needed = _weighing.needed(risks / (1 + _FITTED), [member.run for member in members], passed)
+        model = self._mean([member.model for member in members], risks, needed)
         if not model.hidden:  # pruning may have left none
             return
         means = []
         for fold, own in enumerate(plain):
             models = [own.model, *(trials[i - 1].model for i in near)]
             is_of_fold = np.array([True, *(folds[i - 1] == fold for i in near)])
-            means.append(self._mean(models, risks, counts & is_of_fold))
+            means.append(self._mean(models, risks, passed & is_of_fold))
         self._enter(model, self._tried(means))
 
     def findings(self, winners: Winners) -> list[str]:
@@ -201,6 +204,11 @@ def _obstacle(plan: Plan, winners: Winners) -> str:
     if plan.is_step_test or not plan.folds.are_apart:
         return "the inputs move too seldom to show whether they pay"
     return ""
+
+
+def _is_opaque(model: Model) -> bool:
+    """Return whether it has a squashed sum, beside stores, delays and backlash."""
+    return any(name[0] == SUM for name in model.hidden)
 
 
 def _trial(judge: Judge, grown: tuple[Grower, Stage]) -> Trial:

@@ -36,6 +36,7 @@ class Layout(NamedTuple):
     # For each output that has upsets, its channel without the disturbance, and else -1.
     plants: Ints = np.empty(0, np.intp)
     n_plant: int = 0  # equations, before those of the disturbances
+    scatters: Floats = np.empty(0)  # the variance of each output about the plant's
 
 
 @attrs.frozen(eq=False)
@@ -94,6 +95,7 @@ class System:
             np.array([(names.index(s), model.outputs.index(y)) for s, y in sensors], dtype=np.intp),
             np.array([names.index(y) if y in upset else -1 for y in model.outputs], np.intp),
             len(model.computed),
+            np.array([scatter[output] for output in model.outputs]),
         )
         member_noise = [0.0] * len(model.outputs) + [scatter[output] for _, output in members]
         return cls(model, recursion, layout, priors, covariance, np.array(member_noise))
