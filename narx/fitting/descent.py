@@ -195,6 +195,12 @@ class Objective:
             curvature[i, i] *= _PIN
         return curvature
 
+    def decays(self, solution: Solution, radius: float) -> bool:
+        """Return whether the poles of a solution's linear terms lie within a radius."""
+        weights = solution.coefficients @ self.feedback[list(solution.subset)]
+        scaled = weights / radius ** np.arange(1, len(weights) + 1)
+        return bool(kernels().is_stable(np.append(1.0, -scaled)))
+
     def cold_start(self, subset: tuple[int, ...]) -> Floats:
         """Return the least-squares coefficients, with the feedback damped until they are stable."""
         members = list(subset)

@@ -48,8 +48,8 @@ class Disturbance:
     upset : float, default 0
         That of white noise which enters the plant's own equation. It sets the gain with which
         measurements correct the plant's state; with none, they correct only v. Hidden and filtered
-        signals get their share, by their ranges. A surprise of over ten standard deviations is
-        then taken for a kick to the plant.
+        signals get their share, by their ranges. If v is mostly white noise, a surprise of
+        over ten standard deviations is then taken for a kick to the plant.
 
     Examples
     --------

@@ -18,6 +18,7 @@ from narx.signals import Floats, Ints
 _RESOLUTION_IN_SAMPLES = 10  # over their number: a smaller gain is not worth a swap
 _FEWEST_SAMPLES = 8  # on which a nonlinear term rests
 _N_VETTED = 24  # of the best moves
+_QUICK = 0.995  # the radius of a pole that surely settles in the trial
 _N_ROUNDS = 4  # of additions that are tried, until one settles
 
 
@@ -29,7 +30,7 @@ class TriedError:
     """
 
     def __init__(self, objective: Objective, known: Iterable[Solution], steps: Steps | None):
-        self._regression, self._steps = objective.regression, steps
+        self._objective, self._regression, self._steps = objective, objective.regression, steps
         self._error = error = LinearizedSimulationError(self._regression)
         luck = _RESOLUTION_IN_SAMPLES / self._regression.n_samples
         error.resume(objective, known, sum(objective.weights) * (error.resolution + luck))
@@ -87,9 +88,17 @@ class TriedError:
         squares = (x - x.mean()) ** 2
         return bool(squares.sum() ** 2 < _FEWEST_SAMPLES * np.vdot(squares, squares))
 
+    def _bends_output(self, candidate: int) -> bool:
+        term = self._regression.terms[candidate]
+        return not term.is_linear and self._regression.output in term.signals
+
     def _settled(self, subset: Subset) -> bool:
-        regression, (_, coefficients, loss) = self._regression, self.solution(subset)
-        if self._steps is None or loss == math.inf:
+        regression, solution = self._regression, self.solution(subset)
+        if self._steps is None or solution.loss == math.inf:
             return True
-        recursion = Recursion(regression.program.take(subset), coefficients, regression.limit)
+        if not any(map(self._bends_output, subset)) and self._objective.decays(solution, _QUICK):
+            return True
+        recursion = Recursion(
+            regression.program.take(subset), solution.coefficients, regression.limit
+        )
         return Bench(recursion, self._steps, 1).settles()

@@ -14,7 +14,7 @@ from narx.model.compiled.compiling import apply, compiled, held
 from narx.model.compiled.kernels import run
 from narx.signals import Floats, Ints
 
-_KICK = 10.0  # standard deviations of the disturbance. Less may be the model's own error.
+_KICK = 10.0  # standard deviations
 
 
 @compiled
@@ -25,7 +25,7 @@ def follow(
     steps: int,
     program: tuple[Ints, Floats, Ints, Ints, Floats],
     coefficients: Floats,
-    layout: tuple[int, Ints, Ints, Floats, Floats, Ints, Ints, int, Floats],
+    layout: tuple[int, Ints, Ints, Floats, Floats, Ints, Ints, int],
     start: tuple[Floats, Floats],
     sensor_noise: Floats,
     covariance: Floats,
@@ -40,7 +40,7 @@ def follow(
     this row; and the error in standard deviations, followed by the prediction's derivatives.
     """
     factors, shapes, terms, equations, saturation = program
-    reach, rings, firsts, shocks, floors, sensors, plants, n_plant, scatters = layout
+    reach, rings, firsts, shocks, floors, sensors, plants, n_plant = layout
     pins, priors = start
     n, width = covariance.shape
     predicted, variances = np.empty((2, len(measured), len(sensors)))
@@ -106,8 +106,7 @@ def follow(
             if math.isnan(y) or not 0 < variance < np.inf:
                 continue
             miss = y - values[k, channel]
-            can_be_kicked = s < len(plants) and plants[s] >= 0 and width == n
-            if can_be_kicked and miss**2 > _KICK**2 * max(variance, scatters[s]):
+            if s < len(plants) and plants[s] >= 0 and miss**2 > _KICK**2 * variance and width == n:
                 _kick(covariance, slot, _slot(rings, plants[s], now), rings[n_plant], miss, row)
                 variance = covariance[slot, slot]
             scale = 1 / math.sqrt(variance)

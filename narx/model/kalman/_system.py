@@ -21,6 +21,7 @@ _MAX_SLOTS = 4000  # their covariance then takes 128 MB
 _UNKNOWN = 1e4  # times the noise: the spread of a value of which nothing is known
 _NOISE = 0.01  # of an output's fitted range, where no disturbance says how much
 _FINEST = 1e-7  # of the same: with less noise, rounding would spoil the covariance
+_WHITE = 4.0  # times that of its shocks: the variance of a disturbance that is mostly noise
 _KNOWN = 1e-22  # of an initial variance: below it, a sample counts as exact
 
 
@@ -33,10 +34,9 @@ class Layout(NamedTuple):
     shocks: Floats  # the variance of the noise that enters it
     floors: Floats  # the variance that counts as none
     sensors: Ints  # a channel, and the output that it follows: the outputs, then any members
-    # For each output that has upsets, its channel without the disturbance, and else -1.
+    # For each output that can be kicked, its channel without the disturbance, and else -1.
     plants: Ints = np.empty(0, np.intp)
     n_plant: int = 0  # equations, before those of the disturbances
-    scatters: Floats = np.empty(0)  # the variance of each output about the plant's
 
 
 @attrs.frozen(eq=False)
@@ -67,7 +67,12 @@ class System:
             pasts[name] = shocks[name] * _autocovariance(disturbance)
             scatter[output] = pasts[name][0]
         shocks |= {name: size**2 for name, size in _upsets(model).items()}
-        upset = [name for name, each in model.disturbance.items() if each.upset]
+        # Where a disturbance lingers, it takes up a jump. A kick might send the state anywhere.
+        upset = [
+            name
+            for name, each in model.disturbance.items()
+            if each.upset and scatter[name] < _WHITE * scales[name] ** 2
+        ]
 
         names = tuple(equations)
         rings = _rings(names, [term for equation in equations.values() for term in equation])
@@ -95,7 +100,6 @@ class System:
             np.array([(names.index(s), model.outputs.index(y)) for s, y in sensors], dtype=np.intp),
             np.array([names.index(y) if y in upset else -1 for y in model.outputs], np.intp),
             len(model.computed),
-            np.array([scatter[output] for output in model.outputs]),
         )
         member_noise = [0.0] * len(model.outputs) + [scatter[output] for _, output in members]
         return cls(model, recursion, layout, priors, covariance, np.array(member_noise))
