@@ -123,7 +123,7 @@ class FreeRun:
         program = self.recursion.program
         by = self.by or program
         lag, n = max(program.max_lag, by.max_lag), len(by.terms)
-        height = min(max(_BLOCK // n, 128), len(work))
+        height = min(max(_BLOCK // n, 288), len(work))
         slopes = np.zeros((lag + height, len(program.equations), n))
         for start in range(lag, len(work), height):
             reach = slice(start - lag, start + height)
