@@ -39,6 +39,10 @@ def by_auto(u, y):
     return narx.auto(u, y).model
 
 
+def by_hidden(u, y):
+    return narx.auto(u, y, hidden=True).model
+
+
 def by_identify(u, y):
     return narx.identify(u, y, degree=degree(u, y)).model
 
@@ -93,6 +97,7 @@ METHODS = {
     "identify": by_identify,
     RELEASE: by_auto,
     "auto": by_auto,
+    "hidden": by_hidden,
 }
 
 
@@ -122,7 +127,8 @@ def serve(method, name):
     warnings.simplefilter("ignore")
     resource.setrlimit(resource.RLIMIT_CPU, (PATIENCE, PATIENCE))
     replies, sys.stdout = sys.stdout, sys.stderr
-    METHODS[method](*(each[:200] for each in records.load(data_folder(), "furnace")[:2]))  # imports
+    warm_up = by_auto if METHODS[method] is by_hidden else METHODS[method]
+    warm_up(*(each[:200] for each in records.load(data_folder(), "furnace")[:2]))  # imports
     u, y, u_test, y_test = record = records.load(data_folder(), name)
     start = time.process_time()
     model = METHODS[method](u, y)
@@ -133,6 +139,7 @@ def serve(method, name):
         result["terms"] = len(model.terms) / len(model.outputs)
     if METHODS[method] is by_auto:
         result["coverage"] = coverage(model, *record)
+    if METHODS[method] in (by_auto, by_hidden):
         result["swing"] = records.swing(model, u, y)
         result["prediction"] = max(prediction(model, *record, steps) for steps in (1, 10))
     json.dump(result, replies)
