@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 
 import narx
 import subsetsearch as ss
+from narx.automatic.soundness import traits_of
 from narx.automatic.step_tests import Bench, Extremes
-from narx.screening import feedback, patterns
+from narx.screening import excitation, feedback, patterns
 from narx.signals import gather
 from tests import records
 from tests.plants import campaign, first_order, lagged, noisy, staircase, wandering
@@ -133,6 +134,45 @@ def test_a_forecast_goes_on_from_a_kick(rng):
     model = narx.auto(u[:400], y[:400], max_terms=6).model
     y[600:] += 2 * 0.9 ** np.arange(100)
     assert_allclose(model.simulate(u[400:615], y[400:603]), y[400:615], atol=0.2)
+
+
+@pytest.mark.parametrize(
+    ("equation", "traits"),
+    [
+        ({"y(k-1)": 0.9, "u(k-1)": -0.1}, set()),
+        ({"y(k-1)": 0.9, "u(k-1)": 0.5, "u(k-2)": -0.45}, set()),
+        ({"y(k-1)": 0.9, "u(k)": 0.1}, {"instant effect"}),
+        ({"y(k-1)": 0.9, "u(k-1)": -0.3, "u(k-2)": 0.4}, {"inverse response"}),
+        ({"y(k-1)": 1.8, "y(k-2)": -0.95, "u(k-1)": 0.1}, {"resonance"}),
+        ({"y(k-1)": 0.9, "u(k)": 0.001}, set()),  # too faint to matter
+    ],
+)
+def test_the_trial_names_what_sets_a_response_apart_from_a_lag(equation, traits):
+    model = narx.Model([*equation], [*equation.values()])
+    extremes = Extremes(dict.fromkeys("uy", np.array([-1.0, 0.0, 1.0])))
+    (response,) = Bench.of(model, extremes).responses(500)
+    assert traits_of(response) == traits
+
+
+def test_an_input_that_follows_from_the_others_gets_no_terms(rng):
+    a, b = (staircase(rng, 600, 7) for _ in range(2))
+    u = np.column_stack([a, b, (a - 0.3 * b).astype(np.float32)])
+    y = noisy(rng, lagged(a + b, 0.8), 0.05)
+    assert excitation.redundant(gather(u, y)) == ["u3"]
+    assert not excitation.redundant(gather(u + 0.01 * rng.normal(size=u.shape), y))
+    with pytest.warns(narx.DataWarning, match="move together"):
+        model = narx.auto(u, y, max_terms=5).model
+    assert {name for term in model.terms for name in term.signals} - {"y"} == {"u1", "u2"}
+
+
+def test_a_jump_under_a_lingering_disturbance_is_no_kick():
+    y = np.append(np.zeros(100), np.ones(100))  # the sensor has slipped
+    errors = []
+    for upset in 0.0, 1e-5:
+        drift = narx.Disturbance([0.999], 1e-3, upset=upset)
+        model = narx.Model(["y(k-1)", "u(k-1)"], [0.5, 1], disturbance={"y": drift})
+        errors.append((model.predict(np.zeros(200), y) - y)[101:])
+    assert_allclose(errors[1], errors[0], atol=1e-3)
 
 
 def test_a_spent_budget_is_blamed_and_not_the_data(rng):
