@@ -16,13 +16,18 @@ import subsetsearch as ss
 from narx.model import Model, noise
 from narx.model.bounds import Bounds
 from narx.model.compiled.program import Program
+from narx.model.compiled.recursion import Recursion
+from narx.model.equations import Equations
+from narx.model.rest.resting import run_out
 from narx.model.starts import samples_read
-from narx.signals import Floats, Ints, Signals
+from narx.signals import Floats, Ints, Signals, runs
 from narx.support.errors import DataError
 from narx.terms import Term
 
 _BLOCK = 2048
 _WELL_CONDITIONED = 1e8  # an inverse with smaller entries is also the pseudo-inverse
+
+_TO_REST = 50_000  # samples
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -105,7 +110,7 @@ class Estimate:
 
 
 def least_squares(
-    model: Model, output: str, terms: Sequence[Term], signals: Signals
+    model: Equations, output: str, terms: Sequence[Term], signals: Signals
 ) -> LeastSquares:
     """Fit terms to one of a model's outputs, wherever all that they read is known."""
     program = Program.of([terms], signals.names, Bounds.of(model), signals.names.index(output))
@@ -123,15 +128,16 @@ def tabulate(model: Model, signals: Signals) -> tuple[Estimate, ...]:
     """Return what `significance` does, for signals that are already gathered."""
     from scipy.special import stdtr
 
-    if model.expanded.hidden:
+    if model.hidden:
         raise ValueError(
             "One-step least squares needs measurements of all that the terms read, and this model "
-            "has hidden signals or filters. prune tests its terms on the free run instead."
+            "has hidden signals. prune tests its terms on the free run instead."
         )
-    signals = noise.with_errors(model, signals)
-    rows = {}
-    for output, equation in noise.equations(model).items():
-        fit = least_squares(model, output, list(equation), signals)
+    plant, rows = model.expanded, {}
+    signals = _with_filters(plant, signals) if model.filtered else noise.with_errors(model, signals)
+    for output in model.outputs:
+        equation = noise.equations(model)[output]
+        fit = least_squares(plant, output, [*noise.equations(plant)[output]], signals)
         freedom = fit.n_samples - len(equation)
         sigma = math.sqrt(fit.error(fit.coefficients) / freedom)
         errors = sigma * np.linalg.norm(fit.inverse, axis=1)
@@ -141,6 +147,22 @@ def tabulate(model: Model, signals: Signals) -> tuple[Estimate, ...]:
         for (term, c), *numbers in zip(equation.items(), *columns, ratios, strict=False):
             rows[output, term] = Estimate(output, term, c, *map(float, numbers))
     return tuple(rows[key] for key in zip(model.targets, model.terms, strict=True))
+
+
+def _with_filters(plant: Equations, signals: Signals) -> Signals:
+    """Add the signals of filters as inputs. They start at rest on the first row of a stretch."""
+    equations, n = [plant.equations[name] for name in plant.hidden], len(plant.hidden)
+    recursion = Recursion.of(equations, plant.hidden + signals.names, Bounds.of(plant), math.inf)
+    read = {name for equation in equations for term in equation for name in term.signals}
+    is_known = signals.rows_reading((name, 0) for name in read.intersection(signals.names))
+    found, lag = np.full((len(is_known), n), np.nan), recursion.program.max_lag
+    for start, stop in runs(is_known):
+        first = signals.values[start]
+        past = run_out(recursion, np.zeros(n), first, _TO_REST)[1:]
+        values = np.hstack([np.zeros((stop - start, n)), signals.values[start:stop]])
+        values = np.vstack([np.hstack([past, np.tile(first, (lag, 1))]), values])
+        found[start:stop] = recursion.run(values, np.arange(len(values)) >= lag)[0][lag:, :n]
+    return signals.with_inputs(plant.hidden, found)
 
 
 def _ratios(triangle: Floats, n_terms: int) -> list[float]:

@@ -20,7 +20,7 @@ from narx.analysis.validation import Validation, assess, validate
 from narx.automatic.entry import auto as auto
 from narx.cli import _demo
 from narx.cli._guessing import guess
-from narx.cli._records import Reader, Record, spelled_period
+from narx.cli._records import Logs, Reader, spelled_period
 from narx.cli._terminal import deliver, emit, say
 from narx.fit import Fit
 from narx.fitting.identification import identify as identify
@@ -65,8 +65,8 @@ def guessed(
 
 def fit(
     find: Callable[..., Fit | ProcessFit],
-    data: Record,
-    test: Record | None,
+    data: Logs,
+    test: Logs | None,
     n_init: int | None,
     *,
     save: Path | None,
@@ -113,8 +113,8 @@ class _Outcome:
     """A fit, and the ways to hand it over."""
 
     _result: Fit | ProcessFit
-    _data: Record
-    _test: Record | None
+    _data: Logs
+    _test: Logs | None
     _n_init: int | None
 
     def as_text(self) -> None:
@@ -146,7 +146,7 @@ class _Outcome:
         return checks
 
 
-def _source(data: Record, test: Record | None) -> str:
+def _source(data: Logs, test: Logs | None) -> str:
     """The files' names, without folders: a report is passed on."""
     source = ", ".join(file.name for file in data.files)
     if test and list(test.files) != list(data.files):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from narx.cli._records import Record, check_one_each
+from narx.cli._records import Logs, check_one_each
 from narx.model import Model
 from narx.signals import Floats, Names
 from narx.support.files import is_stream
@@ -53,7 +53,7 @@ def lags(
     return {name: given.get(name, given.get(None, _DEFAULT_LAGS)) for name in names}
 
 
-def signs(texts: Sequence[str] | None, data: Record) -> dict[str, dict[str, int]] | None:
+def signs(texts: Sequence[str] | None, data: Logs) -> dict[str, dict[str, int]] | None:
     """Read INPUT=SIGN for every output, and OUTPUT:INPUT=SIGN for one."""
     if not texts:
         return None
@@ -79,7 +79,7 @@ def signs(texts: Sequence[str] | None, data: Record) -> dict[str, dict[str, int]
 
 
 def by_input(
-    flag: str, texts: Sequence[str] | None, data: Record, read: Callable[[str], object]
+    flag: str, texts: Sequence[str] | None, data: Logs, read: Callable[[str], object]
 ) -> dict[str, object] | None:
     """Read VALUE for every input, and COL=VALUE for one."""
     given: dict[str | None, object] = {}

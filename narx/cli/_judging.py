@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from narx.analysis import comparison, validation
-from narx.cli._records import Reader, Record
+from narx.cli._records import Logs, Reader
 from narx.cli._terminal import say
 from narx.fit import title
 from narx.model import Model, load, printing
@@ -70,5 +70,5 @@ def compare(
         say(str(comparison.compare(models, u or None, y, steps=steps, n_init=n_init)))
 
 
-def _record(model: Model, reader: Reader, file: Path, inputs: Keys, outputs: Keys) -> Record:
+def _record(model: Model, reader: Reader, file: Path, inputs: Keys, outputs: Keys) -> Logs:
     return reader.record_for(model, file, inputs, outputs or model.outputs, needs_outputs=True)

@@ -50,7 +50,7 @@ def spelled_period(step: float, unit: str) -> str:
 
 
 @attrs.frozen(eq=False)
-class Record:
+class Logs:
     """The signals of some files: a table for each, with the inputs first."""
 
     files: Sequence[Path]
@@ -112,9 +112,7 @@ class Reader:
 
     options: Options
 
-    def record(
-        self, files: Sequence[Path], inputs: Sequence[str], outputs: Sequence[str]
-    ) -> Record:
+    def record(self, files: Sequence[Path], inputs: Sequence[str], outputs: Sequence[str]) -> Logs:
         """Read the columns of each file. They take their names from the first."""
         given = attrs.asdict(self.options, recurse=False)
         frames = [read(file, [*inputs, *outputs], time_index=True, **given) for file in files]
@@ -123,7 +121,7 @@ class Reader:
             _check_period(file, period, periods[0], f"that of {files[0]}")
         names, n = tuple(frames[0]), len(inputs)
         tables = [frame.to_numpy() for frame in frames]
-        return Record(
+        return Logs(
             files,
             (inputs, outputs),
             names[:n],
@@ -135,11 +133,11 @@ class Reader:
 
     def test_record(
         self,
-        training: Record,
+        training: Logs,
         files: Sequence[Path] | None,
         inputs: Sequence[str] | None,
         outputs: Sequence[str] | None,
-    ) -> Record | None:
+    ) -> Logs | None:
         """Read the test data, if there is any: other files, other columns, or both."""
         if not (files or inputs or outputs):
             return None
@@ -160,7 +158,7 @@ class Reader:
         outputs: Sequence[str] | None,
         *,
         needs_outputs: bool,
-    ) -> Record:
+    ) -> Logs:
         """Read a model's signals. Its outputs may be absent, unless they are needed or named."""
         check_one_each("--input", inputs, model.inputs)
         check_one_each("--output", outputs, model.outputs)

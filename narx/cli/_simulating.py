@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from narx.analysis.intervals import FEWEST_RESIDUALS, prediction_interval
-from narx.cli._records import Record
+from narx.cli._records import Logs
 from narx.cli._terminal import deliver, say
 from narx.model import Model, accuracy, running, starts
 from narx.signals import Floats, Mask, Signals
@@ -22,7 +22,7 @@ from narx.support.errors import DataError, counted
 
 def simulate(
     model: Model,
-    data: Record,
+    data: Logs,
     *,
     y_init: Floats | None,
     n_init: int | None,
@@ -67,7 +67,7 @@ def simulate(
         sys.exit(1)
 
 
-def _measured(model: Model, data: Record, n_samples: int | None) -> Floats:
+def _measured(model: Model, data: Logs, n_samples: int | None) -> Floats:
     """The file's outputs over the length of the run, with NaN where it has none."""
     (table,) = data.tables
     n_outputs = len(model.outputs)
@@ -111,7 +111,7 @@ def _run(
 
 def _band(
     model: Model,
-    data: Record,
+    data: Logs,
     start: Floats,
     measured: Floats,
     n_init: int | None,
@@ -140,7 +140,7 @@ def _band(
     return band
 
 
-def _stamps(data: Record, n: int) -> list[str]:
+def _stamps(data: Logs, n: int) -> list[str]:
     """The date and time of each row of a run, which may go beyond the file, if that has them."""
     (times,) = data.times
     if not isinstance(times, pd.DatetimeIndex) or not data.period:

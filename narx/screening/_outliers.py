@@ -9,7 +9,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from narx.screening._rough import Record, RoughModel
+from narx.screening._rough import Bridged, RoughModel
 from narx.screening._suspects import Suspect, suspects_in, without_echoes
 from narx.signals import Floats, Mask, Signals
 
@@ -26,7 +26,7 @@ def outliers(signals: Signals) -> Mask:
     marked = np.zeros(signals.values.shape, dtype=bool)
     suspects = [s for column in range(len(signals.names)) for s in suspects_in(signals, column)]
     if suspects:
-        record = Record.of(signals, suspects)
+        record = Bridged.of(signals, suspects)
         outputs = range(len(signals.outputs))
         model = cache(partial(RoughModel.of, record))
         for suspect in without_echoes(suspects, len(outputs)):

@@ -22,7 +22,7 @@ _ALONE = 4  # times any other event of its kind: one without peers
 
 
 @attrs.frozen(eq=False, slots=False)
-class Record:
+class Bridged:
     """The signals in spreads from their medians, held over gaps, with and without the suspects."""
 
     raw: Floats
@@ -32,7 +32,7 @@ class Record:
     reach: Floats  # the range of each signal that is more than noise about a constant
 
     @classmethod
-    def of(cls, signals: Signals, suspects: list[Suspect]) -> Record:
+    def of(cls, signals: Signals, suspects: list[Suspect]) -> Bridged:
         """Bridge the suspects with straight lines."""
         known = ~np.isnan(signals.values)
         trusted = known.copy()
@@ -73,7 +73,7 @@ class Record:
 class RoughModel:
     """One output, by least squares on the past of all signals and on powers of the inputs."""
 
-    record: Record
+    record: Bridged
     output: int
     lags: int
     degree: int
@@ -83,7 +83,7 @@ class RoughModel:
     ordinary: float  # the square of a residual that few exceed
 
     @classmethod
-    def of(cls, record: Record, output: int, degree: int) -> RoughModel:
+    def of(cls, record: Bridged, output: int, degree: int) -> RoughModel:
         """Fit the record with its suspects bridged."""
         rows = np.flatnonzero(record.known[:, output])
         rows = some_of(rows, _MOST_ROWS)

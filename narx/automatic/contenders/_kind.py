@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import attrs
 
 from narx.automatic.contenders._library import LAST_OUTPUT, Library
-from narx.automatic.contenders._record import Record, Stretch
+from narx.automatic.contenders._record import OutputData, Stretch
 from narx.automatic.contenders._saturation import ends
 from narx.automatic.contenders._signs import gains
 from narx.automatic.contenders._variants import Variant
@@ -51,7 +51,7 @@ class Kind:
     """What the models of a family have in common."""
 
     form: Form
-    record: Record
+    record: OutputData
     variant: Variant = attrs.field(factory=Variant)
 
     @cached_property

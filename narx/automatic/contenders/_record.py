@@ -40,7 +40,7 @@ class Stretch(NamedTuple):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Record:
+class OutputData:
     """All of an output's data, and its folds."""
 
     plan: Plan

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import attrs
 
-from narx.automatic.contenders._record import Record
+from narx.automatic.contenders._record import OutputData
 from narx.automatic.contenders._saturation import NO_STOPS, Stops, suspected_stops
 from narx.fitting.whitening import PLAIN, WHITENED, LossWeights
 
@@ -28,7 +28,7 @@ class Variant:
         return [mark for mark in applies if applies[mark]]
 
 
-def variants(record: Record) -> list[Variant]:
+def variants(record: OutputData) -> list[Variant]:
     """Return those that are worth a try, the plainest first."""
     plan, library = record.plan, record.library
     stops = suspected_stops(library.signals.values[:, 0])

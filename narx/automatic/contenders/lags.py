@@ -9,7 +9,7 @@ import attrs
 
 from narx.automatic.contenders._family import Family
 from narx.automatic.contenders._kind import Kind
-from narx.automatic.contenders._record import Record
+from narx.automatic.contenders._record import OutputData
 from narx.automatic.contenders._variants import variants
 from narx.automatic.contest import Contest
 from narx.automatic.planning.survey import Survey
@@ -26,7 +26,7 @@ class Lags:
 
     def __init__(self, contest: Contest, survey: Survey, others: Sequence[str] = ()) -> None:
         self._contest = contest
-        self._record = Record.of(contest.plan, contest.request, survey, others)
+        self._record = OutputData.of(contest.plan, contest.request, survey, others)
         self._variants = variants(self._record)
         self._n_orders = _LOW_ORDERS
         self._arx: list[Family] = []  # one for each variant

@@ -110,9 +110,14 @@ def at_the_end(model: Equations, signals: Signals, n_rows: int, *, with_slopes: 
     """Return the observer of the last stretch, once it has taken in the rows before `n_rows`."""
     *_, (stretch, inputs) = _stretches(model, signals)
     observer = Observer(System.of(model), inputs, signals.measured[stretch])
-    if with_slopes:
-        observer.differentiate()
-    observer.catch_up(inputs, signals.measured[stretch.start : n_rows])
+    measured, n_first = signals.measured[stretch.start : n_rows], model.max_lag + N_FIRST
+    if not with_slopes:
+        observer.catch_up(inputs, measured)
+        return observer
+    if model.filtered:
+        observer.settle(inputs[: len(measured)][:n_first], measured[:n_first])
+    observer.differentiate()
+    observer.advance(inputs, measured)
     return observer
 
 

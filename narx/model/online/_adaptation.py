@@ -39,19 +39,18 @@ class Adaptation(Generic[M]):
             raise ValueError(
                 about("forgetting", f"must be above 0 and at most 1, not {forgetting!r}.")
             )
-        if model.expanded.hidden:
+        if model.hidden:
             raise ValueError(
                 about(
                     "forgetting",
                     "needs measurements of all that the terms read, and this model has hidden "
-                    "signals or filters. Leave it out, and call refine on recent data from time to "
-                    "time.",
+                    "signals. Leave it out, and call refine on recent data from time to time.",
                 )
             )
         check_fixed(model, fixed)
         self._model = model
         self._fits: dict[str, _RecursiveFit] = {}
-        if model.disturbance:
+        if model.has_state:
             self._fits["all"] = _fit_to_predictions(model, past, forgetting, fixed)
         else:
             for output in model.outputs:
@@ -62,24 +61,25 @@ class Adaptation(Generic[M]):
 
     @property
     def coefficients(self) -> Floats:
-        """Those of the equations with their noise terms, end to end."""
+        """Those of any filters, and then of the equations with their noise terms, end to end."""
         return np.concatenate([fit.coefficients for fit in self._fits.values()])
 
     @property
     def ranges(self) -> dict[str, tuple[float, ...]]:
         """The model's fitted ranges, widened by what it has learnt from."""
-        column = (self._model.outputs + self._model.inputs).index
-        return {
-            name: (min(low, self._low[column(name)]), max(high, self._high[column(name)]))
-            for name, (low, high) in self._model.ranges.items()
-        }
+        ranges = dict(self._model.ranges)
+        for i, name in enumerate(self._model.outputs + self._model.inputs):
+            if name in ranges:
+                low, high = ranges[name]
+                ranges[name] = min(low, self._low[i]), max(high, self._high[i])
+        return ranges
 
     @property
     def model(self) -> M:
         """The model with these coefficients and ranges."""
         model = self._model
         keys = [(name, term) for name, terms in noise.equations(model).items() for term in terms]
-        found = dict(zip(keys, self.coefficients, strict=True))
+        found = dict(zip(keys, self.coefficients[-len(keys) :], strict=True))
         coefficients = np.array(
             [found[key] for key in zip(model.targets, model.terms, strict=True)]
         )
@@ -125,8 +125,10 @@ def _fit_to_predictions(
 ) -> _RecursiveFit:
     """Return the fit of all equations to the errors of prediction, which no disturbance biases."""
     model = by_equation(model)
-    is_free = np.array([term not in fixed for term in model.terms])
-    fit = _RecursiveFit(None, model.coefficients, is_free, forgetting)
+    coefficients = by_equation(model.expanded).coefficients  # filters come first, and stay
+    is_free = np.zeros(len(coefficients), dtype=bool)
+    is_free[-len(model.terms) :] = [term not in fixed for term in model.terms]
+    fit = _RecursiveFit(None, coefficients, is_free, forgetting)
     blocks = observed.errors(model, past, with_slopes=True)
     errors = np.vstack([np.empty((0, 1 + len(is_free))), *blocks])
     fit.recall(errors, np.flatnonzero(np.isfinite(errors).all(axis=1)))

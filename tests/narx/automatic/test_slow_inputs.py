@@ -53,3 +53,35 @@ def test_a_model_with_other_filters_keeps_them():
     u = np.random.default_rng(0).normal(size=200)
     model = narx.Model(["[1/(5s+1)]u(k)", "[1/(6s+1)]u(k)"], [1, 1])
     assert SlowInputs.of(gather(u, u), 1.0).as_inputs(model) is model
+
+
+@pytest.fixture
+def stored():
+    rng = np.random.default_rng(0)
+    u = np.append(np.ones(5), rng.normal(size=995))
+    model = narx.Model(["1", "y(k-1)", "u(k-1)*[1/(20s+1)]u(k)"], [0.3, 0.6, 2.0])
+    return model, u, model.simulate(u, None) + 0.01 * rng.normal(size=1000)
+
+
+def test_the_terms_of_a_model_with_filters_have_their_significance(stored):
+    model, u, y = stored
+    store = np.ones(len(u))
+    for k in range(1, len(u)):
+        store[k] = u[k - 1] + np.exp(-1 / 20) * (store[k - 1] - u[k - 1])
+    plain = narx.Model(["1", "y(k-1)", "u1(k-1)*u2(k)"], model.coefficients, inputs=["u1", "u2"])
+    expected = narx.significance(plain, np.column_stack([u, store]), y)
+    found = narx.significance(model, u, y)
+    assert [row.term for row in found] == list(model.terms)
+    assert_allclose([row.t_value for row in found], [row.t_value for row in expected])
+
+
+@pytest.mark.parametrize("disturbance", [{}, {"y": narx.Disturbance([], 0.01)}])
+def test_a_model_with_filters_adapts_and_keeps_them(stored, disturbance):
+    model, u, y = stored
+    wrong = narx.Model(model.terms, [0.3, 0.55, 1.7], disturbance=disturbance)
+    running = wrong.start(u[:5], y[:5], forgetting=0.99, fixed=["1"])
+    for sample in zip(u[5:], y[5:], strict=True):
+        running.step(*sample)
+    assert running.model.terms == model.terms
+    assert running.model.coefficients[0] == 0.3
+    assert_allclose(running.model.coefficients, model.coefficients, atol=0.02)
