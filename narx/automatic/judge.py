@@ -31,7 +31,7 @@ _SEEN = 2.0  # the same for each term whose choice saw what is held back
 _BESIDE = 0.75  # on the logarithm of the size: blocks beside fitted ones reward a fit to drift
 _N_FIRST = 10  # errors, which show a run's baseline
 _PER_SIZE = 0.15  # twice the terms must lower the product of the errors by a tenth
-_PER_TRAIT = 0.3  # for a resonance, an inverse response, and an instant effect
+_PER_TRAIT = 0.3  # on the root of their number, as one cause often brings several
 _RESTLESS = 2.0  # for not resting where the record does
 EXACT = 1e-10  # errors below this share of the variance tie
 
@@ -160,7 +160,7 @@ class Judge:
 
     def for_behaviour(self, plan: Plan, model: Model) -> float:
         """Return the further handicap of a model that does what the record may not show."""
-        striking = self._per_trait and self._per_trait * n_traits(plan, model)
+        striking = self._per_trait and self._per_trait * math.sqrt(n_traits(plan, model))
         return striking + _RESTLESS * leaves_rest(plan, model)
 
     def weighed(self, logarithms: Floats) -> Floats:

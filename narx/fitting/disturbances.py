@@ -17,6 +17,7 @@ from narx.support.scales import spread_of
 _MOST_ORDER = 20
 _SAMPLES_PER_WEIGHT = 10
 _UPSETS = (0.01, 0.1, 0.5)  # times the scale. The least lets a kick through, and little else.
+_SPIKE = 10.0  # times the scale, in errors that are mostly white
 _MOST_ROWS = 2000  # on which predictions are compared
 _HORIZONS = (1, 10)
 _CLEARLY = 0.97  # times the RMSE of the gain before
@@ -30,8 +31,12 @@ def with_disturbance(
     for name, own, doubt in zip(model.outputs, run.T, doubts.tolist(), strict=True):
         y = signals.column(name)
         spread = spread_of(y)
-        weights, scale = _autoregression((y - own) / spread, usual_spacing(~np.isnan(y)))
-        parts[name] = Disturbance(weights, spread * scale, doubt, upset * spread * scale)
+        left = (y - own) / spread
+        weights, scale = _autoregression(left, usual_spacing(~np.isnan(y)))
+        # Spikes that the model itself leaves would be taken for kicks to the plant.
+        is_spiky = np.nanstd(left) < 2 * scale and np.nanmax(np.abs(left)) > _SPIKE * scale
+        size = spread * scale
+        parts[name] = Disturbance(weights, size, doubt, 0.0 if is_spiky else upset * size)
     return attrs.evolve(model, disturbance=parts)
 
 

@@ -8,6 +8,7 @@ import narx
 import subsetsearch as ss
 from narx.automatic.soundness import traits_of
 from narx.automatic.step_tests import Bench, Extremes
+from narx.fitting.disturbances import with_disturbance
 from narx.screening import excitation, feedback, patterns
 from narx.signals import gather
 from tests import records
@@ -183,3 +184,11 @@ def test_a_spent_budget_is_blamed_and_not_the_data(rng):
 def test_numbers_beyond_double_precision_are_refused(rng):
     with pytest.raises(ValueError, match="Rescale"):
         narx.auto(*1e200 * rng.normal(size=(2, 300)))
+
+
+def test_spikes_that_a_model_leaves_are_not_taken_for_kicks(rng):
+    u, y = rng.normal(size=(2, 2000))
+    model, run = narx.Model(["y(k-1)", "u(k-1)"], [0.5, 0.0]), np.zeros((2000, 1))
+    assert with_disturbance(model, gather(u, y), run).disturbance["y"].upset
+    y[[500, 1500]] = 20
+    assert not with_disturbance(model, gather(u, y), run).disturbance["y"].upset
