@@ -27,7 +27,7 @@ _UNDER_FEEDBACK = LossWeights(plain=0.8, whitened=2.2)  # the plain error is bia
 _LUCK = 5.0  # over the number of independent errors: what a richer kind of model may gain by chance
 _AMPLE_MOVES = 10  # with fewer, a model need only pass between the samples that it fits
 _LUCK_PER_SIZE = 0.3  # the same for the logarithm of the size
-_SEEN = 2.0  # the same for each term whose choice saw what is held back
+_SEEN = 4.0  # the same for each term whose choice saw what is held back
 _BESIDE = 0.75  # on the logarithm of the size: blocks beside fitted ones reward a fit to drift
 _N_FIRST = 10  # errors, which show a run's baseline
 _PER_SIZE = 0.15  # twice the terms must lower the product of the errors by a tenth

@@ -64,9 +64,13 @@ class Bench:
         return cls(recursion, Steps(columns, np.arange(len(plant.channels))), len(plant.outputs))
 
     def settles(self) -> bool:
-        """Return whether no output swings for good, after steps between each input's extremes."""
+        """Return whether no output swings for good, after steps between each input's extremes.
+
+        Nor may one be trapped beyond the data.
+        """
         program, (low, mean, high) = self._recursion.program, self._steps.extremes
         first, is_calm = self._held(np.tile(mean, (program.max_lag, 1)), mean)
+        is_calm = is_calm and not self._has_trap(first[-1])
         read, sources = np.unique(program.factors[:, [0, 2]]), self._steps.sources
         for channel in np.unique(sources[read[read >= len(program.equations)]]) if is_calm else ():
             past, inputs = first, mean.copy()
@@ -117,6 +121,22 @@ class Bench:
     def _outputs(self) -> slice:
         n = len(self._recursion.program.equations)
         return slice(n - self._n_outputs, n)
+
+    def _has_trap(self, usual: Floats) -> bool:
+        """Return whether a run from an end of the outputs' range sticks at a saturation beyond it.
+
+        That is no trap if the `usual` run ends there too.
+        """
+        (low, mean, high), program = self._steps.extremes, self._recursion.program
+        outputs, limits = self._outputs, program.saturation[self._outputs].T
+        for edge, limit in zip((low[outputs], high[outputs]), limits, strict=True):
+            is_beyond = np.abs(limit - edge) > _SWING * (high - low)[outputs]
+            if (is_open := is_beyond & np.isfinite(limit) & (usual[outputs] != limit)).any():
+                past = np.tile(usual, (program.max_lag, 1))
+                past[:, outputs] = edge
+                if (is_open & (self._held(past, mean)[0][-1, outputs] == limit)).any():
+                    return True
+        return False
 
     def _held(self, past: Floats, inputs: Floats) -> tuple[Floats, bool]:
         """Return the last rows of a run, and whether it has stopped going up and down."""

@@ -21,6 +21,7 @@ _SPIKE = 10.0  # times the scale, in errors that are mostly white
 _MOST_ROWS = 2000  # on which predictions are compared
 _HORIZONS = (1, 10)
 _CLEARLY = 0.97  # times the RMSE of the gain before
+_NEEDLESS = 0.9  # the same for no disturbance at all, since intervals need one
 
 
 def with_disturbance(
@@ -64,10 +65,10 @@ def with_best_gain(
     upsets = (0.0, _UPSETS[-1]) if model.members else _UPSETS
     best, *rivals = (with_disturbance(model, signals, run, doubts, upset) for upset in upsets)
     least = missed(best)
-    for rival in rivals + ([] if model.has_state else [model]):
+    for rival in rivals:
         if (own := missed(rival)) < _CLEARLY * least:
             best, least = rival, own
-    return best
+    return model if not model.has_state and missed(model) < _NEEDLESS * least else best
 
 
 def _missed(model: Model, signals: Signals) -> float:

@@ -125,7 +125,7 @@ class Tuning:
         each = zip(links, self._weights, values, self.precisions.tolist(), strict=False)
         return attrs.evolve(
             self.network,
-            weights={link: old._replace(value=x, precision=p) for link, old, x, p in each},
+            weights={link: Weight(x, old.mean, p, old.is_fixed) for link, old, x, p in each},
             starts=dict(zip(self._initial, values[len(links) :], strict=True)),
         )
 

@@ -192,3 +192,11 @@ def test_spikes_that_a_model_leaves_are_not_taken_for_kicks(rng):
     assert with_disturbance(model, gather(u, y), run).disturbance["y"].upset
     y[[500, 1500]] = 20
     assert not with_disturbance(model, gather(u, y), run).disturbance["y"].upset
+
+
+@pytest.mark.parametrize(("slope", "settles"), [(0.3, True), (2.0, False)])
+def test_a_model_that_sticks_beyond_the_data_fails_the_trial(slope, settles):
+    terms = ["y(k-1)", "u(k-1)", "max(y(k-1) - 0.6, 0)"]  # no step of the input reaches the knot
+    model = narx.Model(terms, [0.5, 0.2, slope], saturation={"y": (-2, 2)})
+    extremes = Extremes(dict.fromkeys("uy", np.array([-1.0, 0.0, 1.0])))
+    assert Bench.of(model, extremes).settles() == settles

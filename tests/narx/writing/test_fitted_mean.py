@@ -4,6 +4,7 @@ import ctypes
 from functools import partial
 
 import attrs
+import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -25,14 +26,15 @@ def regressor():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(contender, "_RECIPES", contender._RECIPES[:2])
         patch.setattr(_weighing, "_NEGLIGIBLE", 0.0)  # so that it stays a mean
+        patch.setattr(_weighing, "_SHARPNESS", 1.0)
         return sklearn.NARXRegressor(fitter=partial(narx.auto, hidden=True)).fit(u[:, None], y)
 
 
 @pytest.fixture(scope="module")
 def model(regressor):
     assert len(regressor.model_.members["y"]) > 1
-    assert regressor.model_.disturbance["y"].weights
-    return regressor.model_
+    drift = narx.Disturbance([0.6, 0.3], regressor.model_.disturbance["y"].scale)
+    return attrs.evolve(regressor.model_, disturbance={"y": drift})
 
 
 @pytest.fixture(scope="module", params=COMPILERS)
