@@ -34,7 +34,8 @@ def regressor():
 def model(regressor):
     assert len(regressor.model_.members["y"]) > 1
     drift = narx.Disturbance([0.6, 0.3], regressor.model_.disturbance["y"].scale)
-    return attrs.evolve(regressor.model_, disturbance={"y": drift})
+    regressor.model_ = attrs.evolve(regressor.model_, disturbance={"y": drift})
+    return regressor.model_
 
 
 @pytest.fixture(scope="module", params=COMPILERS)
