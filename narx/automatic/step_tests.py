@@ -70,7 +70,7 @@ class Bench:
         """
         program, (low, mean, high) = self._recursion.program, self._steps.extremes
         first, is_calm = self._held(np.tile(mean, (program.max_lag, 1)), mean)
-        is_calm = is_calm and not self._has_trap(first[-1])
+        is_calm = is_calm and not (program.max_lag and self._has_trap(first[-1]))
         read, sources = np.unique(program.factors[:, [0, 2]]), self._steps.sources
         for channel in np.unique(sources[read[read >= len(program.equations)]]) if is_calm else ():
             past, inputs = first, mean.copy()

@@ -200,3 +200,8 @@ def test_a_model_that_sticks_beyond_the_data_fails_the_trial(slope, settles):
     model = narx.Model(terms, [0.5, 0.2, slope], saturation={"y": (-2, 2)})
     extremes = Extremes(dict.fromkeys("uy", np.array([-1.0, 0.0, 1.0])))
     assert Bench.of(model, extremes).settles() == settles
+
+
+def test_a_model_without_memory_passes_the_trial():
+    extremes = Extremes(dict.fromkeys("uy", np.array([-1.0, 0.0, 1.0])))
+    assert Bench.of(narx.Model(["u(k)^2"], [1], saturation={"y": (-2, 2)}), extremes).settles()
