@@ -4,7 +4,6 @@ import ctypes
 from functools import partial
 
 import attrs
-import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
