@@ -24,13 +24,16 @@ TENTH = 0.1  # the handicap that a cut of the squared error by a tenth makes up 
 WHITE = 0.5  # of the squared error: if so much is left after whitening, it is mostly noise
 _IN_OPEN_LOOP = LossWeights(plain=1.9, whitened=0.1)
 _UNDER_FEEDBACK = LossWeights(plain=0.8, whitened=2.2)  # the plain error is biased there
-_LUCK = 5.0  # over the number of independent errors: what a richer kind of model may gain by chance
-_AMPLE_MOVES = 10  # with fewer, a model need only pass between the samples that it fits
-_LUCK_PER_SIZE = 0.3  # the same for the logarithm of the size
-_SEEN = 4.0  # the same for each term whose choice saw what is held back
-_BESIDE = 1.0  # on the logarithm of the size: blocks beside fitted ones reward a fit to drift
 _N_FIRST = 10  # errors, which show a run's baseline
-_PER_SIZE = 0.15  # twice the terms must lower the product of the errors by a tenth
+
+# Handicaps. These three are divided by the number of independent errors.
+_LUCK = 5.0  # what a richer kind of model may gain by chance
+_LUCK_PER_SIZE = 0.3  # on the logarithm of the size
+_SEEN = 4.0  # for each term whose choice saw what is held back
+
+_AMPLE_MOVES = 10  # with fewer, a model need only pass between the samples that it fits
+_PER_SIZE = 0.15  # on the logarithm of the size: twice the terms must gain a tenth
+_BESIDE = 1.0  # more on that, where blocks beside fitted ones reward a fit to drift
 _PER_TRAIT = 0.3  # on the root of their number, as one cause often brings several
 _RESTLESS = 2.0  # for not resting where the record does
 EXACT = 1e-10  # errors below this share of the variance tie

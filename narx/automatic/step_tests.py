@@ -160,7 +160,7 @@ def against_signs(
 ) -> Iterator[str]:
     """Yield the inputs with a steady gain that goes against the sign that was asked for."""
     for i, output in enumerate(model.outputs):
-        for name in signs[output].keys() & model.inputs:
+        for name in signs.get(output, {}).keys() & model.inputs:
             ends = Bench.of(model, extremes).ends(model.inputs.index(name), _N_LEVELS, n_samples)
             rises = signs[output][name] * np.diff(ends[:, i])
             if not (rises.sum() > -1e-6 and rises.min() > -_WIGGLE):

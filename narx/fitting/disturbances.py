@@ -16,17 +16,15 @@ from narx.support.scales import spread_of
 
 _MOST_ORDER = 20
 _SAMPLES_PER_WEIGHT = 10
-_UPSETS = (0.01, 0.1, 0.5)  # times the scale. The least lets a kick through, and little else.
+_UPSETS = (0.5, 0.1, 0.01)  # times the scale. The least lets a kick through, and little else.
 _SPIKE = 10.0  # times the scale, in errors that are mostly white
 _MOST_ROWS = 2000  # on which predictions are compared
 _HORIZONS = (1, 10)
-_CLEARLY = 0.97  # times the RMSE of the gain before
+_CLEARLY = 0.95  # times the RMSE of the gain before
 _NEEDLESS = 0.9  # the same for no disturbance at all, since intervals need one
 
 
-def with_disturbance(
-    model: Model, signals: Signals, run: Floats, doubts: ArrayLike = 0.0, upset: float = _UPSETS[0]
-) -> Model:
+def with_disturbance(model: Model, signals: Signals, run: Floats, doubts: ArrayLike = 0.0) -> Model:
     """Return the model with an autoregression of what its free run leaves of each output."""
     parts, doubts = {}, np.broadcast_to(doubts, len(model.outputs))
     for name, own, doubt in zip(model.outputs, run.T, doubts.tolist(), strict=True):
@@ -37,7 +35,7 @@ def with_disturbance(
         # Spikes that the model itself leaves would be taken for kicks to the plant.
         is_spiky = np.nanstd(left) < 2 * scale and np.nanmax(np.abs(left)) > _SPIKE * scale
         size = spread * scale
-        parts[name] = Disturbance(weights, size, doubt, 0.0 if is_spiky else upset * size)
+        parts[name] = Disturbance(weights, size, doubt, 0.0 if is_spiky else _UPSETS[-1] * size)
     return attrs.evolve(model, disturbance=parts)
 
 
@@ -51,8 +49,8 @@ def with_best_gain(
     """Return the model with the disturbance and the upsets that predict best.
 
     That is judged by each fold's model on what it held back, since a model's errors on its own
-    data ask for too low a gain. With no disturbance, the equations read the measured outputs, which
-    is the highest gain of all.
+    data ask for too low a gain. New data mostly ask for more still, so a lower gain must clearly
+    pay. With no disturbance, the equations read the measured outputs, which is the highest of all.
     """
     n_rows = _MOST_ROWS // len(folds)
     tried = [(own, x.cut([(0, min(n_rows, len(x.values)))])[0]) for own, x in folds]
@@ -62,13 +60,22 @@ def with_best_gain(
         return float(np.exp(np.mean(np.log(each))))
 
     # A kick would move the members of a mean apart, where no measurement can see it.
-    upsets = (0.0, _UPSETS[-1]) if model.members else _UPSETS
-    best, *rivals = (with_disturbance(model, signals, run, doubts, upset) for upset in upsets)
+    upsets = (0.0, _UPSETS[0]) if model.members else _UPSETS
+    disturbed = with_disturbance(model, signals, run, doubts)
+    best, *rivals = (_with_upsets(disturbed, share) for share in upsets)
     least = missed(best)
     for rival in rivals:
         if (own := missed(rival)) < _CLEARLY * least:
             best, least = rival, own
     return model if not model.has_state and missed(model) < _NEEDLESS * least else best
+
+
+def _with_upsets(model: Model, share: float) -> Model:
+    parts = {
+        name: attrs.evolve(each, upset=share * each.scale) if each.upset else each
+        for name, each in model.disturbance.items()
+    }
+    return attrs.evolve(model, disturbance=parts)
 
 
 def _missed(model: Model, signals: Signals) -> float:

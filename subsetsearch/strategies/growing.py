@@ -35,6 +35,9 @@ class Grow:
         Takes a subset and its loss, and the best size is that of the least score. It is called
         after each stage, once for each subset that has become the best of its size. The default is
         the loss. The subset that the search returns is still that of the least loss.
+    relative_patience : float, default 0
+        The patience is at least this share of the best size. Among many members each gains
+        little, so a noisy score needs longer to show a gain.
 
     Examples
     --------
@@ -50,6 +53,9 @@ class Grow:
     patience: int = attrs.field(default=4, validator=_is_positive)
     score: Callable[[Subset, float], float] | None = attrs.field(
         default=None, validator=attrs.validators.optional(attrs.validators.is_callable())
+    )
+    relative_patience: float = attrs.field(
+        default=0.0, kw_only=True, converter=float, validator=attrs.validators.ge(0)
     )
 
     def run(self, search: Search) -> None:
@@ -89,6 +95,9 @@ class Grow:
             leader = best()
             if sizes[edge] == sizes[-1] or sizes[edge] not in search.best:
                 return
-            if leader and len(leader.subset) not in sizes[max(edge - self.patience + 1, 0) :]:
-                return
+            if leader:
+                size = len(leader.subset)
+                patience = max(self.patience, int(self.relative_patience * size))
+                if size not in sizes[max(edge - patience + 1, 0) :]:
+                    return
             start = search.best[sizes[edge]].subset

@@ -20,8 +20,9 @@ from narx.candidates import Candidates
 from narx.fitting.descent import Objective, Solution
 from narx.fitting.regression import Regression
 
-_STRIDE = 6  # sizes in one stage of growth
-_PATIENCE = 5  # sizes beyond the best
+_STRIDE = 3  # sizes in one stage of growth
+_PATIENCE = 3  # sizes beyond the best
+_RELATIVE_PATIENCE = 0.3  # of the best size, if that is more
 _MOST_GROWTH = 80  # terms beyond the start
 _RETUNING_STEPS = 8
 _FINAL_STEPS = 12
@@ -80,6 +81,7 @@ class _Fitter:
             _STRIDE,
             _PATIENCE,
             score=lambda s, _: self.score(tried(s).trial),
+            relative_patience=_RELATIVE_PATIENCE,
         )
         result = self.search(criterion, strategy, sizes, start, forced)
         path = result.path if result else {}

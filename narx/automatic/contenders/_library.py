@@ -155,8 +155,9 @@ class Library:
 
     def _of_slow(self) -> Iterator[tuple[Factor, ...]]:
         """Yield each slow input times itself and the latest samples, and some hinges in it."""
-        n = len(self.dead_times)  # with many inputs, these would crowd out all the other products
-        latest = self._outputs([1]) + self._inputs([1, 0][: (n <= 2) + (n <= _MOST_IN_CUBES)])
+        latest, n_inputs = self._outputs([1]), len(self.dead_times)
+        if n_inputs <= _MOST_IN_CUBES:  # with more, these would crowd out all the other products
+            latest += self._inputs([1, 0] if n_inputs <= 2 else [1])
         for factor in self.slow:
             yield from ((factor, partner) for partner in (*latest, factor))
             yield from zip(self._hinges(factor)[::3])

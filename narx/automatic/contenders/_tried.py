@@ -38,6 +38,7 @@ class TriedError:
         self.resolution, self.solution = error.resolution, error.solution
         self.removals = error.removals
         self._settles, self._is_thin = cache(self._settled), cache(self._hangs_on_few)
+        self._bends = cache(self._bends_output)
 
     def loss(self, subset: Subset) -> float:
         """Return the loss of one subset."""
@@ -96,7 +97,7 @@ class TriedError:
         regression, solution = self._regression, self.solution(subset)
         if self._steps is None or solution.loss == math.inf:
             return True
-        if not any(map(self._bends_output, subset)) and self._objective.decays(solution, _QUICK):
+        if not any(map(self._bends, subset)) and self._objective.decays(solution, _QUICK):
             return True
         recursion = Recursion(
             regression.program.take(subset), solution.coefficients, regression.limit

@@ -14,10 +14,11 @@ from narx.automatic.contest import Account, Contest, Entry, Final
 from narx.automatic.judge import HeldBack, Trial
 from narx.automatic.planning.extent import Extent
 from narx.automatic.planning.survey import Survey
+from narx.automatic.soundness import is_sound
 from narx.model import Model
 from narx.process.nodes import Path, is_linear
 from narx.process.problem import Problem, settles
-from narx.process.search import Found, simplified, unwhitened, with_second_lags
+from narx.process.search import Found, simplified, unwhitened, with_second_lags, without_resonances
 from narx.process.tuning import Regressed, regressed, tuned
 from narx.signals import Mask
 
@@ -64,6 +65,8 @@ def _enter(contest: Contest, problem: Problem, found: Found) -> None:
     if len(terms) == 1 or min(rows[measured].sum() for rows in fitted) < _FEWEST:
         return
     tuner = _Tuner(problem, found, plan.extent)
+    if not is_sound(plan, tuner.model(found.model), {}):
+        tuner = _Tuner(problem, without_resonances(found), plan.extent)
     by_fold = contest.workers.map(tuner.trials, fitted, judge.folds)
     is_bounded = not any(isinstance(term, Path) and term.integrates for term in terms)
     is_straight = all(map(is_linear, terms))
@@ -95,9 +98,7 @@ class _Tuner:
         """Return the trials of a fold, by whether the errors were whitened for tuning."""
         whitened = self._tuned(fitted)
         models = {True: whitened, False: unwhitened(whitened, self._found.held)}
-        return {
-            k: fold.trial_along(self._model(m), self._problem.run(m)) for k, m in models.items()
-        }
+        return {k: fold.trial_along(self.model(m), self._problem.run(m)) for k, m in models.items()}
 
     def final(self, *, is_whitened: bool) -> Final:
         """Return the model of all the data."""
@@ -108,7 +109,7 @@ class _Tuner:
         account = Account(terms, found.search, {})
         how = ", allowing for a disturbance" if is_whitened else ""
         note = f"Coefficients and times: tuned on the free run{how}."
-        return Final(self._model(model), {writer.output: account}, True, note)
+        return Final(self.model(model), {writer.output: account}, True, note)
 
     def _tuned(self, rows: Mask | None) -> Regressed:
         start, whole = self._found.model, self._problem.response
@@ -117,7 +118,8 @@ class _Tuner:
         is_hurried = bool(self._problem.searcher.budget.status)
         return moved if is_hurried else tuned(moved, held=self._found.held, fits_noise=False)
 
-    def _model(self, model: Regressed) -> Model:
+    def model(self, model: Regressed) -> Model:
+        """Return a tuned model in the signals' own units."""
         writer = self._problem.writer
         extent = self._extent.including(writer.ranges(model))
         plain = extent.model({writer.output: writer.equation(model)}, {}, writer.inputs)

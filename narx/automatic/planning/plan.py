@@ -90,6 +90,11 @@ class Plan:
         return feedback.answering(self.loops)
 
     @cached_property
+    def redundant(self) -> frozenset[str]:
+        """The inputs that follow from earlier ones."""
+        return frozenset(excitation.redundant(self.measured))
+
+    @cached_property
     def is_step_test(self) -> bool:
         """Whether every input only steps, and perhaps back, so that no nonlinearity can show."""
         return _is_step_test(self.measured)

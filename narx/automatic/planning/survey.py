@@ -13,7 +13,6 @@ from narx.automatic.request import Request
 from narx.process.knowledge import FORMS, PathKnowledge
 from narx.process.problem import Problem, against_signs, default_searcher
 from narx.process.search import Found
-from narx.screening import excitation
 from narx.screening.gaps import bridged
 from narx.signals import Names
 
@@ -49,7 +48,7 @@ class Survey:
             return cls(output, inputs, signs)
         named = {name for term in request.named_terms(plan.measured) for name in term.signals}
         # Huge coefficients would cancel on these data, and magnify the rounding between them.
-        copies = {*excitation.redundant(plan.measured)}.difference(named, signs)
+        copies = plan.redundant.difference(named, signs)
         inputs = tuple(name for name in inputs if name not in copies)
         problem, doubts = _problem(plan, request, budget, output, inputs, signs), []
         found = _paths(plan, problem.unsigned(inputs))
