@@ -233,10 +233,10 @@ def favoured(choice: Choice) -> dict[str, int]:
     return sizes
 
 
-def title(model: Model) -> str:
+def title(model: Model, kind: str = "NARX") -> str:
     """Return what the model is of."""
     inputs = f" from {', '.join(model.inputs)}" if model.inputs else ""
-    return f"NARX model of {', '.join(model.outputs)}{inputs}"
+    return f"{kind} model of {', '.join(model.outputs)}{inputs}"
 
 
 def _opening(fit: Fit) -> Iterator[str]:

@@ -156,6 +156,16 @@ class Contest:
             self._unsound[entry] = sum(handicaps) / len(entry.trials)
         return self.judge.score(self.trials(entry, horizon), entry.handicap + self._unsound[entry])
 
+    def lowest(self, entries: Iterable[Entry], horizon: int | None) -> Entry:
+        """Return the entry of the lowest score. Those that are behind already need no trial."""
+        errors = {e: self.judge.score(self.trials(e, horizon), e.handicap) for e in entries}
+        best, *others = sorted(errors, key=errors.__getitem__)
+        least = self.score(best, horizon)
+        for entry in others:
+            if errors[entry] < least and (score := self.score(entry, horizon)) < least:
+                best, least = entry, score
+        return best
+
     def leaders(self, among: Iterable[Entry] | None = None) -> Lineup:
         """Return the best entry of each output, or one of them all if that is better, or none."""
         entries = [e for e in (self.entries if among is None else among) if self.allows(e)]
@@ -174,7 +184,7 @@ class Contest:
         left = list(entries)
         while left:
             horizon = _shortest(left)
-            winner = min(left, key=lambda entry: self.score(entry, horizon))
+            winner = self.lowest(left, horizon)
             if winner.horizon == horizon:
                 return winner
             left = [entry for entry in left if entry.horizon != horizon]

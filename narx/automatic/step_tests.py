@@ -17,6 +17,7 @@ _PART = 500  # samples
 _N_PARTS = 6  # in which a run must settle
 _STILL = 1e-3  # of an output's range: a run that moves less in one part has settled
 _SWING = 0.03  # of the same, by which it may go up and down in the last part
+_AWAY = 1e100
 _SMALL_STEP = 0.25  # of an input's range
 _N_LEVELS = 9
 _WIGGLE = 0.01  # of the same, by which it may go against a sign between two levels
@@ -94,19 +95,11 @@ class Bench:
         """Yield each output's response to a small step of each input, from range to range."""
         (low, mean, high), program = self._steps.extremes, self._recursion.program
         n, lag = len(program.equations), program.max_lag
-        rows = np.arange(lag + n_samples) >= lag
-
-        def run(past: Floats, levels: Floats) -> Floats:
-            values = np.tile(levels, (len(rows), 1))
-            values[:lag] = past
-            program.run(values, rows, self._recursion.coefficients, np.inf)
-            return values
-
-        past = run(mean, mean)[n_samples:]
-        still = run(past, mean)
+        past = self._run(np.tile(mean, (lag, 1)), mean, n_samples)[n_samples:]
+        still = self._run(past, mean, n_samples)
         for step in np.diag(_SMALL_STEP * (high - low))[n:]:
             with np.errstate(all="ignore"):  # a run may diverge
-                moved = (run(past, mean + step) - still)[lag:, self._outputs]
+                moved = (self._run(past, mean + step, n_samples) - still)[lag:, self._outputs]
                 shares = moved / (_SMALL_STEP * (high - low)[self._outputs])
             yield from shares.T
 
@@ -138,16 +131,23 @@ class Bench:
                     return True
         return False
 
-    def _held(self, past: Floats, inputs: Floats) -> tuple[Floats, bool]:
+    def _run(self, past: Floats, levels: Floats, n_samples: int) -> Floats:
+        """Return every channel's past and its run, with the inputs held at their levels."""
+        values = np.empty((len(past) + n_samples, len(levels)))
+        values[: len(past)], values[len(past) :] = past, levels
+        rows = np.arange(len(values)) >= len(past)
+        self._recursion.program.run(values, rows, self._recursion.coefficients, np.inf)
+        return values
+
+    def _held(self, past: Floats, levels: Floats) -> tuple[Floats, bool]:
         """Return the last rows of a run, and whether it has stopped going up and down."""
-        lag, (low, _, high) = len(past), self._steps.extremes
-        values, rows = np.tile(inputs, (lag + _PART, 1)), np.arange(lag + _PART) >= lag
+        low, _, high = self._steps.extremes
         for _ in range(_N_PARTS):
-            values[:lag] = past
-            if self._recursion.program.run(values, rows, self._recursion.coefficients, 1e100):
+            values = self._run(past, levels, _PART)
+            if not np.abs(values[-1]).max() < _AWAY:
                 return past, False
-            past = values[_PART:].copy()
-            run = values[lag:, self._outputs] / (high - low)[self._outputs]
+            past = values[_PART:]
+            run = values[-_PART:, self._outputs] / (high - low)[self._outputs]
             if np.ptp(run[_PART // 2 :], axis=0).max() < _STILL:
                 return past, True
         moves = np.diff(run, axis=0)

@@ -212,10 +212,6 @@ class Objective:
         start: Floats = next((x for x in trials if loss.at(rule.allowed(x))), fixed + found)
         return start
 
-    def least_squares(self, subset: tuple[int, ...]) -> Solution:
-        """Return that start as it is."""
-        return self.descend(subset, [self.cold_start(subset)], n_steps=0)
-
     def descend(self, subset: tuple[int, ...], starts: Sequence[Floats], n_steps: int) -> Solution:
         """Tune a subset by the method of Levenberg and Marquardt, from the best of the starts."""
         loss, rule = self._problem(subset, n_steps)

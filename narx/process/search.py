@@ -131,16 +131,6 @@ def simplified(found: Found) -> Found:
     return Found(model, found.candidates, found.search, held)
 
 
-def without_resonances(found: Found) -> Found:
-    """Damp each filter that resonates, at whatever cost."""
-    model = found.model
-    orders = (term.shape.order for term in model.terms if isinstance(term, Path) and term.shape)
-    damped = {order: CRITICAL for order in orders if model.values[order] > CRITICAL}
-    start, held = model.signal.changed(damped), found.held.union(damped)
-    model = tuned(Regressed(model.terms, start, model.whitening), held=held)
-    return Found(model, found.candidates, found.search, held)
-
-
 def _plain_values(term: Node) -> list[tuple[Parameter, float]]:
     """Return those that give fewer lags, or no resonance."""
     if not (isinstance(term, Path) and term.shape):

@@ -104,7 +104,8 @@ def report(
         parts += _behaviour.section(curves, output)
         parts += [*_terms(fit, output), *_search(fit, output)] if isinstance(fit, Fit) else ()
         parts += _residuals(results, output, getattr(fit, "refined", False)) if results else ()
-    write_text(path, _page.document(title(model), parts))
+    kind = "Process" if isinstance(fit, ProcessFit) else "NARX"
+    write_text(path, _page.document(title(model, kind), parts))
 
 
 def require_matplotlib() -> None:

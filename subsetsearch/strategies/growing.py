@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
 import attrs
 
@@ -13,6 +14,11 @@ from subsetsearch.protocols import Subset
 from subsetsearch.results import Record
 
 _is_positive = [attrs.validators.instance_of(int), attrs.validators.ge(1)]
+
+
+def _is_patience(grow: Grow, field: attrs.Attribute[Any], value: Any) -> None:
+    for check in [] if callable(value) else _is_positive:
+        check(grow, field, value)
 
 
 @attrs.frozen
@@ -29,15 +35,13 @@ class Grow:
     strategy : Strategy
     step : int, default 5
         How many further sizes a stage takes in.
-    patience : int, default 4
-        It stops after a stage that ends so many sizes beyond the best.
+    patience : int or callable, default 4
+        It stops after a stage that ends so many sizes beyond the best. A callable returns that
+        number, given the best size.
     score : callable, optional
         Takes a subset and its loss, and the best size is that of the least score. It is called
         after each stage, once for each subset that has become the best of its size. The default is
         the loss. The subset that the search returns is still that of the least loss.
-    relative_patience : float, default 0
-        The patience is at least this share of the best size. Among many members each gains
-        little, so a noisy score needs longer to show a gain.
 
     Examples
     --------
@@ -50,12 +54,9 @@ class Grow:
 
     strategy: Strategy = attrs.field(converter=as_strategy)
     step: int = attrs.field(default=5, validator=_is_positive)
-    patience: int = attrs.field(default=4, validator=_is_positive)
+    patience: int | Callable[[int], int] = attrs.field(default=4, validator=_is_patience)
     score: Callable[[Subset, float], float] | None = attrs.field(
         default=None, validator=attrs.validators.optional(attrs.validators.is_callable())
-    )
-    relative_patience: float = attrs.field(
-        default=0.0, kw_only=True, converter=float, validator=attrs.validators.ge(0)
     )
 
     def run(self, search: Search) -> None:
@@ -97,7 +98,7 @@ class Grow:
                 return
             if leader:
                 size = len(leader.subset)
-                patience = max(self.patience, int(self.relative_patience * size))
+                patience = self.patience(size) if callable(self.patience) else self.patience
                 if size not in sizes[max(edge - patience + 1, 0) :]:
                     return
             start = search.best[sizes[edge]].subset

@@ -21,9 +21,9 @@ from narx.fitting.descent import Objective, Solution
 from narx.fitting.regression import Regression
 
 _STRIDE = 3  # sizes in one stage of growth
-_PATIENCE = 3  # sizes beyond the best
-_RELATIVE_PATIENCE = 0.3  # of the best size, if that is more
+_SMALL = 12  # terms
 _MOST_GROWTH = 80  # terms beyond the start
+_COLD_STEPS = 20
 _RETUNING_STEPS = 8
 _FINAL_STEPS = 12
 _HURRIED_STEPS = 2
@@ -48,16 +48,16 @@ class _Fitter:
     def given(
         self,
         subsets: Sequence[tuple[int, ...]],
-        is_tuned: bool,
+        n_steps: int,
         objective: Objective,
         fold: HeldBack,
     ) -> dict[int, _Tried]:
-        """Fit and try the given subsets, each of a size of its own."""
-        criterion, found = TriedError(objective, [], None), {}
+        """Tune the given subsets from least squares, and try them. Each has a size of its own."""
+        found = {}
         for subset in subsets:
-            solution = criterion.solution(subset) if is_tuned else objective.least_squares(subset)
+            solution = objective.descend(subset, [objective.cold_start(subset)], n_steps)
             found[len(subset)] = _Tried(solution, fold.trial(self.model(solution), self.horizon))
-            if is_tuned and self.budget.status:
+            if n_steps and self.budget.status:
                 break
         return found
 
@@ -66,10 +66,7 @@ class _Fitter:
     ) -> dict[int, _Tried]:
         """Search from a start, up and down for as long as that pays on what is held back."""
         start = objective.descend(start.subset, [start.coefficients], _RETUNING_STEPS)
-        criterion, forced = (
-            TriedError(objective, [start], self.steps),
-            objective.regression.forced,
-        )
+        criterion = TriedError(objective, [start], self.steps)
 
         @cache
         def tried(subset: tuple[int, ...]) -> _Tried:
@@ -77,13 +74,9 @@ class _Fitter:
             return _Tried(solution, fold.trial(self.model(solution), self.horizon))
 
         strategy = ss.Grow(
-            self.strategy,
-            _STRIDE,
-            _PATIENCE,
-            score=lambda s, _: self.score(tried(s).trial),
-            relative_patience=_RELATIVE_PATIENCE,
+            self.strategy, _STRIDE, _patience, lambda s, _: self.score(tried(s).trial)
         )
-        result = self.search(criterion, strategy, sizes, start, forced)
+        result = self.search(criterion, strategy, sizes, start, objective.regression.forced)
         path = result.path if result else {}
         return {size: tried(best.subset) for size, best in path.items() if best.loss < math.inf}
 
@@ -142,8 +135,11 @@ class Family:
     @property
     def best_size(self) -> int:
         """The size that the judge prefers; the smallest, if none is allowed or stable."""
-        allowed = [k for k in sorted(self.entries) if self._contest.allows(self.entries[k])]
-        return min(allowed or [min(self.entries)], key=self.score)
+        contest = self._contest
+        allowed = {entry: k for k, entry in self.entries.items() if contest.allows(entry)}
+        return (
+            allowed[contest.lowest(allowed, contest.plan.horizon)] if allowed else min(self.entries)
+        )
 
     def solutions(self, size: int) -> list[Solution]:
         """Return each fold's best model of a size."""
@@ -151,9 +147,8 @@ class Family:
 
     def visit(self, subsets: Sequence[tuple[int, ...]]) -> Family:
         """Fit the given subsets, and return the family."""
-        return self._enter(
-            partial(self._fitter.given, subsets, self.kind.is_tuned), self.kind.in_folds()
-        )
+        n_steps = _COLD_STEPS if self.kind.is_tuned else 0
+        return self._enter(partial(self._fitter.given, subsets, n_steps), self.kind.in_folds())
 
     def grow(
         self, folds: Sequence[Regression], starts: Sequence[Solution], *, up: bool, down: bool
@@ -233,6 +228,11 @@ class Family:
         candidates = [record.slow.written(record.units.term(term)) for term in terms]
         account = Account(candidates, result, others, extent=record.extent)
         return Final(model, {record.output: account}, kind.is_tuned, kind.refinement, refits)
+
+
+def _patience(size: int) -> int:
+    """Return how far to go beyond the best size. Among many terms, each shows only a small gain."""
+    return _STRIDE if size <= _SMALL else 2 * _STRIDE
 
 
 def _retuned(n_steps: int, objective: Objective, start: Solution) -> Solution:

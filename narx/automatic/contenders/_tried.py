@@ -15,7 +15,9 @@ from narx.fitting.linearized import LinearizedSimulationError, Subset
 from narx.model.compiled.recursion import Recursion
 from narx.signals import Floats, Ints
 
-_RESOLUTION_IN_SAMPLES = 10  # over their number: a smaller gain is not worth a swap
+_REFITS = 2
+_RESOLUTION = 0.02  # of the loss: a smaller gain is not worth a swap
+_RESOLUTION_IN_SAMPLES = 10  # and so much more, over their number
 _FEWEST_SAMPLES = 8  # on which a nonlinear term rests
 _N_VETTED = 24  # of the best moves
 _QUICK = 0.995  # the radius of a pole that surely settles in the trial
@@ -33,8 +35,8 @@ class TriedError:
         self._objective, self._regression, self._steps = objective, objective.regression, steps
         self._error = error = LinearizedSimulationError(self._regression)
         luck = _RESOLUTION_IN_SAMPLES / self._regression.n_samples
-        error.resume(objective, known, sum(objective.weights) * (error.resolution + luck))
-        self.n_candidates, self.refits = error.n_candidates, error.refits
+        error.resume(objective, known, sum(objective.weights) * (_RESOLUTION + luck))
+        self.n_candidates, self.refits = error.n_candidates, _REFITS
         self.resolution, self.solution = error.resolution, error.solution
         self.removals = error.removals
         self._settles, self._is_thin = cache(self._settled), cache(self._hangs_on_few)

@@ -45,7 +45,7 @@ def _is_promising(contest: Contest, aside: Contest, output: str) -> bool:
 
     def best_in(some: Contest) -> float:
         own = [e for e in some.entries if e.outputs == (output,) and e.name in kinds]
-        return min(some.score(entry, contest.plan.horizon) for entry in own)
+        return some.score(some.lowest(own, contest.plan.horizon), contest.plan.horizon)
 
     if contest.request.couples or best_in(contest) - best_in(aside) > _PROMISE:
         return True

@@ -18,13 +18,13 @@ from narx.automatic.soundness import is_sound
 from narx.model import Model
 from narx.process.nodes import Path, is_linear
 from narx.process.problem import Problem, settles
-from narx.process.search import Found, simplified, unwhitened, with_second_lags, without_resonances
+from narx.process.search import Found, simplified, unwhitened, with_second_lags
 from narx.process.tuning import Regressed, regressed, tuned
 from narx.signals import Mask
 
 _SLOWEST = 1 / 8  # of the record: a bend through a slower filter shows too seldom
 _MOST_BEHIND = (1.2, 0.0)  # the leader, in the judge's score, before each round of bending
-_KIND = "process"
+_FORMS = ("nonlinear process", "process")  # by whether it is linear
 _FEWEST = 12  # measurements, which a fold must have to fit on
 
 
@@ -53,9 +53,11 @@ def nonlinear(contest: Contest, survey: Survey) -> None:
 def _behind(contest: Contest, output: str) -> float:
     """Return how far the best model of filtered signals is behind the leader, if there is one."""
     entries = [e for e in contest.entries if e.outputs == (output,) and not e.horizon]
-    scores = {entry: contest.score(entry, None) for entry in entries}
-    own = [scores[entry] for entry in entries if _KIND in entry.name]
-    return min(own) - min(scores.values()) if own else 0.0
+    own = [entry for entry in entries if entry.name.split(", ")[0] in _FORMS]
+    if not own:
+        return 0.0
+    ours, leader = (contest.score(contest.lowest(each, None), None) for each in (own, entries))
+    return ours - leader
 
 
 def _enter(contest: Contest, problem: Problem, found: Found) -> None:
@@ -66,11 +68,11 @@ def _enter(contest: Contest, problem: Problem, found: Found) -> None:
         return
     tuner = _Tuner(problem, found, plan.extent)
     if not is_sound(plan, tuner.model(found.model), {}):
-        tuner = _Tuner(problem, without_resonances(found), plan.extent)
+        return  # or else it would bring down the coupled models that build on it
     by_fold = contest.workers.map(tuner.trials, fitted, judge.folds)
     is_bounded = not any(isinstance(term, Path) and term.integrates for term in terms)
     is_straight = all(map(is_linear, terms))
-    name = ("" if is_straight else "nonlinear ") + _KIND + ("" if is_bounded else ", integrating")
+    name = _FORMS[is_straight] + ("" if is_bounded else ", integrating")
     handicap = judge.handicap(is_linear=is_straight, is_bounded=is_bounded)
     handicap += judge.for_seen(len(terms))
     for is_whitened in [True] if plan.answering else [True, False]:

@@ -13,10 +13,12 @@ from narx.automatic.contenders._record import OutputData
 from narx.automatic.contenders._variants import variants
 from narx.automatic.contest import Contest
 from narx.automatic.planning.survey import Survey
+from narx.automatic.poles import growth
 from narx.fitting.regression import Regression
 
 _LOW_ORDERS = 4  # how many are always tuned; higher ones only if least squares favours them
 _START_PER_SIZE = 0.5  # a further handicap, as a start should be small: growth can add to it
+_SETTLINGS = 50  # time constants in a record, with which a plant surely does not integrate
 _MOST_PRUNED = 20  # terms
 _CLEARLY = 0.3  # in the judge's score: a family that is so far behind is not grown further
 
@@ -42,6 +44,8 @@ class Lags:
     def arx(self) -> None:
         """Enter ARX models of each variant, tuned on the free run."""
         for variant in self._variants:
+            if variant.integrates and not any(map(self._has_slow_pole, self._arx)):
+                continue
             n_orders = _LOW_ORDERS if variant.integrates or any(variant.stops) else self._n_orders
             self._arx.append(self._visited(Kind("ARX", self._record, variant), n_orders))
 
@@ -70,6 +74,14 @@ class Lags:
                 if _is_in_reach(best, self._linear) and best.best_size <= _MOST_PRUNED:
                     found = best.solutions(best.best_size)
                     Family(self._contest, best.kind).grow(folds, found, up=False, down=True)
+
+    def _has_slow_pole(self, family: Family) -> bool:
+        """Return whether a model comes near an integrator, as it must if the plant has one."""
+        trials, n_samples = (
+            family.entries[family.best_size].trials,
+            len(self._record.whole.is_measured),
+        )
+        return any(growth(trial.model) > 1 - _SETTLINGS / n_samples for trial in trials)
 
     def _visited(self, kind: Kind, n_orders: int | None) -> Family:
         n_samples = int(self._record.whole.is_measured.sum())

@@ -91,12 +91,12 @@ def errors(model: Equations, signals: Signals, *, with_slopes: bool = False) -> 
 
     `with_slopes` adds columns with the predictions' derivatives by the equations' coefficients.
     """
-    system, n_first = System.of(model), model.max_lag + N_FIRST
+    system = System.of(model)
     for stretch, inputs in _stretches(model, signals):
         measured = signals.measured[stretch]
         observer = Observer(system, inputs, measured)
         if system.model.hidden:
-            observer.settle(inputs[:n_first], measured[:n_first])
+            _fit_start(observer, inputs, measured)
         if with_slopes:
             observer.differentiate()
         for track in observer.in_blocks(inputs, measured):
@@ -110,12 +110,12 @@ def at_the_end(model: Equations, signals: Signals, n_rows: int, *, with_slopes: 
     """Return the observer of the last stretch, once it has taken in the rows before `n_rows`."""
     *_, (stretch, inputs) = _stretches(model, signals)
     observer = Observer(System.of(model), inputs, signals.measured[stretch])
-    measured, n_first = signals.measured[stretch.start : n_rows], model.max_lag + N_FIRST
+    measured = signals.measured[stretch.start : n_rows]
     if not with_slopes:
         observer.catch_up(inputs, measured)
         return observer
     if model.filtered:
-        observer.settle(inputs[: len(measured)][:n_first], measured[:n_first])
+        _fit_start(observer, inputs, measured)
     observer.differentiate()
     observer.advance(inputs, measured)
     return observer
@@ -127,6 +127,11 @@ def saturated(model: Equations, outputs: Floats) -> Floats:
         return outputs
     low, high = np.transpose([model.saturation.get(name, OPEN) for name in model.outputs])
     return np.asarray(outputs.clip(low, high))
+
+
+def _fit_start(observer: Observer, inputs: Floats, measured: Floats) -> None:
+    n_first = min(observer.system.model.max_lag + N_FIRST, len(measured))
+    observer.settle(inputs[:n_first], measured[:n_first])
 
 
 def _stretches(model: Equations, signals: Signals) -> Iterator[tuple[slice, Floats]]:

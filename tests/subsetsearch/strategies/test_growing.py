@@ -50,9 +50,9 @@ def test_each_stage_starts_at_the_edge_of_the_last_and_then_it_goes_down():
     ]
 
 
-@pytest.mark.parametrize(("share", "last"), [(0.0, 22), (0.05, 22), (0.5, 30)])
-def test_the_patience_can_grow_with_the_best_size(share, last):
-    grow = ss.Grow(ss.SFS(), step=1, patience=2, relative_patience=share)
+@pytest.mark.parametrize(("patience", "last"), [(2, 22), (lambda size: 1 + size // 2, 31)])
+def test_the_patience_can_depend_on_the_best_size(patience, last):
+    grow = ss.Grow(ss.SFS(), step=1, patience=patience)
     result = ss.search(lambda s: abs(len(s) - 20), grow, range(1, 50), n_candidates=50)
     assert (len(result.subset), max(result.path)) == (20, last)
 
