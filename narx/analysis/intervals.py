@@ -180,6 +180,12 @@ def _normal_band(
         scales = {name: x for name, x in zip(model.outputs, sizes, strict=True) if name not in own}
     run = observed.free_run(model, signals, rows, may_peek=False, noise=scales)
     variances, members = run.variances.clip(min=0), iter(run.members.T)
+    # A disturbance stands for all of the free run's error, and upsets would count it again.
+    calm = {name: attrs.evolve(each, upset=0.0) for name, each in model.disturbance.items()}
+    if calm != model.disturbance:
+        plain = attrs.evolve(model, disturbance=calm)
+        variances = observed.free_run(plain, signals, rows, may_peek=False, noise=scales).variances
+        variances = variances.clip(min=0)
     for name, disturbance in model.disturbance.items():
         variances[:, model.outputs.index(name)] += disturbance.doubt**2
     for name, weights in model.members.items():

@@ -17,6 +17,7 @@ _PART = 500  # samples
 _N_PARTS = 6  # in which a run must settle
 _STILL = 1e-3  # of an output's range: a run that moves less in one part has settled
 _SWING = 0.03  # of the same, by which it may go up and down in the last part
+_WILD = 1.5  # of the same: after such swings, a run comes to rest only by luck
 _AWAY = 1e100
 _SMALL_STEP = 0.25  # of an input's range
 _N_LEVELS = 9
@@ -150,9 +151,16 @@ class Bench:
             run = values[-_PART:, self._outputs] / (high - low)[self._outputs]
             if np.ptp(run[_PART // 2 :], axis=0).max() < _STILL:
                 return past, True
-        moves = np.diff(run, axis=0)
-        turns = (moves.max(axis=0) > 1e-10) & (moves.min(axis=0) < -1e-10)
-        return past, not (turns & (np.ptp(run, axis=0) > _SWING)).any()
+            if _swings(run[_PART // 2 :], _WILD):
+                return past, False
+        return past, not _swings(run, _SWING)
+
+
+def _swings(run: Floats, size: float) -> bool:
+    """Return whether an output goes both up and down, over more than a size."""
+    moves = np.diff(run, axis=0)
+    turns = (moves.max(axis=0) > 1e-10) & (moves.min(axis=0) < -1e-10)
+    return bool((turns & (np.ptp(run, axis=0) > size)).any())
 
 
 def against_signs(

@@ -46,10 +46,11 @@ class Disturbance:
         That of the free run's own error, which comes of not knowing the model exactly. It only
         widens prediction intervals.
     upset : float, default 0
-        That of white noise which enters the plant's own equation. It sets the gain with which
-        measurements correct the plant's state; with none, they correct only v. Hidden and filtered
-        signals get their share, by their ranges. If v is mostly white noise, a surprise of
-        over ten standard deviations is then taken for a kick to the plant.
+        Sets the gain with which measurements correct the plant's state: that of a Kalman filter for
+        white noise of this size in the plant's own equation. With 0 they correct only v. Hidden and
+        filtered signals get their share, by their ranges. If v is mostly white noise, a surprise of
+        over ten standard deviations is then taken for a kick to the plant. It does not widen
+        prediction intervals.
 
     Examples
     --------

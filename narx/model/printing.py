@@ -181,7 +181,7 @@ def _disturbances(model: Equations, symbol: Callable[[str], str]) -> Iterator[st
     for name, disturbance in model.disturbance.items():
         yield f"The measured {symbol(name)} also holds {_described(disturbance)}."
         if disturbance.upset:
-            yield f"Noise of standard deviation {disturbance.upset:.3g} upsets the plant itself."
+            yield f"Measurements correct the state, as for upsets of {disturbance.upset:.3g}."
 
 
 def _described(disturbance: Disturbance) -> str:

@@ -20,7 +20,6 @@ Subset = tuple[int, ...]
 _BIC = 1.5  # times its price: times and knots are searched for, and so gain more by chance
 _LEAST_PRICE = 0.005  # of the squared error, for each parameter
 _HOPELESS = 0.25  # of its price: a move that promises less is not tuned
-_AT_BOUND = 1e-3
 _NEW = 1e-5  # of its square, that a candidate must keep beside the members
 _MOST_ROWS = 3000  # on which moves are ranked
 _MOST_CELLS = 6_000_000
@@ -67,9 +66,7 @@ class FilteredError:
         pairs = zip(found.terms, found.coefficients, strict=True)
         if any(self._sign(term) * coefficient < 0 for term, coefficient in pairs):
             return math.inf
-        # A dead time of 0, or a second lag that is none, has cost no freedom.
-        n_free = sum(found.values[each] > each.low + _AT_BOUND for each in found.parameters)
-        size = sum(map(_cost, found.terms)) + n_free
+        size = sum(map(_cost, found.terms)) + len(found.parameters)
         return math.exp(found.deviance / len(self._response.rows) + self._price * size)
 
     def losses(self, subsets: Sequence[Subset]) -> Floats:

@@ -80,6 +80,14 @@ class _Fitter:
         path = result.path if result else {}
         return {size: tried(best.subset) for size, best in path.items() if best.loss < math.inf}
 
+    def best_of(
+        self, objective: Objective, solutions: Sequence[Solution]
+    ) -> tuple[Solution, TriedError]:
+        """Return the best sound one of some solutions, if any is, and a criterion that has them."""
+        ranked = sorted(solutions, key=lambda each: each.loss)
+        criterion = TriedError(objective, reversed(ranked), self.steps)
+        return min(ranked, key=lambda each: criterion.loss(each.subset)), criterion
+
     def search(
         self,
         criterion: TriedError,
@@ -205,15 +213,13 @@ class Family:
         starts = [Solution(tuple(map(members.index, s)), c, loss) for s, c, loss in found]
         n_steps = _HURRIED_STEPS if workers.budget.status else _FINAL_STEPS
         retune = partial(_retuned, n_steps if kind.is_tuned else 0)
-        starts = sorted(
-            workers.map(retune, [objective] * len(starts), starts), key=lambda s: s.loss
-        )
-        criterion = TriedError(objective, reversed(starts), fitter.steps)
-        start = min(starts, key=lambda each: criterion.loss(each.subset))
-        # A failure costs a term, and not the model.
-        fewest = len(start.subset) if criterion.loss(start.subset) < math.inf else len(forced)
-        strategy, sizes = ss.Grow(fitter.strategy, 1, 1), range(fewest, len(start.subset) + 1)
-        result = fitter.search(criterion, strategy, sizes, start, forced)
+        tuned = workers.map(retune, [objective] * len(starts), starts)
+        start, criterion = fitter.best_of(objective, tuned)
+        if criterion.loss(start.subset) == math.inf:  # the folds' own coefficients have settled
+            kept = [objective.descend(each.subset, [each.coefficients], 0) for each in starts]
+            start, criterion = fitter.best_of(objective, kept)
+        sizes = range(len(start.subset), len(start.subset) + 1)
+        result = fitter.search(criterion, fitter.strategy, sizes, start, forced)
         best = criterion.solution(result.subset) if result else start
         model = kind.model(best, terms)
         if not result:

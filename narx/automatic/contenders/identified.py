@@ -122,7 +122,8 @@ def unstable(contest: Contest, output: str) -> None:
     if reads_others or not _is_in_scale(signals) or not is_unstable(signals):
         return
     runs = (e for e in contest.entries if e.outputs == (output,) and e.is_bounded and not e.horizon)
-    if not plan.loops and any(typical(entry.trials)[0, 0] < _FOLLOWED for entry in runs):
+    is_held = any(loop.output == output for loop in plan.loops)
+    if not is_held and any(typical(entry.trials)[0, 0] < _FOLLOWED for entry in runs):
         return  # nothing was seen to hold the plant, and a stable model follows it
     lag = min(_LAGS, plan.max_lag)
     forced = {output: (Term(), *request.forced[output])}
