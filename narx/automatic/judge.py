@@ -14,7 +14,7 @@ from narx.automatic.planning.evidence import MANY_RUNS
 from narx.automatic.planning.folds import Fold
 from narx.automatic.planning.plan import Plan
 from narx.automatic.planning.slow import SlowInputs
-from narx.automatic.soundness import leaves_rest, n_traits
+from narx.automatic.soundness import leaves_rest, n_traits, outlasts_record
 from narx.fitting.whitening import PLAIN, LossWeights, Whitener
 from narx.model import Model, running
 from narx.signals import Floats, Ints, Mask, Signals, runs
@@ -35,6 +35,7 @@ _AMPLE_MOVES = 10  # with fewer, a model need only pass between the samples that
 _PER_SIZE = 0.15  # on the logarithm of the size: twice the terms must gain a tenth
 _BESIDE = 1.0  # more on that, where blocks beside fitted ones reward a fit to drift
 _PER_TRAIT = 0.3  # on the root of their number, as one cause often brings several
+_LASTING = 1.0  # for a memory that outlasts the record: longer runs than the folds' would drift
 _RESTLESS = 2.0  # for not resting where the record does
 EXACT = 1e-10  # errors below this share of the variance tie
 
@@ -164,7 +165,8 @@ class Judge:
     def for_behaviour(self, plan: Plan, model: Model) -> float:
         """Return the further handicap of a model that does what the record may not show."""
         striking = self._per_trait and self._per_trait * math.sqrt(n_traits(plan, model))
-        return striking + _RESTLESS * leaves_rest(plan, model)
+        lasting = _LASTING * outlasts_record(plan, model)
+        return striking + lasting + _RESTLESS * leaves_rest(plan, model)
 
     def weighed(self, logarithms: Floats) -> Floats:
         """Return one figure for each output, given those of its plain and its whitened error."""

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import attrs
 import numpy as np
 
 from narx.automatic.planning.plan import Plan
+from narx.automatic.poles import growth
 from narx.automatic.step_tests import Bench, against_signs
 from narx.model import Model
 from narx.screening import rest
@@ -38,6 +40,11 @@ def traits_of(response: Floats) -> set[str]:
         "resonance": (later - np.minimum.accumulate(later)).max(),
     }
     return {name for name, size in shown.items() if size > _FAINT}
+
+
+def outlasts_record(plan: Plan, model: Model) -> bool:
+    """Return whether the linear terms integrate, or have a time constant of half the record."""
+    return growth(attrs.evolve(model, saturation={})) > 1 - 2 / len(plan.filled.values)
 
 
 def leaves_rest(plan: Plan, model: Model) -> bool:
