@@ -22,8 +22,8 @@ from narx.support.scales import spread_of
 
 TENTH = 0.1  # the handicap that a cut of the squared error by a tenth makes up for
 WHITE = 0.5  # of the squared error: if so much is left after whitening, it is mostly noise
-_IN_OPEN_LOOP = LossWeights(plain=1.9, whitened=0.1)
 _UNDER_FEEDBACK = LossWeights(plain=0.8, whitened=2.2)  # the plain error is biased there
+_SCANT = 4  # independent errors. Among so few, a mere trend has as low a plain error as the plant.
 _N_FIRST = 10  # errors, which show a run's baseline
 
 # Handicaps. These three are divided by the number of independent errors.
@@ -137,7 +137,8 @@ class Judge:
         n = plan.n_independent
         n_moves = min(max(plan.folds.n_moves, 2), _AMPLE_MOVES)  # one step shows two levels
         margin = 2 * TENTH + _LUCK * _AMPLE_MOVES / n_moves / n
-        loss_weights = _UNDER_FEEDBACK if plan.answering else _IN_OPEN_LOOP
+        whitened = 0.1 + 1.2 / (1 + (n / _SCANT) ** 2)
+        loss_weights = _UNDER_FEEDBACK if plan.answering else LossWeights(2 - whitened, whitened)
         return cls(
             folds, loss_weights, _PER_SIZE + _LUCK_PER_SIZE / n, n, margin, plan.folds.are_apart
         )
