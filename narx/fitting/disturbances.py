@@ -65,7 +65,9 @@ def with_best_gain(
     best, *rivals = (_with_upsets(disturbed, share) for share in upsets)
     least = missed(best)
     for rival in rivals:
-        if (own := missed(rival)) < _CLEARLY * least:
+        if (own := missed(rival)) > least:
+            break
+        if own < _CLEARLY * least:
             best, least = rival, own
     return model if not model.has_state and missed(model) < _NEEDLESS * least else best
 
