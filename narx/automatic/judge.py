@@ -166,7 +166,7 @@ class Judge:
     def for_behaviour(self, plan: Plan, model: Model) -> float:
         """Return the further handicap of a model that does what the record may not show."""
         striking = self._per_trait and self._per_trait * math.sqrt(n_traits(plan, model))
-        lasting = _LASTING * outlasts_record(plan, model)
+        lasting = _LASTING * outlasts_record(model, len(plan.filled.values))
         return striking + lasting + _RESTLESS * leaves_rest(plan, model)
 
     def weighed(self, logarithms: Floats) -> Floats:

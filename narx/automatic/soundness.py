@@ -42,9 +42,9 @@ def traits_of(response: Floats) -> set[str]:
     return {name for name, size in shown.items() if size > _FAINT}
 
 
-def outlasts_record(plan: Plan, model: Model) -> bool:
+def outlasts_record(model: Model, n_samples: int) -> bool:
     """Return whether the linear terms integrate, or have a time constant of half the record."""
-    return growth(attrs.evolve(model, saturation={})) > 1 - 2 / len(plan.filled.values)
+    return growth(attrs.evolve(model, saturation={})) > 1 - 2 / n_samples
 
 
 def leaves_rest(plan: Plan, model: Model) -> bool:

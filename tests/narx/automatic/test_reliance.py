@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import narx
 import subsetsearch as ss
-from narx.automatic.soundness import traits_of
+from narx.automatic.soundness import outlasts_record, traits_of
 from narx.automatic.step_tests import Bench, Extremes
 from narx.fitting.disturbances import with_disturbance
 from narx.screening import excitation, feedback, patterns
@@ -205,3 +205,29 @@ def test_a_model_that_sticks_beyond_the_data_fails_the_trial(slope, settles):
 def test_a_model_without_memory_passes_the_trial():
     extremes = Extremes(dict.fromkeys("uy", np.array([-1.0, 0.0, 1.0])))
     assert Bench.of(narx.Model(["u(k)^2"], [1], saturation={"y": (-2, 2)}), extremes).settles()
+
+
+@pytest.mark.parametrize(("gain", "settles"), [(1, True), (10, False)])
+def test_wild_swings_fail_the_trial_though_they_end(gain, settles):
+    model = narx.Model(["y(k-1)", "u(k-1)"], [-0.997, gain])
+    extremes = Extremes(dict.fromkeys("uy", np.array([-1.0, 0.0, 1.0])))
+    assert Bench.of(model, extremes).settles() == settles
+
+
+@pytest.mark.parametrize(("pole", "outlasts"), [(0.99, False), (0.999, True), (1.0, True)])
+@pytest.mark.parametrize("saturation", [{}, {"y": (-2, 2)}])
+def test_a_memory_is_set_against_the_length_of_the_record(pole, outlasts, saturation):
+    model = narx.Model(["y(k-1)", "u(k-1)"], [pole, 1], saturation=saturation)
+    assert outlasts_record(model, 1000) == outlasts
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::narx.ExtrapolationWarning")
+def test_two_weeks_of_a_house_give_no_integrator(data_dir):
+    u_other, y_other, u, y = records.load(data_dir, "solar_house")
+    assert records.error(narx.auto(u, y).model.simulate(u_other, y_other[:64]), y_other) < 1
+
+
+def test_one_discharge_of_a_battery_is_no_mere_trend(data_dir):
+    *_, u, y = records.load(data_dir, "battery")
+    assert any("u" in term.signals for term in narx.auto(u, y).model.terms)

@@ -170,6 +170,14 @@ def test_the_band_is_that_of_the_forecast_widened_by_the_doubt():
     assert_allclose((wider.upper - mean)[40:], 2 * 1.959964 * np.sqrt(variance[40:]), atol=1e-5)
 
 
+def test_upsets_do_not_widen_the_band():
+    model = attrs.evolve(MODEL, disturbance={"y": Disturbance(WEIGHTS, SCALE, upset=SCALE)})
+    band = narx.prediction_interval(model, U, Y[:40])
+    assert_allclose(band.predicted[40:], model.simulate(U, Y[:40])[40:])
+    radius = 1.959964 * np.sqrt(kriged(Y[:40])[1])
+    assert_allclose((band.upper - band.predicted)[40:], radius[40:], atol=1e-5)
+
+
 def test_with_upsets_it_predicts_as_the_kalman_filter_of_the_plant_does():
     rng = np.random.default_rng(0)
     u, y = rng.normal(size=(2, 200)) * [[1], [0.2]]

@@ -10,6 +10,7 @@ import pytest
 import narx
 from narx.model import mean_of
 from narx.studies import generate
+from tests.plants import lagged, noisy, staircase
 
 matplotlib = pytest.importorskip("matplotlib")
 
@@ -121,3 +122,10 @@ def test_bad_requests_write_nothing(tmp_path, monkeypatch):
     with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
         narx.report(fit, path)
     assert not path.exists()
+
+
+def test_a_process_model_is_called_one(tmp_path):
+    rng = np.random.default_rng(0)
+    u = staircase(rng, 300, 30)
+    narx.report(narx.process_model(u, noisy(rng, lagged(u, 0.8))), tmp_path / "paths.html")
+    assert "Process model of y from u" in Page(tmp_path / "paths.html").text
