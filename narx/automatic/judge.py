@@ -128,7 +128,7 @@ class Judge:
     _n_independent: float  # errors, that the record is worth
     margin: float  # what a richer kind of model may gain by chance
     _are_apart: bool  # the folds
-    _per_trait: float = _PER_TRAIT
+    _wants_plain: bool = True  # behaviour
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -146,7 +146,7 @@ class Judge:
     def of_accuracy(self, plan: Plan) -> Judge:
         """Return one that asks only for a low error: the plain one, unless that is biased."""
         weights = LossWeights(0.0, 1.0) if plan.answering else PLAIN
-        return attrs.evolve(self, loss_weights=weights, per_size=0.0, per_trait=0.0)
+        return attrs.evolve(self, loss_weights=weights, per_size=0.0, wants_plain=False)
 
     def handicap(self, *, is_linear: bool, is_bounded: bool) -> float:
         """Return what a model that is less plain than a stable linear one must make up for."""
@@ -165,9 +165,11 @@ class Judge:
 
     def for_behaviour(self, plan: Plan, model: Model) -> float:
         """Return the further handicap of a model that does what the record may not show."""
-        striking = self._per_trait and self._per_trait * math.sqrt(n_traits(plan, model))
-        lasting = _LASTING * outlasts_record(model, len(plan.filled.values))
-        return striking + lasting + _RESTLESS * leaves_rest(plan, model)
+        handicap = _RESTLESS * leaves_rest(plan, model)
+        if self._wants_plain:
+            handicap += _PER_TRAIT * math.sqrt(n_traits(plan, model))
+            handicap += _LASTING * outlasts_record(model, len(plan.filled.values))
+        return handicap
 
     def weighed(self, logarithms: Floats) -> Floats:
         """Return one figure for each output, given those of its plain and its whitened error."""

@@ -62,7 +62,8 @@ def test_the_choice_describes_the_model(grown):
     assert [choice.candidates[i] for i in choice.search.subset] == list(grown.model.terms)
     assert choice.models[choice.size] == grown.model
     assert all(len(model.terms) == size for size, model in choice.models.items())
-    assert choice.scores["nonlinear"][choice.size] == choice.held_back["model"]
+    kind = "nonlinear, whitened" if "drift" in choice.reason else "nonlinear"
+    assert choice.scores[kind][choice.size] == choice.held_back["model"]
     assert grown.finished
 
 

@@ -15,7 +15,7 @@ from tests.narx.writing.test_c import COMPILERS, compiled, pointer
 
 sklearn = pytest.importorskip("narx.sklearn", exc_type=ImportError)
 pytestmark = pytest.mark.filterwarnings("ignore::narx.ExtrapolationWarning")
-TRAINING = record(sandwich, n=250)
+TRAINING = record(sandwich, n=400)
 U, Y = record(sandwich, seed=1, n=3000)
 
 
