@@ -128,7 +128,7 @@ class Judge:
     _n_independent: float  # errors, that the record is worth
     margin: float  # what a richer kind of model may gain by chance
     _are_apart: bool  # the folds
-    _wants_plain: bool = True  # behaviour
+    _wants_plain: bool = True  # whether striking behaviour must be earned
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
