@@ -17,6 +17,7 @@ from narx.model import Model, running
 from narx.support.errors import Argument, DataError, Message
 
 _MOST_RISE = 2.0  # of the squared error, from the worst fold to the whole record
+_STUCK = 0.05  # of the record, for which a run may stay at a saturation
 
 
 def winners(contest: Contest, known: Mapping[Entry, Final]) -> Winners:
@@ -103,7 +104,7 @@ def _without_traps(model: Model, plan: Plan) -> Model:
         values = signals.values.copy()
         values[~np.isnan(values[:, i]), i] = end
         run = running.free_run(plain, attrs.evolve(signals, values=values), rows).outputs[rows, i]
-        return bool(np.mean((run < low) | (run > high)) > 0.5)
+        return bool(np.mean((run < low) | (run > high)) > 0.5 or np.mean(run == end) > _STUCK)
 
     saturation = {
         name: [
