@@ -89,6 +89,7 @@ def _middle(parts: Parts, separator: str, mark: str, kinds: list[Any]) -> list[N
     """The columns, with one cell for each line."""
     raw, is_spaced = parts.middle, separator == " "
     _require(len(separator) == 1 and separator.isascii() and separator != mark)
+    _require(b"\0" not in raw)  # older releases of pandas end a number there
     options: dict[str, Any] = {
         "sep": r"\s+" if is_spaced else separator.replace("\0", "\x01"),
         "header": None,
