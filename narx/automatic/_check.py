@@ -104,7 +104,9 @@ def _without_traps(model: Model, plan: Plan) -> Model:
         values = signals.values.copy()
         values[~np.isnan(values[:, i]), i] = end
         run = running.free_run(plain, attrs.evolve(signals, values=values), rows).outputs[rows, i]
-        return bool(np.mean((run < low) | (run > high)) > 0.5 or np.mean(run == end) > _STUCK)
+        # Hidden signals are fitted to such a start, and then keep the output there for a while.
+        is_stuck = not plain.hidden and np.mean(run == end) > _STUCK
+        return bool(is_stuck or np.mean((run < low) | (run > high)) > 0.5)
 
     saturation = {
         name: [
